@@ -1,0 +1,106 @@
+"""Ways to keep each group's weights on one piece. Each maps a ``Layout`` to weights and constraints."""
+
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from reformulations.codes import Code
+from reformulations.formulation import Formulation
+from reformulations.layout import Layout, ranges, summing
+
+Encoding = Callable[[Layout], Formulation]
+
+
+def simplex(layout: Layout) -> Formulation:
+    """Weights that sum to 1 in each group, on any pieces: no integer variable."""
+    weights = cp.Variable(len(layout), bounds=[0, 1])
+    return Formulation(weights, [summing(layout.group) @ weights == 1])
+
+
+def one_hot(layout: Layout) -> Formulation:
+    """A binary for each piece. A point has weight only if one of its pieces is chosen."""
+    chosen, one_each = _one_piece_each(layout)
+    if chosen.size == len(layout) and not layout.shared.any():
+        return Formulation(chosen, [one_each])
+    on_first = summing(layout.offset + layout.first, height=chosen.size)
+    if not layout.shared.any():
+        weights = cp.Variable(len(layout), bounds=[0, 1])
+        return Formulation(weights, [one_each, on_first @ weights == chosen])
+    on_either = on_first + summing(layout.offset + layout.last, layout.shared * 1.0)
+    weights, constraints = simplex(layout)
+    return Formulation(weights, [*constraints, one_each, weights <= on_either.T @ chosen])
+
+
+def multiple_choice(layout: Layout) -> Formulation:
+    """A binary for each piece, and how far along that piece x lies. No point may be shared."""
+    chosen, one_each = _one_piece_each(layout)
+    piece = layout.offset + layout.first
+    ends = np.flatnonzero(np.diff(piece, prepend=-1) == 0)
+    at_start = summing(np.flatnonzero(np.diff(piece, prepend=-1)), height=len(layout)) @ chosen
+    if not len(ends):
+        return Formulation(at_start, [one_each])
+    along = cp.Variable(len(ends), bounds=[0, 1])
+    moved = summing(ends, height=len(layout)) - summing(ends - 1, height=len(layout))
+    return Formulation(at_start + moved @ along, [one_each, along <= chosen[piece[ends]]])
+
+
+def incremental(layout: Layout) -> Formulation:
+    """Pieces fill from the left: a binary says that the weight has passed each piece.
+
+    The variables are the tails, the weight on each point and all after it. A group's first tail is 1.
+    """
+    opens = np.diff(layout.group, prepend=-1) > 0
+    later = np.flatnonzero(~opens)
+    if (layout.pieces == 1).all():
+        return simplex(layout)
+    tail = cp.Variable(len(later), bounds=[0, 1])
+    moved = summing(later, height=len(layout)) - summing(later - 1, height=len(layout))
+    reaches = np.flatnonzero(layout.last[later] > layout.last[later - 1])
+    lies_past = np.flatnonzero(layout.first[later] > layout.first[later - 1])
+    passed = cp.Variable(len(reaches), boolean=True)
+    constraints = [tail[lies_past] <= passed, passed <= tail[reaches]]
+    # The chain above orders the tails around a shared point, and the bounds do so at a group's ends.
+    unordered = np.flatnonzero(~opens & ~np.roll(opens, -1) & ~layout.shared)
+    if len(unordered):
+        constraints.append(moved[unordered] @ tail >= 0)
+    return Formulation(opens + moved @ tail, constraints)
+
+
+def coded(code: Code, layout: Layout) -> Formulation:
+    """About log2(pieces) integers z spell the chosen piece in ``code``.
+
+    For each digit: Σ weight·(lowest digit among the point's pieces) ≤ z ≤ Σ weight·(highest).
+    Every vertex of the relaxation is integral.
+    """
+    weights, constraints = simplex(layout)
+    digits = np.ceil(np.log2(layout.pieces)).astype(int)
+    if not digits.any():
+        return Formulation(weights, constraints)
+    point, k = ranges(digits[layout.group])
+    row = (np.cumsum(digits) - digits)[layout.group[point]] + k
+    ends = code.digit(layout.first[point], k), code.digit(layout.last[point], k)
+    lowest, highest = (sp.csr_array((pick(*ends) * 1.0, (row, point)), (digits.sum(), len(layout)))
+                       for pick in (np.minimum, np.maximum))  # fmt: skip
+    spelled = _spelled(code, layout.pieces, digits)
+    if layout.shared.any():
+        constraints += [lowest @ weights <= spelled, spelled <= highest @ weights]
+    else:
+        constraints.append(lowest @ weights == spelled)
+    return Formulation(weights, constraints)
+
+
+def _spelled(code: Code, pieces: np.ndarray, digits: np.ndarray) -> cp.Expression:
+    """The digits of every group's chosen piece, in integer variables."""
+    group, k = ranges(digits)
+    if not code.binary:
+        return cp.Variable(len(k), integer=True, bounds=[0 * k, code.digit(pieces[group] - 1, k)])
+    row, distance = ranges(digits[group] - k)
+    factors = np.array([1.0, *map(code.carry, range(1, digits.max()))])
+    return sp.csr_array((factors[distance], (row, row + distance))) @ cp.Variable(len(k), boolean=True)
+
+
+def _one_piece_each(layout: Layout) -> tuple[cp.Variable, cp.Constraint]:
+    chosen = cp.Variable(layout.pieces.sum(), boolean=True)
+    return chosen, summing(ranges(layout.pieces)[0]) @ chosen == 1

@@ -1,0 +1,1 @@
+"""``rf.solve``. Only ``compiler`` knows CVXPY's internals, and only ``backends`` knows the solvers'."""

@@ -1,0 +1,167 @@
+"""One run of SCIP, HiGHS or Clarabel on a ``Form``. All use of the solvers' own interfaces is here."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import clarabel
+import highspy
+import numpy as np
+import pyscipopt
+import scipy.sparse as sp
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from reformulations.solving.form import Form
+
+
+@dataclass(frozen=True)
+class Limits:
+    gap: float
+    deadline: float  # on the clock of perf_counter
+    nodes: int | None = None
+    tolerance: float = 1e-7
+
+    @property
+    def seconds(self) -> float:
+        return min(max(self.deadline - perf_counter(), 0), 1e9)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Why the solver stopped (a ``Report.stopped_by``, ``infeasible`` or ``unbounded``), and with what.
+
+    ``unbounded`` includes "infeasible or unbounded"; the caller settles which.
+    """
+
+    reason: str
+    x: np.ndarray | None = None
+    bound: float = -np.inf
+
+
+def scip_model(form: Form) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+    model = pyscipopt.Model()
+    model.hideOutput()
+    columns = zip(form.integer, form.lower, form.upper, form.cost, strict=True)
+    x = [model.addVar(vtype="I" if whole else "C", lb=lb, ub=ub, obj=cost) for whole, lb, ub, cost in columns]
+    model.addObjoffset(form.offset)
+    terms = [Term(variable) for variable in x]
+    starts, values = form.rows.indptr, form.rows.data.tolist()
+    entries = [terms[j] for j in form.rows.indices]
+    for start, end, floor, ceiling in zip(starts[:-1], starts[1:], form.floor, form.ceiling, strict=True):
+        row = Expr(dict(zip(entries[start:end], values[start:end], strict=True)))
+        model.addCons(ExprCons(row, max(floor, -model.infinity()), min(ceiling, model.infinity())))
+    for j in np.flatnonzero(form.squares):
+        model.addCons(form.squares[j] * x[j] * x[j] <= model.addVar(obj=1))
+    for top, *rest in form.cones:
+        model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(x[j] * x[j] for j in rest)) <= x[top])
+    return model, x
+
+
+def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits) -> Run:
+    model.setParams(
+        {
+            "limits/gap": limits.gap,
+            "limits/absgap": limits.gap,
+            "limits/time": limits.seconds,
+            "limits/totalnodes": limits.nodes or -1,
+            "numerics/feastol": limits.tolerance,
+        }
+    )
+    try:
+        model.optimize()
+    except Exception as error:  # PySCIPOpt raises a bare Exception when the LP solver gives up
+        if "LP solver" not in str(error):
+            raise
+        return Run("precision_limit")
+    status = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    reasons = {"optimal": "proof", "gaplimit": "gap", "timelimit": "time_limit", "inforunbd": "unbounded"}
+    reasons |= {"totalnodelimit": "node_limit", "infeasible": "infeasible", "unbounded": "unbounded"}
+    best = model.getBestSol() if model.getNSols() else None
+    bound = model.getDualbound()
+    return Run(
+        reasons.get(status, "precision_limit"),
+        None if best is None else np.array([model.getSolVal(best, variable) for variable in x]),
+        bound if abs(bound) < model.infinity() else -np.inf,
+    )
+
+
+def scip(form: Form, limits: Limits) -> Run:
+    model, x = scip_model(form)
+    model.setParam("nlp/disable", True)  # Ipopt's heuristics cost more than they find; the caller polishes
+    return run_scip(model, x, limits)
+
+
+def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
+    """Solve a linear form."""
+    model, rows = highspy.Highs(), form.rows
+    model.silent()
+    loaded = model.passModel(
+        len(form.cost), len(form.floor), rows.nnz, int(highspy.MatrixFormat.kRowwise), 1, form.offset,
+        form.cost, form.lower, form.upper, form.floor, form.ceiling,
+        rows.indptr, rows.indices, rows.data, form.integer.astype(np.int32),
+    )  # fmt: skip
+    if loaded == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refuses the model: a coefficient is beyond 1e15. Rescale it.")
+    options = {
+        "mip_rel_gap": limits.gap,
+        "mip_abs_gap": limits.gap,
+        "time_limit": limits.seconds,
+        "mip_max_nodes": limits.nodes or highspy.kHighsIInf,
+        "mip_feasibility_tolerance": limits.tolerance,
+        "primal_feasibility_tolerance": limits.tolerance,
+    }
+    for name, value in options.items():
+        model.setOptionValue(name, value)
+    if start is not None:
+        model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    _run_interruptibly(model)
+
+    reasons = {"kOptimal": "proof", "kTimeLimit": "time_limit", "kSolutionLimit": "node_limit"}
+    reasons |= {"kInfeasible": "infeasible", "kUnbounded": "unbounded", "kUnboundedOrInfeasible": "unbounded"}
+    reason, info = reasons.get(model.getModelStatus().name, "precision_limit"), model.getInfo()
+    x = np.array(model.getSolution().col_value) if info.primal_solution_status == 2 else None
+    if not form.integer.any():
+        return Run(reason, x, info.objective_function_value if reason == "proof" else -np.inf)
+    if reason == "proof" and info.mip_gap > 1e-12:
+        reason = "gap"
+    return Run(reason, x, info.mip_dual_bound if info.valid and reason != "precision_limit" else -np.inf)
+
+
+def _run_interruptibly(model: highspy.Highs) -> None:
+    """Python sees Ctrl-C only between its own steps, so HiGHS runs in a thread while this one waits."""
+    model.HandleUserInterrupt = True
+    thread = model.startSolve()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    except KeyboardInterrupt:
+        model.cancelSolve()
+        model.wait()
+        raise
+
+
+def continuous(form: Form, seconds: float) -> np.ndarray | None:
+    """Solve without integrality, by Clarabel's interior point. The caller checks what comes back."""
+    free = form.lower < form.upper
+    x = np.where(free, 0, form.lower)
+    if not free.any():
+        return x
+    identity = sp.eye_array(len(x), format="csr")
+    rows = sp.vstack([form.rows, identity], format="csr")
+    floor, ceiling = np.r_[form.floor, form.lower], np.r_[form.ceiling, form.upper]
+    live = abs(rows) @ free > 0
+    equal = live & (floor == ceiling)
+    above, below = live & ~equal & np.isfinite(floor), live & ~equal & np.isfinite(ceiling)
+    matrix = sp.vstack([rows[equal], rows[below], -rows[above], *(-identity[c] for c in form.cones)], "csc")
+    right = np.r_[floor[equal], ceiling[below], -floor[above], np.zeros(sum(map(len, form.cones)))]
+    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(above.sum() + below.sum())]
+    cones += [clarabel.SecondOrderConeT(len(cone)) for cone in form.cones]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, seconds
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    quadratic = sp.diags_array(2 * form.squares[free], format="csc")
+    problem = quadratic, form.cost[free], matrix[:, free], right - matrix @ x, cones, settings
+    solution = clarabel.DefaultSolver(*problem).solve()
+    x[free] = solution.x
+    return x if "Solved" in str(solution.status) else None

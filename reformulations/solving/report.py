@@ -1,0 +1,40 @@
+"""What a solve found and what it proved."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcome of ``solve``, in the problem's own sign and with its constant included.
+
+    Attributes:
+        status: ``optimal`` (the gap was reached); ``time_limit``, ``node_limit`` or ``precision_limit``
+            (there is a solution, and that is why the gap is open); ``no_solution`` (stopped before one
+            was found); ``infeasible``; ``unbounded``.
+        objective: the value of a solution that passed the constraints, or None.
+        bound: no solution is better. Infinite when nothing is known.
+        stopped_by: ``proof`` (the search ended), ``gap``, ``time_limit``, ``node_limit`` or
+            ``precision_limit`` (the solver's tolerances allow no more).
+        rounds: (objective, bound) after each run of the solver. Every one of these bounds is valid.
+        seconds: all time spent.
+        variables, integers, constraints: the size of the compiled model.
+    """
+
+    status: str
+    objective: float | None
+    bound: float
+    stopped_by: str
+    solver: str
+    rounds: tuple[tuple[float | None, float], ...] = ()
+    seconds: float = 0.0
+    variables: int = 0
+    integers: int = 0
+    constraints: int = 0
+
+    @property
+    def gap(self) -> float:
+        """|bound − objective| / max(1, |objective|). Infinite without a solution."""
+        if self.objective is None:
+            return inf
+        return abs(self.bound - self.objective) / max(1, abs(self.objective))

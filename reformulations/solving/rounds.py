@@ -1,0 +1,135 @@
+"""Solve, check the answer, and repeat until the gap is proven or a limit is met."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import cvxpy as cp
+import numpy as np
+
+from reformulations.formulation import check_choice
+from reformulations.solving import backends
+from reformulations.solving.backends import Limits, Run
+from reformulations.solving.compiler import compile_problem, record
+from reformulations.solving.form import Form
+from reformulations.solving.outer import OuterApproximation
+from reformulations.solving.report import Report
+
+SMALLEST_GAP = 1e-9
+TIGHTEST_TOLERANCE = 1e-9
+
+
+def solve(
+    problem: cp.Problem,
+    solver: str = "SCIP",
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    *,
+    node_limit: int | None = None,
+) -> Report:
+    """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
+
+    The variables get values only from a solution that passed the constraints with its integers rounded.
+
+    Args:
+        solver: ``SCIP`` (which also takes second-order cones) or ``HIGHS``.
+        gap: stop at |bound − objective| / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
+        time_limit: seconds, compilation included.
+        node_limit: branch-and-bound nodes, for each run of the solver.
+    """
+    started, solver = perf_counter(), str(solver).upper()
+    check_choice(solver, ("SCIP", "HIGHS"), "solver")
+    if not 0 <= gap < np.inf or (time_limit is not None and not time_limit >= 0):
+        raise ValueError(f"gap and time_limit must be at least 0, not {gap} and {time_limit}.")
+    if node_limit is not None and node_limit < 1:
+        raise ValueError(f"node_limit must be at least 1, not {node_limit}.")
+    form, write = compile_problem(problem)
+    if form.cones and solver == "HIGHS":
+        raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
+    deadline = np.inf if time_limit is None else started + time_limit
+    progress = _Progress(form, max(gap, SMALLEST_GAP))
+    status, stopped_by = progress.search(solver, Limits(progress.gap / 2, deadline, node_limit))
+
+    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+    bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, progress.bound)
+    objective = None
+    if progress.x is not None:
+        write(progress.x)
+        objective = sign * progress.value
+    record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
+    rounds = tuple((sign * v if v < np.inf else None, sign * b) for v, b in progress.rounds)
+    size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
+    return Report(status, objective, bound, stopped_by, solver, rounds, perf_counter() - started, *size)
+
+
+@dataclass
+class _Progress:
+    """The best checked solution of a minimisation, and the solver's bounds that no solution refutes."""
+
+    form: Form
+    gap: float
+    x: np.ndarray | None = None
+    value: float = np.inf
+    claims: list[float] = field(default_factory=list)
+    rounds: list[tuple[float, float]] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        ceiling = self.value + 1e-6 * max(1, abs(self.value))
+        return min(self.value, max((claim for claim in self.claims if claim <= ceiling), default=-np.inf))
+
+    def search(self, solver: str, limits: Limits) -> tuple[str, str]:
+        """Return the status, and what stopped the search."""
+        form = self.form
+        if (
+            (form.lower > form.upper).any()
+            or np.isneginf(form.ceiling).any()
+            or np.isposinf(form.floor).any()
+        ):
+            return "infeasible", "proof"
+        plain = backends.scip if solver == "SCIP" else backends.highs
+        outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
+        while True:
+            before = self.value - self.bound
+            run = outer.run(limits, self.x) if outer else plain(form, limits)
+            if run.reason in ("infeasible", "unbounded"):
+                if self.x is not None:
+                    return "precision_limit", "precision_limit"
+                return self._without_optimum(run, plain, limits)
+            self._accept(run, limits)
+            if self.x is not None and self.value - self.bound <= self.gap * max(1, abs(self.value)):
+                return "optimal", "proof" if run.reason == "proof" and not outer else "gap"
+            if run.reason in ("time_limit", "node_limit"):
+                reason = run.reason
+                break
+            if outer and run.x is not None and self.value - self.bound < before:
+                continue
+            if limits.tolerance == TIGHTEST_TOLERANCE:
+                reason = "precision_limit"
+                break
+            limits = replace(limits, gap=limits.gap / 4, tolerance=TIGHTEST_TOLERANCE)
+        return "no_solution" if self.x is None else reason, reason
+
+    def _accept(self, run: Run, limits: Limits) -> None:
+        """Take the run's bound, and its solution if that holds as it is or with its integers fixed."""
+        form = self.form
+        self.claims.append(run.bound)
+        if run.x is not None:
+            x = form.snap(run.x)
+            if form.squares.any() or form.cones or not form.holds(x):
+                polished = backends.continuous(form.fixing(form.integer, x), max(limits.seconds, 1))
+                if polished is not None and form.holds(form.snap(polished)):
+                    x = form.snap(polished)
+            if form.holds(x) and form.objective(x) < self.value:
+                self.x, self.value = x, form.objective(x)
+        self.rounds.append((self.value, self.bound))
+
+    def _without_optimum(
+        self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits
+    ) -> tuple[str, str]:
+        """A problem is unbounded only if it has a solution, which solvers do not always check."""
+        if run.reason == "unbounded":
+            run = backend(replace(self.form, cost=0 * self.form.cost, squares=0 * self.form.cost), limits)
+            if run.x is not None:
+                return "unbounded", "proof"
+        return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)
