@@ -1,6 +1,7 @@
 """One run of SCIP, HiGHS or Clarabel on a ``Form``. All use of the solvers' own interfaces is here."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import clarabel
@@ -18,7 +19,12 @@ class Limits:
     gap: float
     deadline: float  # on the clock of perf_counter
     nodes: int | None = None
-    tolerance: float = 1e-7
+    careful: bool = False  # no presolve and the tightest tolerance, for when an answer failed its check
+    options: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def tolerance(self) -> float:
+        return 1e-9 if self.careful else 1e-7
 
     @property
     def seconds(self) -> float:
@@ -64,8 +70,17 @@ def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits
             "limits/time": limits.seconds,
             "limits/totalnodes": limits.nodes or -1,
             "numerics/feastol": limits.tolerance,
+            "presolving/maxrounds": 0 if limits.careful else -1,
+            # With these two on, SCIP 10 has returned an infeasible point as optimal on an SOS1 model.
+            "presolving/maxrestarts": 0,
+            "presolving/dualsparsify/maxrounds": 0,
         }
     )
+    for name, value in limits.options.items():
+        try:
+            model.setParam(name, value)
+        except KeyError:
+            raise ValueError(f"SCIP has no parameter {name!r}.") from None
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt raises a bare Exception when the LP solver gives up
@@ -110,9 +125,11 @@ def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
         "mip_max_nodes": limits.nodes or highspy.kHighsIInf,
         "mip_feasibility_tolerance": limits.tolerance,
         "primal_feasibility_tolerance": limits.tolerance,
+        "presolve": "off" if limits.careful else "choose",
     }
-    for name, value in options.items():
-        model.setOptionValue(name, value)
+    for name, value in {**options, **limits.options}.items():
+        if model.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"HiGHS has no option {name!r} that takes {value!r}.")
     if start is not None:
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     _run_interruptibly(model)

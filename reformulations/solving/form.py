@@ -26,6 +26,10 @@ class Form:
     ceiling: np.ndarray
     cones: tuple[np.ndarray, ...] = ()
 
+    @property
+    def is_linear(self) -> bool:
+        return not self.squares.any() and not self.cones
+
     def objective(self, x: np.ndarray) -> float:
         return float(self.offset + self.cost @ x + self.squares @ x**2)
 
@@ -33,11 +37,11 @@ class Form:
         """Make integers whole and bounds exact."""
         return np.clip(np.where(self.integer, np.round(x) + 0.0, x), self.lower, self.upper)
 
-    def holds(self, x: np.ndarray) -> bool:
+    def holds(self, x: np.ndarray, tolerance: float = FEASIBLE) -> bool:
         """Does a snapped x meet the constraints? Integers are exact, so a big-M widens no tolerance."""
         value = self.rows @ x
-        slack = FEASIBLE * np.maximum(1, abs(self.rows) @ abs(x * ~self.integer))
-        in_cones = all(np.linalg.norm(x[c[1:]]) <= x[c[0]] + FEASIBLE * max(1, x[c[0]]) for c in self.cones)
+        slack = tolerance * np.maximum(1, abs(self.rows) @ abs(x * ~self.integer))
+        in_cones = all(np.linalg.norm(x[c[1:]]) <= x[c[0]] + tolerance * max(1, x[c[0]]) for c in self.cones)
         return in_cones and bool(((value >= self.floor - slack) & (value <= self.ceiling + slack)).all())
 
     def fixing(self, which: np.ndarray, x: np.ndarray) -> "Form":

@@ -1,6 +1,6 @@
 """Solve, check the answer, and repeat until the gap is proven or a limit is met."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 
@@ -16,7 +16,6 @@ from reformulations.solving.outer import OuterApproximation
 from reformulations.solving.report import Report
 
 SMALLEST_GAP = 1e-9
-TIGHTEST_TOLERANCE = 1e-9
 
 
 def solve(
@@ -26,6 +25,7 @@ def solve(
     time_limit: float | None = None,
     *,
     node_limit: int | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> Report:
     """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
 
@@ -36,6 +36,7 @@ def solve(
         gap: stop at |bound − objective| / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
         time_limit: seconds, compilation included.
         node_limit: branch-and-bound nodes, for each run of the solver.
+        options: the solver's own parameters, by its names.
     """
     started, solver = perf_counter(), str(solver).upper()
     check_choice(solver, ("SCIP", "HIGHS"), "solver")
@@ -48,7 +49,9 @@ def solve(
         raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
     deadline = np.inf if time_limit is None else started + time_limit
     progress = _Progress(form, max(gap, SMALLEST_GAP))
-    status, stopped_by = progress.search(solver, Limits(progress.gap / 2, deadline, node_limit))
+    status, stopped_by = progress.search(
+        solver, Limits(progress.gap / 2, deadline, node_limit, options=options or {})
+    )
 
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, progress.bound)
@@ -104,10 +107,10 @@ class _Progress:
                 break
             if outer and run.x is not None and self.value - self.bound < before:
                 continue
-            if limits.tolerance == TIGHTEST_TOLERANCE:
+            if limits.careful:
                 reason = "precision_limit"
                 break
-            limits = replace(limits, gap=limits.gap / 4, tolerance=TIGHTEST_TOLERANCE)
+            limits = replace(limits, gap=limits.gap / 4, careful=True)
         return "no_solution" if self.x is None else reason, reason
 
     def _accept(self, run: Run, limits: Limits) -> None:
@@ -116,8 +119,8 @@ class _Progress:
         self.claims.append(run.bound)
         if run.x is not None:
             x = form.snap(run.x)
-            if form.squares.any() or form.cones or not form.holds(x):
-                polished = backends.continuous(form.fixing(form.integer, x), max(limits.seconds, 1))
+            if not form.is_linear or not form.holds(x, tolerance=1e-10):
+                polished = _polish(form.fixing(form.integer, x), max(limits.seconds, 1))
                 if polished is not None and form.holds(form.snap(polished)):
                     x = form.snap(polished)
             if form.holds(x) and form.objective(x) < self.value:
@@ -133,3 +136,11 @@ class _Progress:
             if run.x is not None:
                 return "unbounded", "proof"
         return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)
+
+
+def _polish(form: Form, seconds: float) -> np.ndarray | None:
+    """Solve again with the integers fixed, free of the slack that branch and bound allows itself."""
+    if not form.is_linear:
+        return backends.continuous(form, seconds)
+    limits = Limits(0, perf_counter() + seconds, careful=True, options={"presolve": "on"})
+    return backends.highs(replace(form, integer=np.zeros_like(form.integer)), limits).x

@@ -1,0 +1,98 @@
+"""Fees at any price from one sort of the deviations. This replaces the paper's binaries and big-M."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from pricegrid.model.legs import Charge
+
+# fee(decided, price): the fees at ``price`` on the deviations that are charged at the price ``decided``.
+Schedule = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Mix = tuple[np.ndarray, np.ndarray, np.ndarray | float]  # the two arguments of a Schedule, and a factor
+FEW_JUMPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class FeeTable:
+    """The deviations of one block on one side of the benchmark.
+
+    Attributes:
+        size, scenario: the deviations that are charged at some prices in the range and not at others,
+            in rising order. At a price, those from ``cut(price)`` on are charged.
+        always: (2, scenarios), the sum and the number of those that are charged at every price.
+    """
+
+    charge: Charge
+    size: np.ndarray
+    scenario: np.ndarray
+    always: np.ndarray
+
+    @classmethod
+    def of(cls, charge: Charge, deviation: np.ndarray, prices: tuple[float, float]) -> "FeeTable":
+        """``deviation`` is (scenarios, periods), positive on the side that is charged."""
+        narrowest, widest = charge.threshold(prices)
+        always = deviation > widest
+        index = np.flatnonzero((deviation > narrowest) ^ always)
+        index = index[np.argsort(deviation.take(index))]
+        totals = np.array([np.vecdot(deviation, always), np.count_nonzero(always, axis=1)])
+        return cls(charge, deviation.take(index), (index // deviation.shape[1]).astype(np.int32), totals)
+
+    def cut(self, price: np.ndarray | float) -> np.ndarray:
+        return np.searchsorted(self.size, self.charge.threshold(price), side="right")
+
+    def weighted(self, weights: np.ndarray) -> Schedule:
+        """Return Σ_s weights[s] · fees[s] over prices: a suffix sum, looked up."""
+        each = weights.take(self.scenario)[::-1]
+        amount = np.cumsum(np.r_[self.always[0] @ weights, each * self.size[::-1]])[::-1]
+        if not self.charge.continuous:
+            return lambda decided, price: self.charge.rate * amount[self.cut(decided)]
+        count = np.cumsum(np.r_[self.always[1] @ weights, each])[::-1]
+        return lambda decided, price: self._due(amount[(cut := self.cut(decided))], count[cut], price)
+
+    def by_scenario(self, price: float) -> np.ndarray:
+        amount, count = self._from(int(self.cut(price)))
+        return self._due(amount, count, price)
+
+    def bins(self, cuts: np.ndarray) -> tuple[sp.csc_array, sp.csc_array]:
+        """The sum and the number of deviations from each rising cut to the next, (scenarios, cuts) each."""
+        span, shape = slice(cuts[0], cuts[-1]), (self.always.shape[1], len(cuts) - 1)
+        at = self.scenario[span], np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+        amount, count = (
+            sp.hstack([sp.coo_array((values, at), shape), sp.coo_array(last[:, None])], format="csc")
+            for values, last in zip((self.size[span], np.ones(len(at[0]))), self._from(cuts[-1]), strict=True)
+        )
+        return amount, count
+
+    def middle_jumps(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The intervals that hold only a few jumps, and the floats on either side of the middle one.
+
+        Bisection uses the very comparison that decides the fee, so rounding cannot misplace a jump.
+        """
+        first, last = self.cut(low), self.cut(high)
+        which = np.flatnonzero((last > first) & (not self.charge.continuous))
+        first, last = first[which], last[which]
+        few = (last - first <= FEW_JUMPS) | (self.size[last - 1] - self.size[first] < 1e-7)
+        size, left, right = self.size[(first + last)[few] // 2], low[which[few]], high[which[few]]
+        for _ in range(56 if few.any() else 0):
+            middle = (left + right) / 2
+            charged = size > self.charge.threshold(middle)
+            left, right = np.where(charged, middle, left), np.where(charged, right, middle)
+        return which[few], left, right
+
+    def ceiling(self, low: np.ndarray, high: np.ndarray, along: np.ndarray) -> list[Mix]:
+        """The most fees inside a cell. They fall with the price: in steps, or convexly under their chord."""
+        return [(low, low, 1 - along), (high, high, along)] if self.charge.continuous else [(low, low, 1.0)]
+
+    def floor(self, low: np.ndarray, high: np.ndarray, along: np.ndarray) -> list[Mix]:
+        """The least fees inside a cell: those on the deviations that its highest price still charges."""
+        return [(high, low + along * (high - low), 1.0)]
+
+    def _from(self, cut: int) -> np.ndarray:
+        scenario, count = self.scenario[cut:], self.always.shape[1]
+        return self.always + [np.bincount(scenario, each, count) for each in (self.size[cut:], None)]
+
+    def _due(self, amount: np.ndarray, count: np.ndarray, price: np.ndarray | float) -> np.ndarray:
+        free = self.charge.band(price) if self.charge.continuous else 0
+        return self.charge.rate * (amount - free * count)

@@ -1,0 +1,136 @@
+"""``solve``: from a case to a plan with its proof."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricegrid.errors import InputError
+from pricegrid.exact.grid import Grid, make_grid
+from pricegrid.exact.reduction import Reduced
+from pricegrid.exact.screening import Screen
+from pricegrid.exact.search import Search
+from pricegrid.model import checks
+from pricegrid.model.case import Case
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.results import Result
+from reformulations.sos import ENCODINGS
+
+Levels = int | Mapping[str, ArrayLike]
+SMALLEST_GAP = 1e-9
+COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
+
+
+def solve(
+    case: Case,
+    grid: Levels | str | None = None,
+    *,
+    tick: float | None = None,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    solver: str = "SCIP",
+    encoding: str = "auto",
+    screen: bool = True,
+    supply_grid: Levels | None = None,
+) -> Result:
+    """Find the best prices and purchases, and prove it.
+
+    Args:
+        grid: a number of evenly spaced levels, ends included; {block: prices}; or ``"adaptive"`` for any
+            real price. By default, every multiple of ``tick`` in each range.
+        tick: the step between prices, 0.01 by default.
+        gap: stop at (bound − objective) / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
+        time_limit: seconds for the search. A first plan and its bounds are always completed.
+        solver: ``SCIP`` or ``HIGHS``.
+        encoding: a method of ``reformulations.sos1``.
+        screen: False gives the whole grid to the solver. It is slower and reaches the same optimum.
+        supply_grid: the levels of supply prices that are given as a range. By default they follow
+            ``grid`` or ``tick``.
+    """
+    started = perf_counter()
+    options = Options.of(case, grid, tick, gap, time_limit, solver, encoding, screen, supply_grid)
+    return solve_reduced(Reduced.of(case), options, started)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``solve``, checked."""
+
+    grid: Grid
+    gap: float
+    time_limit: float
+    solver: str
+    encoding: str
+    screen: bool
+
+    @classmethod
+    def of(
+        cls,
+        case: Case,
+        grid: Levels | str | None = None,
+        tick: float | None = None,
+        gap: float = 1e-6,
+        time_limit: float | None = None,
+        solver: str = "SCIP",
+        encoding: str = "auto",
+        screen: bool = True,
+        supply_grid: Levels | None = None,
+    ) -> "Options":
+        if not isinstance(case, Case):
+            raise InputError(f"case: this is a {type(case).__name__}. Give a Case; read_case reads a file.")
+        return cls(
+            make_grid(case, grid, tick, supply_grid),
+            max(checks.number(gap, "gap", least=0), SMALLEST_GAP),
+            np.inf if time_limit in (None, np.inf) else checks.number(time_limit, "time_limit", least=0),
+            checks.choice(solver, "solver", ("SCIP", "HIGHS")),
+            checks.choice(encoding, "encoding", [*ENCODINGS, "auto"]),
+            bool(screen),
+        )
+
+
+def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
+    grid = options.grid
+    screen = Screen(reduced, grid, options.gap, started + options.time_limit, options.screen)
+    search = Search(screen, options.solver, options.encoding, started)
+    search.run()
+    timed_out = screen.seconds_left <= 0
+    free = make_grid(reduced.case, "adaptive")
+    anywhere = search.bound if grid.words == free.words else _continuous_bound(screen, grid, free)
+
+    evaluation = evaluate_plan(reduced.case, screen.best.plan)
+    objective, bound = evaluation.objective, min(search.bound, anywhere)
+    rounding = 1e-7 * max(abs(objective), reduced.turnover)
+    if not (abs(objective - screen.objective) <= rounding and objective <= bound + rounding):
+        raise RuntimeError(
+            f"The evaluator ({objective!r}) contradicts the search ({screen.objective!r}, bound {bound!r}), "
+            "so nothing is certified. This is a fault in pricegrid: please report it with the case."
+        )
+    bound = float(max(bound, objective))
+    gap = (bound - objective) / max(1, abs(objective))
+    return Result(
+        **vars(evaluation),
+        status="optimal" if gap <= options.gap else "time_limit" if timed_out else "precision_limit",
+        bound=bound,
+        gap=gap,
+        continuous_bound=float(max(anywhere, bound)),
+        grid=grid.words,
+        levels=sum(grid.sizes) if all(grid.sizes) else 0,
+        solver=options.solver,
+        model=search.model,
+        seconds=perf_counter() - started,
+        rounds=tuple(search.rounds),
+    )
+
+
+def _continuous_bound(screen: Screen, grid: Grid, free: Grid) -> float:
+    """A tangent bound over all real prices."""
+    wide = Screen(screen.reduced, free, max(screen.gap, 1e-6), screen.deadline)
+    wide.best = screen.best
+    wide.scan(screen.sharpest)
+    if screen.sharpest is not screen.best.tangent and not wide.finished:
+        wide.scan(screen.best.tangent)
+    if (min(grid.sizes) < COARSE or not screen.active) and not wide.finished:
+        wide.tighten()
+    return wide.bound

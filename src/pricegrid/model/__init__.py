@@ -1,0 +1,1 @@
+"""The retail problem: its data, its checks, and the value of a plan."""

@@ -1,0 +1,51 @@
+"""What an analyst should know about a plan before acting on it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pricegrid.model.case import Case
+
+if TYPE_CHECKING:
+    from pricegrid.model.evaluation import Plan
+
+FAR = 0.02  # a forward price this far from the expected spot price, relatively, makes a bet worth naming
+
+
+def warnings(case: Case, plan: "Plan", share: np.ndarray) -> Iterator[str]:
+    mean_spot = case.scenarios.probability @ case.scenarios.spot
+    for offer, a, p, q, forward in zip(
+        case.offers, share, plan.price, plan.supply, plan.forward, strict=True
+    ):
+        inside = offer.price[0] <= p <= offer.price[1] and offer.supply_price[0] <= q <= offer.supply_price[1]
+        if not inside or not 0 <= forward <= offer.max_forward:
+            yield f"{offer.name}: the plan is outside the case's price range or forward cap."
+        elif a > 0 and offer.max_forward > 0:
+            others = sum(plan.forward[i] for i, o in enumerate(case.offers) if o.block == offer.block)
+            hedged = others > 0 or any(
+                volume > 0 and np.isin(contract.periods, offer.periods).any()
+                for contract, volume in zip(case.contracts, plan.products, strict=True)
+            )
+            spot = mean_spot[offer.periods].mean()
+            yield from _bet(offer.name, forward == offer.max_forward, not hedged, q, spot)
+        if offer.mean_load.sum() < 0:
+            yield f"{offer.name}: the expected load is negative. Check its sign."
+    for contract, volume in zip(case.contracts, plan.products, strict=True):
+        spot = mean_spot[contract.periods].mean()
+        yield from _bet(contract.name, 0 < contract.cap == volume, False, contract.price, spot)
+
+
+def _bet(name: str, at_cap: bool, unhedged: bool, price: float, spot: float) -> Iterator[str]:
+    margin = FAR * max(abs(price), abs(spot))
+    remedy = "Check both prices, or raise the risk weight."
+    if at_cap and price < spot - margin:
+        yield (
+            f"{name}: the plan speculates. It buys forward up to the cap because the price, {price:,.2f}, "
+            f"is below the expected spot price, {spot:,.2f}. {remedy}"
+        )
+    if unhedged and price > spot + margin:
+        yield (
+            f"{name}: the plan speculates. It buys nothing forward because the supply price, {price:,.2f}, "
+            f"is above the expected spot price, {spot:,.2f}. {remedy}"
+        )

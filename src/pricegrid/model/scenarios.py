@@ -1,0 +1,140 @@
+"""What may happen: load and spot price in each scenario and period."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricegrid import limits
+from pricegrid.errors import InputError
+from pricegrid.model import checks
+
+Source = Callable[[int, int], "Scenarios"]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Scenarios:
+    """Joint outcomes of load and spot price.
+
+    Args:
+        load: (scenarios, periods), MWh of the whole market on offer; or {customer class: such an array}.
+        spot: (scenarios, periods), money per MWh.
+        block: (periods,), the name of each period's block.
+        probability: (scenarios,). Equal if left out.
+        time: (periods,), each period's start on the local clock. Products by days, hours or months need it.
+        source: ``source(count, seed)`` draws more scenarios of the same kind, for studies.
+        notes, warnings: what a result should say about where these scenarios came from.
+    """
+
+    load: Any
+    spot: np.ndarray
+    block: np.ndarray
+    probability: np.ndarray
+    time: np.ndarray | None
+    source: Source | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        load: ArrayLike | Mapping[str, ArrayLike],
+        spot: ArrayLike,
+        block: ArrayLike,
+        probability: ArrayLike | None = None,
+        *,
+        time: ArrayLike | None = None,
+        source: Source | None = None,
+        notes: tuple[str, ...] = (),
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        if isinstance(spot, np.ndarray):
+            check_size(spot.size * (len(load) if isinstance(load, Mapping) else 1))
+        prices = _table(spot, "spot")
+        loads: Any
+        if isinstance(load, Mapping) and load:
+            loads = {str(name): _table(values, f"load.{name}", prices) for name, values in load.items()}
+        else:
+            loads = _table(load, "load", prices)
+        count, periods = prices.shape
+        vars(self).update(
+            load=loads,
+            spot=prices,
+            block=_names(block, periods),
+            probability=_probability(probability, count),
+            time=None if time is None else _local_time(time, periods),
+            source=source,
+            notes=tuple(notes),
+            warnings=tuple(warnings),
+        )
+
+    @property
+    def loads(self) -> dict[str, np.ndarray]:
+        """The load of each customer class. Without classes, the one key is the empty name."""
+        return self.load if isinstance(self.load, dict) else {"": self.load}
+
+    def map(self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None) -> "Scenarios":
+        """Apply ``change`` to the spot prices and to every load."""
+        loads = {name: change(values) for name, values in self.loads.items()}
+        return replace(self, load=loads.get("", loads), spot=change(self.spot), probability=probability)  # type: ignore[arg-type]
+
+    def __len__(self) -> int:
+        return len(self.spot)
+
+    def __repr__(self) -> str:
+        return f"<Scenarios: {len(self)} × {len(self.block)} periods in {len(set(self.block))} blocks>"
+
+
+def check_size(values: float) -> None:
+    remedy = "Use fewer scenarios or a shorter horizon."
+    limits.check(values, limits.SCENARIO_VALUES, "scenarios: scenarios × periods", remedy)
+
+
+def _table(value: Any, name: str, like: np.ndarray | None = None) -> np.ndarray:
+    table = checks.array(value, f"scenarios.{name}", "a table of scenarios × periods")
+    if table.ndim != 2 or not table.size:
+        raise InputError(
+            f"scenarios.{name}: the shape is {table.shape}. Give a table of scenarios × periods."
+        )
+    if like is not None and table.shape != like.shape:
+        raise InputError(
+            f"scenarios.{name}: the shape is {table.shape} and that of spot is {like.shape}. "
+            "Give both as scenarios × periods."
+        )
+    return table
+
+
+def _names(block: Any, periods: int) -> np.ndarray:
+    given = np.array(block, dtype=object)
+    if given.shape != (periods,):
+        raise InputError(f"scenarios.block: {given.size} names for {periods} periods. Give one a period.")
+    names = given.astype(str)
+    if (blank := np.isin(names, ["", "None", "nan", "<NA>"])).any():
+        raise InputError(f"scenarios.block: period {blank.argmax() + 1} is in no block. Name its block.")
+    names.flags.writeable = False
+    return names
+
+
+def _probability(value: Any, count: int) -> np.ndarray:
+    place = "scenarios.probability"
+    odds = checks.array(np.full(count, 1 / count) if value is None else value, place, "one a scenario")
+    if odds.shape != (count,):
+        raise InputError(f"{place}: {odds.size} values for {count} scenarios. Give one a scenario.")
+    if (odds < 0).any():
+        raise InputError(f"{place}: scenario {odds.argmin() + 1} has {odds.min():g}. Give 0 or more.")
+    if abs(odds.sum() - 1) > 1e-5:
+        raise InputError(f"{place}: these sum to {odds.sum():.8g}, not 1. Divide each by that sum.")
+    # What is left is rounding, as in 0.333333 three times.
+    return odds if abs(odds.sum() - 1) < 1e-12 else checks.array(odds / odds.sum(), place, "")
+
+
+def _local_time(time: Any, periods: int) -> np.ndarray:
+    wall_clock = time.tz_localize(None) if getattr(time, "tz", None) else time
+    try:
+        stamps = np.array(wall_clock, dtype="datetime64[m]")
+    except (TypeError, ValueError):
+        stamps = np.array([], dtype="datetime64[m]")
+    if stamps.shape != (periods,) or np.isnat(stamps).any():
+        raise InputError(f"scenarios.time: give a date and time for each of the {periods} periods.")
+    return stamps
