@@ -1,0 +1,1 @@
+"""Reading and writing: market files, scenario tables, case files and saved results."""

@@ -1,0 +1,108 @@
+"""Which columns of a market table hold the time, the node and the value."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pricegrid.errors import InputError, listing
+from pricegrid.files import numbers, stamps
+from pricegrid.files.markets import ANY, PLAIN, Layout
+from pricegrid.files.table import Table, key
+
+TIME_NAMES = r".*(time|date|datum|zeit|stamp|day)"
+HOUR_NAMES = r"(delivery|opr|trading)?(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von)(\W|end|begin|start|of|$)"
+END_NAMES = r".*ending|(hour|interval|period|time)?end|(to|bis|he|ende)$|.*(end|\(he\))$"
+OWN_NAMES = {"spot": r"(spot|price|spotprice)($|[(\[])", "load": r"(load|demand)($|[(\[])"}
+
+
+def pick(wanted: object, names: Sequence[str], what: str, place: str) -> int:
+    """The name that equals ``wanted``, or else the only one that contains it. Case and spacing are ignored."""
+    keys, part = [key(name) for name in names], key(wanted)
+    found = [i for i, name in enumerate(keys) if name == part] or [i for i, name in enumerate(keys) if part in name]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        choices = listing(repr(names[i]) for i in found)
+        raise InputError(f"{place}: {what}={wanted!r} fits several: {choices}. Give more of the name.")
+    raise InputError(f"{place}: no {what} is named {wanted!r}. Choose from: {listing(map(repr, names), 40)}.")
+
+
+def time_column(table: Table, layout: Layout, wanted: str | None) -> int | None:
+    if wanted is not None:
+        return pick(wanted, table.header, "time", table.place)
+    dated = [i for i in range(len(table.header)) if _mostly(table, i, stamps.is_date)]
+    if layout is not PLAIN:
+        return min(table.find(layout.time), key=lambda i: i not in dated)
+    dated = dated or [i for i in table.find(TIME_NAMES) if _mostly(table, i, _counts_days)]
+    dated = [i for i in dated if i not in table.find(END_NAMES)] or dated
+    dated = [i for i in dated if i in table.find(".*(utc|gmt)")] or dated
+    if len(dated) > 1:
+        choices = listing(repr(table.header[i]) for i in dated)
+        raise InputError(f"{table.place}: several columns hold dates: {choices}. Choose one with time=.")
+    return dated[0] if dated else None
+
+
+def hour_column(table: Table, layout: Layout, time: int, wanted: str | None) -> int | None:
+    """The column that gives the time of day to a column of bare dates."""
+    if wanted is not None:
+        return pick(wanted, table.header, "hour", table.place)
+    named = table.find(layout.hour) or table.find(HOUR_NAMES) or table.find(END_NAMES)
+    return next((i for i in named if i != time and _mostly(table, i, stamps.is_time)), None)
+
+
+def value_column(table: Table, layout: Layout, kind: str, taken: set[int | None], wanted: str | None) -> int:
+    free = [i for i, name in enumerate(table.header) if i not in taken and (name or table.sample(i))]
+    if wanted is not None:
+        return free[pick(wanted, [table.header[i] for i in free], "column", table.place)]
+    pattern = getattr(layout, kind)
+    if pattern == ANY:
+        numeric = [i for i in free if _mostly(table, i, numbers.is_number) and key(table.header[i]) != "format"]
+        found = [i for i in numeric if i in table.find(OWN_NAMES[kind])] or numeric
+        found = found if len(found) == 1 or not numeric else numeric
+    else:
+        found = [i for i in table.find(pattern) if i in free]
+    if len(found) == 1:
+        return found[0]
+    choices = listing((repr(table.header[i]) for i in found or free), 40)
+    word = {"spot": "prices", "load": "load"}[kind]
+    cause = f"several columns could hold the {word}" if found else f"no column seems to hold {word}"
+    raise InputError(f"{table.place}: {cause}. Choose with column= from: {choices}.")
+
+
+def node_column(table: Table, layout: Layout, time: int, hour: int | None, wanted: str | None) -> int | None:
+    """In a plain table, the nodes are in the column that holds ``wanted``, or in text that tells rows apart."""
+    if layout is not PLAIN:
+        return next(iter(table.find(layout.node)), None)
+    others = set(range(len(table.header))) - {time, hour, *table.find(layout.repeated), *table.find(layout.offset)}
+    labels = [i for i in sorted(others) if _mostly(table, i, _is_label)]
+    if wanted is not None:
+        holding = [i for i in labels if any(key(wanted) in key(name) for name in set(table.text(i)))]
+        holding += [i for i in sorted(others) if i in table.find(".*(node|id$)") and str(wanted) in table.text(i)]
+        return next(iter(holding + labels), None)
+    moments = len(set(map(tuple, table.cells[:, [time] if hour is None else [time, hour]])))
+    return next((i for i in labels if len(set(table.text(i))) > 1 and len(table.rows) > 1.2 * moments + 1), None)
+
+
+def flags(table: Table, pattern: str | None) -> np.ndarray | None:
+    for column in table.find(pattern):
+        return np.array([text.casefold() in ("y", "yes", "true", "t", "1", "wahr") for text in table.text(column)])
+    return None
+
+
+def unit_in(name: str, kind: str) -> str | None:
+    pattern = r"(?:[a-z]{2,4}|[$€£])\s?/\s?[km]wh" if kind == "spot" else r"(?<![a-z/])[kmg]wh?(?![a-z])"
+    return match[0] if (match := re.search(pattern, name, re.IGNORECASE)) else None
+
+
+def _mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
+    sample = table.sample(column)
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def _is_label(cell: object) -> bool:
+    return isinstance(cell, str) and not (numbers.is_number(cell) or stamps.is_date(cell) or stamps.is_time(cell))
+
+
+def _counts_days(cell: object) -> bool:
+    return any(20_000 < value < 80_000 or 19e6 < value < 22e6 for value in numbers.readings(cell))

@@ -1,0 +1,81 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from pricegrid import limits
+from pricegrid.errors import InputError
+
+MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv", "."}
+_SIGNS = str.maketrans("−–\xa0\u202f\u2009’", "--   '", "$€£")
+_NUMBER = r"[-+]? ?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"  # noqa: E501
+_PATTERNS = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in (".,", ",.")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in MISSING
+
+
+def readings(cell: object) -> tuple[float, float]:
+    """The value if the decimal mark is a point, and if it is a comma. NaN where it is no such number."""
+    if not isinstance(cell, str):
+        value = float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
+        return value, value
+    text = cell.translate(_SIGNS).strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    text, divisor = (text[:-1].rstrip(), 100) if text.endswith("%") else (text, 1)
+    point, comma = (
+        float(text.translate(_TO_PYTHON[mark])) / divisor if pattern.fullmatch(text) else np.nan
+        for mark, pattern in _PATTERNS.items()
+    )
+    return point, comma
+
+
+def is_number(cell: object) -> bool:
+    return any(value == value for value in readings(cell))
+
+
+def mark_of(cell: object) -> str | None:
+    """The decimal mark that this cell proves, if any."""
+    point, comma = (value == value for value in readings(cell))
+    return None if point == comma else "." if point else ","
+
+
+def read_column(
+    cells: np.ndarray, where: Callable[[int], str], decimal: str | None, fallback: Callable[[], str | None]
+) -> np.ndarray:
+    """Read every cell with one decimal mark: ``decimal``, the one that the cells prove, or ``fallback()``."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal: {decimal!r} is no decimal mark. Give "." or ",".')
+    codes, distinct = pd.factorize(cells)
+    both = np.array([*map(readings, distinct)]).reshape(-1, 2)
+    valid = ~np.isnan(both)
+
+    def first(which: np.ndarray) -> str:
+        row = int(which[codes].argmax())
+        return f"{where(row)}: {cells[row]!r}"
+
+    text = ~valid.any(axis=1)
+    text[text] = [not is_missing(cell) for cell in distinct[text]]
+    if text.any():
+        raise InputError(f"{first(text)} is not a number. Correct it, or leave the cell empty.")
+    proves = valid & ~valid[:, ::-1]
+    unclear = valid.all(axis=1) & (both[:, 0] != both[:, 1])
+    if decimal is None and proves.any():
+        decimal = ".,"[proves.sum(axis=0).argmax()]
+    if decimal is None and unclear.any() and (decimal := fallback()) is None:
+        raise InputError(
+            f"{first(unclear)} may be {both[unclear][0, 0]:g} or {both[unclear][0, 1]:g}, and no other value "
+            'shows the decimal mark. Give decimal="." or decimal=",".'
+        )
+    values = both[:, int(decimal == ",")]
+    if (other := proves[:, int(decimal != ",")]).any():
+        raise InputError(f"{first(other)} does not have the column's decimal mark, {decimal!r}. Use one mark.")
+    if (huge := abs(values) > limits.MAGNITUDE).any():
+        raise InputError(f"{first(huge)} is beyond {limits.MAGNITUDE:g}. Correct it.")
+    return values[codes]

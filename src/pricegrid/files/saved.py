@@ -1,0 +1,83 @@
+"""Plans on disk: JSON that loads again, and CSV for a spreadsheet."""
+
+import csv
+import io
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pricegrid import __version__
+from pricegrid.errors import InputError
+from pricegrid.files import disk
+from pricegrid.results import Evaluation, LocalResult, ModelSize, Result, Round, Terms
+
+FORMAT = 1
+KINDS: dict[str, type[Evaluation]] = {"exact": Result, "local": LocalResult, "evaluation": Evaluation}
+_RESTORE = {
+    "terms": lambda rows: {name: Terms(**row) for name, row in rows.items()},
+    "rounds": lambda rows: tuple(Round(**row) for row in rows),
+    "model": lambda row: ModelSize(**row),
+    **dict.fromkeys(("profits", "probability"), lambda values: np.array(values, dtype=float)),
+    **dict.fromkeys(("warnings", "notes", "starts"), tuple),
+}
+
+
+def save_result(result: Evaluation, path: disk.PathLike) -> None:
+    """Write a ``.json`` file with everything, or a ``.csv`` file with a row for each block and product."""
+    if check_suffix(path) == ".json":
+        disk.write_text(path, to_json(result) + "\n")
+    else:
+        disk.write_text(path, _to_csv(result), encoding="utf-8-sig")
+
+
+def check_suffix(path: disk.PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in (".json", ".csv"):
+        raise InputError(f"{path}: the name does not show a format. End it in .json or .csv.")
+    return suffix
+
+
+def load_result(path: disk.PathLike) -> Any:
+    """Read what ``save_result`` or ``--json`` wrote: a ``Result``, ``LocalResult`` or ``Evaluation``."""
+    text = disk.decode(disk.read_bytes(path), path)
+    try:
+        stored = json.loads(text)
+        if stored["format"] == FORMAT:
+            kind = KINDS[stored["kind"]]
+            result = kind(**{f.name: _RESTORE.get(f.name, lambda same: same)(stored[f.name]) for f in fields(kind)})
+            repr(result)  # this fails on a value of the wrong type
+            return result
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is no saved result, or it is damaged ({error!r}). Save it again as JSON."
+        ) from None
+    raise InputError(f"{path}: format {stored['format']!r} is not known to this release. Upgrade pricegrid.")
+
+
+def to_json(result: Evaluation) -> str:
+    kind = next(name for name, kind in KINDS.items() if isinstance(result, kind))
+    head = {"format": FORMAT, "kind": kind, "pricegrid": __version__}
+    return json.dumps(head | _plain(vars(result)), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict) or hasattr(value, "_asdict"):
+        return {name: _plain(item) for name, item in (value if isinstance(value, dict) else value._asdict()).items()}
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _to_csv(result: Evaluation) -> str:
+    per_block = {"price": result.prices, "acceptance": result.acceptance, "supply_price": result.supply_prices}
+    columns: dict[str, Any] = per_block | {"forward": result.forward, "volume": result.volume | result.products}
+    columns["hedge_ratio"] = result.hedge_ratio
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(["name", "action", *columns, *Terms._fields, "format"])
+    for name, terms in result.terms.items():
+        action = "buy" if name in result.products else "offer" if result.acceptance[name] else "do not offer"
+        writer.writerow([disk.as_text(name), action, *(each.get(name) for each in columns.values()), *terms, FORMAT])
+    return out.getvalue()

@@ -1,0 +1,190 @@
+"""``read_spot`` and ``read_load``: market files as downloaded, to an hourly series."""
+
+import glob
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pricegrid import limits
+from pricegrid.errors import InputError, listing
+from pricegrid.files import clock, columns
+from pricegrid.files.disk import PathLike
+from pricegrid.files.rows import Request, Rows, Source, read_rows
+from pricegrid.files.table import key, read_tables
+from pricegrid.model import checks
+
+Paths = PathLike | Iterable[PathLike]
+LOAD_UNITS = {"MW": 1, "MWh": 1, "kW": 1e-3, "kWh": 1e-3, "GW": 1e3, "GWh": 1e3}
+
+
+class Hints(TypedDict, total=False):
+    """What a file may not show. An error names the one that is needed.
+
+    Attributes:
+        time, hour: the column of stamps or dates, and that of the hour.
+        ending: whether a stamp marks the end of its interval.
+        day_first: whether 03/04 is the third of April.
+        decimal: ``"."`` or ``","``.
+        unit: of a load: ``MW``, ``MWh``, ``kW``, ``kWh``, ``GW`` or ``GWh``.
+    """
+
+    time: str
+    hour: str
+    ending: bool
+    day_first: bool
+    decimal: str
+    unit: str
+
+
+def read_spot(
+    path: Paths, column: str | None = None, node: str | None = None, timezone: str | None = None, **hints: Unpack[Hints]
+) -> pd.Series:
+    """Read spot prices as each hour's mean, on time-zone-aware interval starts. A hole is NaN.
+
+    ``attrs["understood"]`` of the result says how the files were read.
+
+    Args:
+        path: a file, a glob, or a list of them.
+        column, node: a name, or a part that fits only one.
+        timezone: the zone of the stamps, where the file does not state it; and the zone of the result.
+        hints: ``time``, ``hour``, ``ending``, ``day_first``, ``decimal`` and ``unit``; see ``Hints``.
+    """
+    return _read(path, _request("spot", column, node, timezone, hints))
+
+
+def read_load(
+    path: Paths, column: str | None = None, node: str | None = None, timezone: str | None = None, **hints: Unpack[Hints]
+) -> pd.Series:
+    """Read load as MWh in each hour: power is averaged and energy summed. Arguments as ``read_spot``."""
+    return _read(path, _request("load", column, node, timezone, hints))
+
+
+def _request(kind: str, column: str | None, node: str | None, timezone: str | None, hints: Hints) -> Request:
+    given = dict.fromkeys(Hints.__annotations__)
+    for name, value in hints.items():
+        given[checks.choice(name, "option", given)] = value
+        if name in ("ending", "day_first") and not isinstance(value, bool | None):
+            raise InputError(f"{name}: {value!r} cannot be used. Give true or false, without quotes.")
+    if kind == "load" and given["unit"] is not None:
+        given["unit"] = checks.choice(given["unit"], "unit", LOAD_UNITS)
+    return Request(kind, column, node, None if timezone is None else clock.zone_named(timezone, "timezone"), **given)
+
+
+def _files(path: Paths) -> list[str]:
+    files = []
+    for each in [path] if isinstance(path, str | os.PathLike) else path:
+        name = str(Path(each).expanduser())
+        if Path(name).exists() or not glob.has_magic(name):
+            files.append(name)
+        elif found := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207 (the pattern may be absolute)
+            files += found
+        else:
+            raise InputError(f"{name}: no file matches this pattern. Check its name and folder.")
+    if not files:
+        raise InputError("path: the list is empty. Name at least one file.")
+    return files
+
+
+def _read(path: Paths, request: Request) -> pd.Series:
+    files, sources, skipped = _files(path), [], []
+    for file in files:
+        tables = read_tables(file)
+        found = [Source.of(table, request) for table in tables]
+        if not any(found):
+            names = listing(map(repr, tables[0].header))
+            raise InputError(f"{file}: no column holds dates. Name the one that should with time=, from: {names}.")
+        sources += [source for source in found if source]
+        skipped += [table.place for table, source in zip(tables, found, strict=True) if not source]
+    place = listing(files, 3)
+    node = _node(sources, request, place)
+    parts = [rows for source in sources if (rows := read_rows(source, request, node)) and len(rows.values)]
+    if not parts:
+        raise InputError(f"{place}: there are no rows of data. Check the download.")
+    if len({key(part.column.split("[")[0].split("(")[0]) for part in parts}) > 1 and parts[0].market == "a plain table":
+        names = listing(dict.fromkeys(repr(part.column) for part in parts))
+        raise InputError(f"{place}: the files hold different columns: {names}. Read them apart, or rename them.")
+
+    series = _hours(parts, request.kind, place).rename(node or parts[0].column)
+    series.attrs["understood"] = _understood(series, parts, request.kind, files, node, skipped)
+    logging.getLogger("pricegrid").info("%s", series.attrs["understood"])
+    return series
+
+
+def _node(sources: list[Source], request: Request, place: str) -> str | None:
+    named = (name for source in sources if source.nodes is not None for name in pd.unique(source.nodes))
+    names = list({key(name): name for name in named}.values())
+    if names and request.node is not None:
+        return names[columns.pick(request.node, names, "node", place)]
+    if len(names) > 1:
+        raise InputError(f"{place}: there are several nodes. Choose with node= from: {listing(map(repr, names), 40)}.")
+    return names[0] if names else None
+
+
+def _hours(parts: list[Rows], kind: str, place: str) -> pd.Series:
+    sizes = [len(part.values) for part in parts]
+    owner = np.repeat(np.arange(len(parts)), sizes)
+    instant, values = np.concatenate([p.instant for p in parts]), np.concatenate([p.values for p in parts])
+    limits.check(np.ptp(instant) / clock.HOUR, limits.HOURS, f"{place}: the hours spanned", "Check the years.")
+    order = np.lexsort((np.isnan(values), instant))
+    repeats = np.diff(instant[order], prepend=np.nan) == 0
+    for k in np.flatnonzero(repeats & (abs(np.diff(values[order], prepend=np.nan)) > 0))[:1]:
+        one, other = (
+            f"{parts[owner[i]].table.where(i - sum(sizes[: owner[i]]))} has {values[i]:g}" for i in order[k - 1 : k + 1]
+        )
+        raise InputError(
+            f"{one}, and {other}, for the same interval. Remove one of the two rows. If they are different "
+            "series, choose with node= or column=; if the clocks go back here, check timezone=."
+        )
+    kept = order[~repeats]
+    instant, values, owner = instant[kept], values[kept], owner[kept]
+    if len(instant) > 2 and np.diff(instant).min() > clock.HOUR:
+        raise InputError(f"{place}: the rows are more than an hour apart. Give hourly or finer data, or name hour=.")
+
+    ending = np.array([part.ending for part in parts])[owner]
+    if kind == "load":
+        values = values * _to_megawatts(parts, owner, instant, ending, place)
+    series = clock.hourly(instant, values, ending, parts[0].zone)["mean"]
+    if series.isna().all():
+        raise InputError(
+            f"{place}: no hour has all its values in {parts[0].column!r}. Check the column and the stamps."
+        )
+    return series.loc[series.first_valid_index() : series.last_valid_index()]
+
+
+def _to_megawatts(
+    parts: list[Rows], owner: np.ndarray, instant: np.ndarray, ending: np.ndarray, place: str
+) -> np.ndarray:
+    """The factor that turns each row into mean power: energy in a quarter of an hour counts four times."""
+    frame = clock.hourly(instant, instant, ending, parts[0].zone)
+    starts = frame.index.as_unit("s").asi8
+    in_hour = frame["parts"].to_numpy()[np.searchsorted(starts, instant, side="right") - 1]
+    if (in_hour[np.array([not part.unit for part in parts])[owner]] > 1).any():
+        raise InputError(
+            f"{place}: {parts[0].column!r} has several values an hour and no unit, so they may need averaging "
+            'or adding. Give unit="MW" for power, or unit="MWh" for energy.'
+        )
+    units = [checks.choice(part.unit or "MW", "unit", LOAD_UNITS) for part in parts]
+    is_energy = np.array([unit.endswith("h") for unit in units])[owner]
+    return np.array([LOAD_UNITS[unit] for unit in units])[owner] * np.where(is_energy, in_hour, 1)
+
+
+def _understood(
+    series: pd.Series, parts: list[Rows], kind: str, files: list[str], node: str | None, skipped: list[str]
+) -> str:
+    first, holes = parts[0], series.index[series.isna()]
+    unit = first.unit or f"no stated unit (taken as {'money per MWh' if kind == 'spot' else 'MWh'})"
+    more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    words = (
+        f"{'Prices' if kind == 'spot' else 'Load'} from {Path(files[0]).name}{more}, read as {first.market}: "
+        f"column {first.column!r}{f' at {node}' if node else ''}, in {unit}; stamps are interval "
+        f"{'ends' if first.ending else 'starts'} in {first.clock}; {len(series) - len(holes):,} hours from "
+        f"{series.index[0]:%Y-%m-%d %H:%M} to {series.index[-1]:%Y-%m-%d %H:%M} ({first.zone}); "
+    )
+    words += f"{len(holes):,} missing: {listing(holes[:3].strftime('%Y-%m-%d %H:%M'))}" if len(holes) else "no holes"
+    words += " and more." if len(holes) > 3 else "."
+    return words + (f" Skipped, as they hold no dates: {listing(skipped)}." if skipped else "")

@@ -1,0 +1,69 @@
+"""TOML as people type it: any encoding and letter case, curly quotes, and numbers in quotes."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from pricegrid.errors import InputError, suggestion
+from pricegrid.files import disk, numbers
+
+_TYPOGRAPHY = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
+
+
+def read_toml(path: disk.PathLike) -> dict[str, Any]:
+    text = disk.decode(disk.read_bytes(path), path)
+    booleans = re.compile(r"(=\s*)(true|false)\b(?=\s*([,}#]|$))", re.IGNORECASE | re.MULTILINE)
+    repaired = booleans.sub(lambda match: match[1] + match[2].lower(), text.translate(_TYPOGRAPHY))
+    for attempt in (text, repaired):
+        try:
+            return tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            cause = error
+    raise InputError(
+        f"{path}: this is not valid TOML: {cause}. Write each key once, text in quotes, decimals with a "
+        "point, dates like 2025-07-31, and paths with forward slashes."
+    )
+
+
+def table(value: Any, place: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: {value!r} is not a table. Write it as [{place}], with keys below.")
+    return value
+
+
+def section(value: Any, place: str, known: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
+    """The table with its keys in their proper spelling. Any unknown or missing key is an error."""
+    result, prefix = {}, f"{place}." if place else ""
+    for written, item in table(value, place).items():
+        name = re.sub(r"[-\s]", "_", written.strip().casefold())
+        if name not in known:
+            raise InputError(f"{prefix}{written}: this key is unknown. {suggestion(name, known)}")
+        if name in result:
+            raise InputError(f"{prefix}{written}: this key is given twice. Keep one.")
+        result[name] = item
+    require(result, place, required)
+    return result
+
+
+def require(found: Collection[str], place: str, required: Collection[str]) -> None:
+    for name in required:
+        if name not in found:
+            raise InputError(f"{place}{'.' if place else ''}{name}: this key is missing. Add it.")
+
+
+def unquoted(value: Any, place: str) -> Any:
+    """Turn text such as ``"0,8"`` or ``"80%"`` into a number, in lists too. Other text stays."""
+    if isinstance(value, list):
+        return [unquoted(item, place) for item in value]
+    if isinstance(value, bool) and not place.endswith("continuous"):
+        raise InputError(f"{place}: {str(value).lower()} is not a number. Write one such as 12.5.")
+    if not isinstance(value, str) or not numbers.is_number(value):
+        return value
+    point, comma = numbers.readings(value)
+    if "," in value and point != comma and not np.isnan([point, comma]).any():
+        raise InputError(f"{place}: {value!r} may be {point:g} or {comma:g}. Write it so, without quotes.")
+    number = comma if np.isnan(point) else point
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number

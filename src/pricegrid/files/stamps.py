@@ -1,0 +1,186 @@
+"""Dates and times of day, however they are spelled. Each distinct date and time is parsed only once."""
+
+import re
+from collections.abc import Callable
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricegrid.errors import InputError
+from pricegrid.model.calendar import MONTHS
+
+_GERMAN = "januar februar märz april mai juni juli august september oktober november dezember"
+_MONTHS = {name[:n]: i % 12 + 1 for i, name in enumerate(MONTHS + _GERMAN.split()) for n in range(3, 10)} | {"mrz": 3}
+_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_OFFSETS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
+_OFFSETS |= {"pdt": -7, "aest": 10, "aedt": 11}
+_YEAR = r"(?:\d{4}|\d\d(?![\d:]))"
+_STAMP = re.compile(
+    rf"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s)?
+    ( \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?[-/.]\s?\d\d?[-/.]\s?{_YEAR} | (?:19|20)\d{{6}}
+    | \d\d?(?:st|nd|rd|th)?[-/.\s]*[a-zä]{{3,9}}[-/.,\s]+{_YEAR} | [a-zä]{{3,9}}\.?\s\d\d?(?:st|nd|rd|th)?,?\s\d{{4}}
+    ) (?:$|[t,\s]+(.*?)(\s?[-–]\s\S.*)?$)""",
+    re.VERBOSE | re.ASCII,
+)
+_TIME = re.compile(
+    r"""(?:he?\s?)?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?
+    \s?(?P<half>[ap]\.?m\.?)?(?:\s?uhr)?\s?(?P<again>\*|dst|b|x|a)?\s?\(?(?P<zone>[a-z]{1,4})??
+    (?:(?P<sign>[-+])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)?\)?""",
+    re.VERBOSE | re.ASCII,
+)
+
+
+class Times(NamedTuple):
+    """Arrays, a row each: seconds after midnight, UTC offset in seconds or NaN, marked as repeated, a span."""
+
+    seconds: np.ndarray
+    offset: np.ndarray
+    again: np.ndarray
+    span: np.ndarray
+
+
+def is_date(cell: object) -> bool:
+    return isinstance(cell, date) or (isinstance(cell, str) and bool(_STAMP.match(_plain(cell))))
+
+
+def is_time(cell: object) -> bool:
+    return _time(_time_text(cell)) is not None
+
+
+def zone_offset(name: object) -> float:
+    return 3600 * _OFFSETS.get(str(name).strip().casefold(), np.nan)
+
+
+def read_date(value: object, place: str) -> date:
+    remedy = "Write it like 2025-07-31."
+    try:
+        days, _ = read_stamps(np.array([str(value)], dtype=object), lambda _: place, None, None)
+    except InputError:
+        raise InputError(f"{place}: {value!r} is no date, or day and month could be swapped. {remedy}") from None
+    return days[0].item()
+
+
+def read_stamps(
+    cells: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None
+) -> tuple[np.ndarray, Times]:
+    """The day (datetime64) and the time of each cell. Of a span "from - to", the start is taken.
+
+    ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's habit.
+    """
+    codes, distinct = pd.factorize(cells)
+    matches = [_STAMP.match(_stamp_text(cell)) for cell in distinct]
+    for k in (k for k, match in enumerate(matches) if match is None):
+        row = int((codes == k).argmax())
+        raise InputError(f"{where(row)}: {cells[row]!r} is not a date. Write it like 2025-07-31 14:00.")
+    parts = np.array([match.groups("") for match in matches if match], dtype=object)[codes]
+    days = _days(parts[:, 0], where, day_first, usual)
+    typed = np.array([isinstance(cell, date) for cell in distinct])[codes]
+    if typed.any() and not typed.all():
+        days = _unswapped(days, typed)
+    return days, read_times(parts[:, 1], where, midnight="0")._replace(span=parts[:, 2] != "")
+
+
+def read_times(cells: np.ndarray, where: Callable[[int], str], midnight: str = "") -> Times:
+    """Times of day, hour numbers, or spans such as ``00 - 01``. ``midnight`` stands in for an empty cell."""
+    codes, distinct = pd.factorize(cells)
+    times = [_time(_time_text(cell) or midnight) for cell in distinct]
+    for k in (k for k, parsed in enumerate(times) if parsed is None):
+        row = int((codes == k).argmax())
+        raise InputError(f"{where(row)}: {cells[row]!r} is not a time of day. Write it like 14:00.")
+    seconds, offset, again, span = np.array(times, dtype=float)[codes].T
+    return Times(seconds.astype(int), offset, again > 0, span > 0)
+
+
+def _plain(text: str) -> str:
+    return " ".join(text[:200].casefold().split())
+
+
+def _stamp_text(cell: object) -> str:
+    if isinstance(cell, str):
+        if len(cell) > 20 or not re.fullmatch(r"\d{5}([.,]\d+)?", cell, re.ASCII):
+            return _plain(cell)
+        cell = float(cell.replace(",", "."))
+    if isinstance(cell, int | float) and 10_000 < cell < 100_000:  # a spreadsheet's count of days
+        cell = datetime(1899, 12, 30) + timedelta(days=cell)
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _time_text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        minutes = round(cell.total_seconds() / 60)
+        return f"{minutes // 60}:{minutes % 60:02}"
+    if isinstance(cell, date) and cell.year <= 1900:  # how a spreadsheet holds 24:00
+        return "24"
+    return cell.isoformat() if isinstance(cell, time) else _plain(_stamp_text(cell))
+
+
+def _time(text: str) -> tuple[float, float, bool, bool] | None:
+    span = re.fullmatch(r"(.+?)\s?[-–]\s?(\d\d?)([:.]\d\d)*\s?[ab]?m?", text)
+    # In 14:00-05:00 the second part is an offset from UTC; in 04:00-05:00 it may be either, and is an end.
+    start = _TIME.fullmatch(span[1]) if span else None
+    is_span = bool(span and start and (int(span[2]) - int(start["hour"])) % 24 <= 1 and not start["second"])
+    is_span |= bool(span and start and " " in text[len(span[1]) :])
+    if not (match := start if is_span else _TIME.fullmatch(text)):
+        return None
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    if hour > (12 if match["half"] else 25) or minute > 59 or (match["zone"] or "z") not in _OFFSETS:
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * match["half"].startswith("p")
+    offset = zone_offset(match["zone"])
+    if match["sign"]:
+        offset = int(match["sign"] + "60") * (60 * int(match["hours"]) + int(match["minutes"] or 0))
+    seconds = 60 * (60 * hour + minute + round(float(match["second"] or 0) / 60))  # spreadsheets drift a little
+    return seconds, offset, match["again"] not in (None, "a"), is_span
+
+
+def _days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None) -> np.ndarray:
+    codes, distinct = pd.factorize(texts)
+    readings = {order: np.array([_day(text, order) for text in distinct], "datetime64[D]") for order in (True, False)}
+    faults = {order: np.isnat(days).sum() for order, days in readings.items()}
+    differ = readings[True] != readings[False]
+    if day_first is None and faults[True] == faults[False] == 0 and differ.any():
+        day_first = True if "." in distinct[differ.argmax()] else usual
+        # A habit is not trusted against the evidence: the other order would give days that follow each other.
+        if day_first is None or np.ptp(readings[day_first]) > 2 * np.ptp(readings[not day_first]):
+            row = int(differ[codes].argmax())
+            raise InputError(
+                f"{where(row)}: {texts[row]!r} may have the day or the month first, and no other date shows "
+                "which. Give day_first=True or day_first=False (in a case file: true or false)."
+            )
+    days = readings[faults[True] <= faults[False] if day_first is None else day_first][codes]
+    for row in np.flatnonzero(np.isnat(days))[:1]:
+        raise InputError(
+            f"{where(row)}: {texts[row]!r} is no date from 1900 to 2200 in this column's order. Correct it."
+        )
+    return days
+
+
+def _day(text: str, day_first: bool) -> date | None:
+    words = re.findall(r"\d+|[a-zä]{3,}", text)
+    if len(words) == 1:
+        year, month, day = text[:4], text[4:6], text[6:]
+    elif len(words[0]) == 4 and words[0].isdigit():
+        year, month, day = words
+    elif words[1].isalpha() or (day_first and words[0].isdigit()):
+        day, month, year = words
+    else:
+        month, day, year = words
+    full_year = int(year) if len(year) == 4 else 1970 + (int(year) - 70) % 100
+    try:
+        return date(full_year, _MONTHS.get(month) or int(month), int(day)) if 1900 <= full_year <= 2200 else None
+    except ValueError:
+        return None
+
+
+def _unswapped(days: np.ndarray, typed: np.ndarray) -> np.ndarray:
+    """A spreadsheet in another locale converts only the dates that it can, with day and month swapped."""
+    month = days.astype("datetime64[M]")
+    day = (days - month).astype(int)
+    if (day[typed] >= 12).any():
+        return days
+    swapped = (days.astype("datetime64[Y]").astype("datetime64[M]") + day).astype("datetime64[D]")
+    swapped = np.where(typed, swapped + month.astype(int) % 12, days)
+    return swapped if abs(np.diff(swapped)).sum() < abs(np.diff(days)).sum() else days
