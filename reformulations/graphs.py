@@ -82,9 +82,7 @@ def _best_method(points: int) -> str:
     return "incremental" if points <= 65 else "log"
 
 
-def _graph(
-    x: cp.Expression, y: cp.Expression, points: Points, method: Method, sense: str
-) -> list[cp.Constraint]:
+def _graph(x: cp.Expression, y: cp.Expression, points: Points, method: Method, sense: str) -> list[cp.Constraint]:
     layout = points.layout()
     if method.disaggregate:
         layout, original = layout.disaggregated()
@@ -111,9 +109,7 @@ def _curves(curve: object, shape: tuple[int, ...]) -> list[PiecewiseLinear]:
     if not all(isinstance(each, PiecewiseLinear) for each in curves):
         raise TypeError("curve must be a PiecewiseLinear(x, y), or a list with one for each entry of x.")
     if table.shape not in (shape, (np.prod(shape),)):
-        raise ValueError(
-            f"x has shape {shape} and the curves {table.shape}. Give one curve, or one an entry."
-        )
+        raise ValueError(f"x has shape {shape} and the curves {table.shape}. Give one curve, or one an entry.")
     if len({each.y.shape[1:] for each in curves}) > 1:
         raise ValueError("The curves differ in their number of outputs. Model each kind in its own call.")
     return curves

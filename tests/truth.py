@@ -45,9 +45,7 @@ def random_case(seed, measure="exposure", features=(), blocks=2, scenarios=6, pe
     products = {}
     if "products" in features:
         products["base"] = pg.Product(float(spot.mean() + rng.normal(0, 2)), cap=65, lot=30)
-        products["early"] = pg.Product(
-            float(spot[:, :3].mean() + rng.normal(0, 2)), cap=50, periods=[1, 2, 3]
-        )
+        products["early"] = pg.Product(float(spot[:, :3].mean() + rng.normal(0, 2)), cap=50, periods=[1, 2, 3])
     weight = rng.uniform(0.1, 1) if measure == "cvar" else 10 ** rng.uniform(-5, -2)
     covariance = covariance or ("full", "full", "diagonal")[seed % 3]
     odds = rng.dirichlet(np.full(scenarios, 3))
@@ -76,10 +74,7 @@ def outcome(case, prices, supplies, volumes):
         load = case.scenarios.loads[customers]
         share = _at(terms.acceptance, p) * _at(terms.supplier_acceptance, q) * (case.scenarios.block == block)
         fees = 0
-        for fee, deviation in (
-            (terms.overuse, load - terms.benchmark),
-            (terms.underuse, terms.benchmark - load),
-        ):
+        for fee, deviation in ((terms.overuse, load - terms.benchmark), (terms.underuse, terms.benchmark - load)):
             band = _at(fee.band, p)
             jumping = np.where(deviation > band + 1e-6, deviation, 0)
             fees = fees + fee.rate * (np.maximum(deviation - band, 0) if fee.continuous else jumping)

@@ -59,6 +59,8 @@ def scip_model(form: Form) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
         model.addCons(form.squares[j] * x[j] * x[j] <= model.addVar(obj=1))
     for top, *rest in form.cones:
         model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(x[j] * x[j] for j in rest)) <= x[top])
+    for u, v, w in form.products:
+        model.addCons(x[u] * x[v] == x[w])
     return model, x
 
 

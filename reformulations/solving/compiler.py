@@ -42,8 +42,13 @@ class _Target(ConicSolver):
         return Solution(cp.OPTIMAL, value, {inverse_data[self.VAR_ID]: x}, {}, {})
 
 
-def compile_problem(problem: cp.Problem) -> tuple[Form, Callable[[np.ndarray], None]]:
-    """Return the problem as a minimisation, and a function that writes a solution into its variables."""
+def compile_problem(
+    problem: cp.Problem, products: cp.Variable | None = None
+) -> tuple[Form, Callable[[np.ndarray], None]]:
+    """Return the problem as a minimisation, and a function that writes a solution into its variables.
+
+    ``products`` is a plain variable (3, count) of the problem: row 2 is to be the product of rows 0 and 1.
+    """
     # A copy leaves the caller's compilation cache alone. The spare variable lets a constant problem compile.
     copy = cp.Problem(problem.objective, [*problem.constraints, cp.Variable() == 0])
     try:
@@ -54,6 +59,9 @@ def compile_problem(problem: cp.Problem) -> tuple[Form, Callable[[np.ndarray], N
             "cone (exp, log, a power or a matrix inequality): model that function with rf.piecewise."
         ) from None
     form = _form(data, float(inverse[-1][cp.settings.OFFSET]))
+    if products is not None:
+        first = data["param_prob"].var_id_to_col[products.id]
+        form = replace(form, products=tuple((j, j + 1, j + 2) for j in range(first, first + products.size, 3)))
 
     def write(x: np.ndarray) -> None:
         problem.unpack(chain.invert((x[: len(data["c"])], form.objective(x)), inverse))
@@ -82,10 +90,7 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     binary[np.array(data["param_prob"].x.boolean_idx, int).ravel()] = True
     integer[np.array(data["param_prob"].x.integer_idx, int).ravel()] = True
     integer |= binary
-    lower, upper = (
-        np.where(binary, np.maximum(lower, 0), lower),
-        np.where(binary, np.minimum(upper, 1), upper),
-    )
+    lower, upper = (np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper))
     lower = np.where(integer, np.ceil(lower - 1e-9), lower)
     upper = np.where(integer, np.floor(upper + 1e-9), upper)
     floor = np.r_[right[: dims.zero], np.full(dims.nonneg, -np.inf)]

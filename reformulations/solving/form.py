@@ -12,7 +12,8 @@ FEASIBLE = 1e-6  # the violation that a solution may have, relative to the size 
 class Form:
     """Minimise ``offset + cost·x + squares·x²`` over ``lower ≤ x ≤ upper``, ``floor ≤ rows·x ≤ ceiling``.
 
-    Each cone lists variables (t, u...) with ‖u‖ ≤ t.
+    Each cone lists variables (t, u...) with ‖u‖ ≤ t. Each of ``products`` lists (u, v, w) with u·v = w:
+    these make the form nonconvex, and are for comparing with local solvers; ``solve`` never has them.
     """
 
     offset: float
@@ -25,6 +26,7 @@ class Form:
     floor: np.ndarray
     ceiling: np.ndarray
     cones: tuple[np.ndarray, ...] = ()
+    products: tuple[tuple[int, int, int], ...] = ()
 
     @property
     def is_linear(self) -> bool:

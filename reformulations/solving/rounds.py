@@ -49,9 +49,7 @@ def solve(
         raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
     deadline = np.inf if time_limit is None else started + time_limit
     progress = _Progress(form, max(gap, SMALLEST_GAP))
-    status, stopped_by = progress.search(
-        solver, Limits(progress.gap / 2, deadline, node_limit, options=options or {})
-    )
+    status, stopped_by = progress.search(solver, Limits(progress.gap / 2, deadline, node_limit, options=options or {}))
 
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, progress.bound)
@@ -84,11 +82,7 @@ class _Progress:
     def search(self, solver: str, limits: Limits) -> tuple[str, str]:
         """Return the status, and what stopped the search."""
         form = self.form
-        if (
-            (form.lower > form.upper).any()
-            or np.isneginf(form.ceiling).any()
-            or np.isposinf(form.floor).any()
-        ):
+        if (form.lower > form.upper).any() or np.isneginf(form.ceiling).any() or np.isposinf(form.floor).any():
             return "infeasible", "proof"
         plain = backends.scip if solver == "SCIP" else backends.highs
         outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
@@ -127,9 +121,7 @@ class _Progress:
                 self.x, self.value = x, form.objective(x)
         self.rounds.append((self.value, self.bound))
 
-    def _without_optimum(
-        self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits
-    ) -> tuple[str, str]:
+    def _without_optimum(self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits) -> tuple[str, str]:
         """A problem is unbounded only if it has a solution, which solvers do not always check."""
         if run.reason == "unbounded":
             run = backend(replace(self.form, cost=0 * self.form.cost, squares=0 * self.form.cost), limits)

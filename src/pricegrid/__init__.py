@@ -5,22 +5,76 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-# Names load on first use, so that reading a file or printing help imports no solver and no plotting.
-_HOMES = {
-    "errors": ["InputError"],
-    "model.calendar": ["Calendar"],
-    "model.case": ["Case"],
-    "model.evaluation": ["evaluate"],
-    "model.published": ["summer_week"],
-    "model.scenarios": ["Scenarios"],
-    "model.terms": ["Block", "Fee", "Product", "Risk"],
-    "results": ["Evaluation", "LocalResult", "Result"],
-    "exact.solving": ["solve"],
-}
-_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+if TYPE_CHECKING:
+    from pricegrid.errors import InputError as InputError
+    from pricegrid.exact.solving import solve as solve
+    from pricegrid.files.case_file import read_case as read_case
+    from pricegrid.files.saved import load_result as load_result
+    from pricegrid.files.saved import save_result as save_result
+    from pricegrid.files.scenario_table import read_scenarios as read_scenarios
+    from pricegrid.files.scenario_table import write_scenarios as write_scenarios
+    from pricegrid.files.series import read_load as read_load
+    from pricegrid.files.series import read_spot as read_spot
+    from pricegrid.history import History as History
+    from pricegrid.local.slsqp import solve_local as solve_local
+    from pricegrid.model.calendar import Calendar as Calendar
+    from pricegrid.model.case import Case as Case
+    from pricegrid.model.evaluation import evaluate as evaluate
+    from pricegrid.model.published import summer_week as summer_week
+    from pricegrid.model.scenarios import Scenarios as Scenarios
+    from pricegrid.model.terms import Block as Block
+    from pricegrid.model.terms import Fee as Fee
+    from pricegrid.model.terms import Product as Product
+    from pricegrid.model.terms import Risk as Risk
+    from pricegrid.report import write_report as write_report
+    from pricegrid.results import Evaluation as Evaluation
+    from pricegrid.results import LocalResult as LocalResult
+    from pricegrid.results import Result as Result
+    from pricegrid.studies.backtesting import backtest as backtest
+    from pricegrid.studies.holdout import out_of_sample as out_of_sample
+    from pricegrid.studies.methods import compare as compare
+    from pricegrid.studies.methods import grid_sensitivity as grid_sensitivity
+    from pricegrid.studies.paper import frontier as frontier
+    from pricegrid.studies.paper import scenario_study as scenario_study
+    from pricegrid.studies.paper import stochastic_value as stochastic_value
+    from pricegrid.studies.paper import supply_sweep as supply_sweep
+    from pricegrid.studies.profit_curve import profit_curve as profit_curve
+    from pricegrid.studies.study import Study as Study
+else:
+    # A name loads on first use, so that reading a file or printing help imports no solver and no plotting.
+    _HOMES = {
+        "errors": ["InputError"],
+        "exact.solving": ["solve"],
+        "files.case_file": ["read_case"],
+        "files.saved": ["load_result", "save_result"],
+        "files.scenario_table": ["read_scenarios", "write_scenarios"],
+        "files.series": ["read_load", "read_spot"],
+        "history": ["History"],
+        "local.slsqp": ["solve_local"],
+        "model.calendar": ["Calendar"],
+        "model.case": ["Case"],
+        "model.evaluation": ["evaluate"],
+        "model.published": ["summer_week"],
+        "model.scenarios": ["Scenarios"],
+        "model.terms": ["Block", "Fee", "Product", "Risk"],
+        "report": ["write_report"],
+        "results": ["Evaluation", "LocalResult", "Result"],
+        "studies.backtesting": ["backtest"],
+        "studies.holdout": ["out_of_sample"],
+        "studies.methods": ["compare", "grid_sensitivity"],
+        "studies.paper": ["frontier", "scenario_study", "stochastic_value", "supply_sweep"],
+        "studies.profit_curve": ["profit_curve"],
+        "studies.study": ["Study"],
+    }
+    _MODULES = {name: module for module, names in _HOMES.items() for name in names}
+    __all__ = sorted(_MODULES)
 
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return import_module("pricegrid.plots")
+        if name not in _MODULES:
+            raise AttributeError(f"module 'pricegrid' has no attribute {name!r}")
+        return getattr(import_module(f"pricegrid.{_MODULES[name]}"), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'pricegrid' has no attribute {name!r}")
-    return getattr(import_module(f"pricegrid.{_MODULES[name]}"), name)
+    def __dir__() -> list[str]:
+        return [*__all__, "plots"]

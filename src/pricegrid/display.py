@@ -24,14 +24,7 @@ def plan_table(plan: "Evaluation") -> Table:
     rows = [["Block", "Price", "Acceptance", "Supply price", "Forward", "Volume", "Hedge ratio"]]
     for name, share in plan.acceptance.items():
         supply, ratio = plan.supply_prices.get(name), plan.hedge_ratio[name]
-        cells = [
-            price(plan.prices[name]),
-            f"{share:.1%}",
-            "-",
-            "-",
-            "-",
-            "-" if ratio is None else f"{ratio:.0%}",
-        ]
+        cells = [price(plan.prices[name]), f"{share:.1%}", "-", "-", "-", "-" if ratio is None else f"{ratio:.0%}"]
         if supply is not None:
             cells[2:5] = price(supply), f"{plan.forward[name]:,.2f}", f"{plan.volume[name]:,.2f}"
         rows.append([name, *cells] if share else [name, "do not offer", "0.0%", *"----"])

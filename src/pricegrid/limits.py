@@ -8,6 +8,7 @@ SHEET_CELLS = 50_000_000
 SCENARIO_VALUES = 100_000_000  # scenarios × periods × customer classes
 BLOCKS = 500  # priced blocks and products together
 LEVELS = 5_000_000  # over all blocks
+BIG_M_BINARIES = 1_000_000
 HOURS = 1_000_000  # the span of a series or a horizon
 MAGNITUDE = 1e15  # of any one number
 

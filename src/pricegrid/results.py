@@ -117,9 +117,7 @@ class Result(Evaluation):
             "time_limit": "Stopped at the time limit, not proven optimal",
             "precision_limit": "Stopped at the limit of numerical precision, not proven optimal",
         }[self.status]
-        lines = [
-            f"{opening}: no plan {self.grid} has an objective above {self.bound:,.2f} (gap {self.gap:.1e})."
-        ]
+        lines = [f"{opening}: no plan {self.grid} has an objective above {self.bound:,.2f} (gap {self.gap:.1e})."]
         if self.levels:
             lines.append(
                 f"At any prices in the ranges, none is above {self.continuous_bound:,.2f}: "

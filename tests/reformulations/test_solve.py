@@ -91,9 +91,7 @@ def test_a_convex_miqp_matches_enumeration_with_a_valid_bound_in_every_round(sol
     joint, both_kinds = np.c_[matrix, free], cp.hstack([n, u])
     squares = cp.sum_squares(joint @ both_kinds - target)
     if seed % 2:
-        squares = (
-            cp.quad_form(both_kinds, joint.T @ joint) - 2 * target @ joint @ both_kinds + target @ target
-        )
+        squares = cp.quad_form(both_kinds, joint.T @ joint) - 2 * target @ joint @ both_kinds + target @ target
     report = rf.solve(cp.Problem(cp.Maximize(50 - squares)), solver)
     misses = target[:, None] - matrix @ np.array(list(itertools.product(range(-2, 3), repeat=4))).T
     best = 50 - np.linalg.lstsq(free, misses)[1].min()

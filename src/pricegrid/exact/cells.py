@@ -36,9 +36,7 @@ def cover(offer: Offer, axes: tuple[Axis, Axis], every_level: bool) -> np.ndarra
             check_levels(pairs)
             parts = np.c_[price.levels, price.levels], np.c_[supply.levels, supply.levels]
     cells = boxes(offer, np.repeat(parts[0], len(parts[1]), axis=0), np.tile(parts[1], (len(parts[0]), 1)))
-    useful = offer.acceptance(cells[:, PRICE]).any(axis=1) & offer.supplier_acceptance(cells[:, SUPPLY]).any(
-        axis=1
-    )
+    useful = offer.acceptance(cells[:, PRICE]).any(axis=1) & offer.supplier_acceptance(cells[:, SUPPLY]).any(axis=1)
     useful[useful.argmin()] = True
     return cells[useful]
 
@@ -92,7 +90,8 @@ def split_price(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
     """Cut exactly at a jump where few are left, so that fees are certain on both sides; elsewhere in four."""
     done = []
     for table in ledger.fees:
-        which, left, right = table.middle_jumps(*cells[:, PRICE].T)
+        which, size = table.middle_jumps(*cells[:, PRICE].T)
+        left, right = table.around_jump(size, *cells[which, PRICE].T)
         if axis.levels is None:
             below, above = cells[which], cells[which]
             below[:, PRICE, 1], above[:, PRICE, 0] = left, right
@@ -138,9 +137,7 @@ class Vertices:
     def of(cls, offer: Offer, cells: np.ndarray) -> "Vertices":
         customers, along, price = _controls(offer.acceptance, cells[:, PRICE])
         supplier, _, supply = _controls(offer.supplier_acceptance, cells[:, SUPPLY])
-        return cls(
-            customers[:, :, None] * supplier[:, None], along[:, :, None], price[:, :, None], supply[:, None]
-        )
+        return cls(customers[:, :, None] * supplier[:, None], along[:, :, None], price[:, :, None], supply[:, None])
 
 
 def _controls(curve: Curve, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from pricegrid.model.legs import Charge
 
@@ -55,6 +56,12 @@ class FeeTable:
         amount, count = self._from(int(self.cut(price)))
         return self._due(amount, count, price)
 
+    def over_prices(self, prices: np.ndarray) -> np.ndarray:
+        """The fees as (scenarios, prices)."""
+        cuts, column = np.unique(self.cut(prices), return_inverse=True)
+        amount, count = (each.toarray()[:, ::-1].cumsum(axis=1)[:, ::-1][:, column] for each in self.bins(cuts))
+        return self._due(amount, count, prices)
+
     def bins(self, cuts: np.ndarray) -> tuple[sp.csc_array, sp.csc_array]:
         """The sum and the number of deviations from each rising cut to the next, (scenarios, cuts) each."""
         span, shape = slice(cuts[0], cuts[-1]), (self.always.shape[1], len(cuts) - 1)
@@ -65,21 +72,25 @@ class FeeTable:
         )
         return amount, count
 
-    def middle_jumps(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The intervals that hold only a few jumps, and the floats on either side of the middle one.
-
-        Bisection uses the very comparison that decides the fee, so rounding cannot misplace a jump.
-        """
+    def middle_jumps(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The intervals that hold only a few jumps, and the deviation whose fee is lost at the middle one."""
         first, last = self.cut(low), self.cut(high)
         which = np.flatnonzero((last > first) & (not self.charge.continuous))
         first, last = first[which], last[which]
         few = (last - first <= FEW_JUMPS) | (self.size[last - 1] - self.size[first] < 1e-7)
-        size, left, right = self.size[(first + last)[few] // 2], low[which[few]], high[which[few]]
-        for _ in range(56 if few.any() else 0):
+        return which[few], self.size[(first + last)[few] // 2]
+
+    def around_jump(self, size: np.ndarray, low: ArrayLike, high: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The last price that charges each deviation, and the next float, between ``low`` and ``high``.
+
+        Bisection uses the very comparison that decides the fee, so rounding cannot misplace a jump.
+        """
+        left, right = np.broadcast_to(low, size.shape), np.broadcast_to(high, size.shape)
+        for _ in range(56 if len(size) else 0):
             middle = (left + right) / 2
             charged = size > self.charge.threshold(middle)
             left, right = np.where(charged, middle, left), np.where(charged, right, middle)
-        return which[few], left, right
+        return left, right
 
     def ceiling(self, low: np.ndarray, high: np.ndarray, along: np.ndarray) -> list[Mix]:
         """The most fees inside a cell. They fall with the price: in steps, or convexly under their chord."""

@@ -63,9 +63,7 @@ class Grid:
     @property
     def sizes(self) -> list[int]:
         """The number of (price, supply price) pairs of each offer; 0 where a price is free."""
-        return [
-            0 if p.levels is None or q.levels is None else len(p.levels) * len(q.levels) for p, q in self.axes
-        ]
+        return [0 if p.levels is None or q.levels is None else len(p.levels) * len(q.levels) for p, q in self.axes]
 
 
 def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any = None) -> Grid:
@@ -97,10 +95,7 @@ def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any =
         count += sum(len(levels) for levels in (prices, supplies) if levels is not None)
         knots = np.concatenate([offer.acceptance.x, *(charge.band.x for charge in offer.charges)])
         axes.append(
-            (
-                Axis(*offer.price, knots, prices),
-                Axis(*offer.supply_price, offer.supplier_acceptance.x, supplies),
-            )
+            (Axis(*offer.price, knots, prices), Axis(*offer.supply_price, offer.supplier_acceptance.x, supplies))
         )
     return Grid(tuple(axes), words)
 
@@ -131,9 +126,7 @@ def _levels(
         return np.unique(levels.clip(low, high))
     first, last = np.ceil(low / tick - 1e-7), np.floor(high / tick + 1e-7)
     if first > last:
-        raise InputError(
-            f"tick: no multiple of {tick:g} lies in {offer.name}'s range [{low:g}, {high:g}]. Lower it."
-        )
+        raise InputError(f"tick: no multiple of {tick:g} lies in {offer.name}'s range [{low:g}, {high:g}]. Lower it.")
     check_levels(so_far + last - first + 1)
     decimals = -int(Decimal(repr(tick)).as_tuple().exponent)
     return np.unique((np.arange(first, last + 1) * tick).round(decimals).clip(low, high)) + 0.0

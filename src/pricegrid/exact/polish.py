@@ -40,7 +40,7 @@ def polish(
     """The best plan at these prices. Products sold in lots are rounded from ``lots``, or from their best."""
     offers, in_lots = reduced.case.offers, reduced.lots > 0
     if lots is not None:
-        lots = np.round(lots / (reduced.lots + ~in_lots)) * reduced.lots
+        lots = reduced.case.purchasable(lots)
     program = Program(reduced, [*map(point, offers, price, supply)], unit, lots=lots)
     if not solve_continuous(program):
         plan = Plan(price, supply, 0 * price, 0 * reduced.caps)
@@ -57,9 +57,7 @@ def polish(
     objective = reduced.objective(plan)
     # An interior-point method stops just short of a bound. Go the rest of the way if that costs nothing.
     typical = reduced.typical_load
-    tidy = replace(
-        plan, forward=_snap(forward, caps, typical), products=_snap(products, reduced.caps, typical.min())
-    )
+    tidy = replace(plan, forward=_snap(forward, caps, typical), products=_snap(products, reduced.caps, typical.min()))
     if (value := reduced.objective(tidy)) >= objective - 1e-9 * unit:
         plan, objective = tidy, value
     return Candidate(plan, objective, program.objective.tangent())

@@ -41,9 +41,7 @@ class Program:
         self.products = self._buy_products(encoding is not None, lots)
         self.legs = cp.hstack([self.share, self.volume, self.products])
         self.objective = reduced.measure.model(self, unit)
-        self.problem = cp.Problem(
-            cp.Maximize(self.objective.value), self.constraints + self.objective.constraints
-        )
+        self.problem = cp.Problem(cp.Maximize(self.objective.value), self.constraints + self.objective.constraints)
 
     @cached_property
     def mean(self) -> cp.Expression:
@@ -61,18 +59,12 @@ class Program:
     def profit(self) -> cp.Expression:
         """The profit in each scenario. On a wide cell its fees are the most that any price there earns."""
         v, ledgers = self.vertices, self.reduced.ledgers
-        load, cost = (
-            np.transpose([each.load for each in ledgers]),
-            np.transpose([each.cost for each in ledgers]),
-        )
+        load, cost = (np.transpose([each.load for each in ledgers]), np.transpose([each.cost for each in ledgers]))
         revenue = self._defined(_sums(v["offer"], v["share"] * v["price"]) @ self.weights)
         fees = self._fees(highest=True)
         if not self.reduced.measure.monotone and is_wide(self.cells)[:, PRICE].any():
             highest, fees = fees, self.unit * cp.Variable(len(load))
-            self.constraints += [
-                (highest - fees) / self.unit >= 0,
-                (fees - self._fees(False)) / self.unit >= 0,
-            ]
+            self.constraints += [(highest - fees) / self.unit >= 0, (fees - self._fees(False)) / self.unit >= 0]
         return (load @ revenue - cost @ self.share + fees + self._hedges(sp.eye_array(len(load)))) / self.unit
 
     def mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -105,10 +97,7 @@ class Program:
         keys = np.c_[v["offer"], v["supply"], v["least"], v["most"]]
         parts, part = np.unique(keys, axis=0, return_inverse=True)
         owner, part = parts[:, 0].astype(int), part.ravel()
-        typical, periods = (
-            self.reduced.typical_load,
-            np.array([each.periods for each in self.reduced.ledgers]),
-        )
+        typical, periods = (self.reduced.typical_load, np.array([each.periods for each in self.reduced.ledgers]))
         bought = cp.Variable(len(parts))
         least, most = (_sums(part, v["share"] * v[end] / typical[v["offer"]]) for end in ("least", "most"))
         self.constraints += [least @ self.weights <= bought, bought <= most @ self.weights]
@@ -174,9 +163,7 @@ class Program:
         return variable
 
     def _by_offer(self) -> list[tuple[Ledger, np.ndarray]]:
-        return [
-            (each, np.flatnonzero(self.vertices["offer"] == i)) for i, each in enumerate(self.reduced.ledgers)
-        ]
+        return [(each, np.flatnonzero(self.vertices["offer"] == i)) for i, each in enumerate(self.reduced.ledgers)]
 
 
 def _vertices(reduced: Reduced, cells: list[np.ndarray]) -> np.ndarray:

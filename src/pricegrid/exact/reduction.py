@@ -32,12 +32,8 @@ class Ledger:
     def of(cls, offer: Offer, scenarios: Scenarios) -> "Ledger":
         load = scenarios.loads[offer.customers].take(offer.periods, axis=1)
         spot = scenarios.spot.take(offer.periods, axis=1)
-        fees = tuple(
-            FeeTable.of(c, c.sign * (load - offer.benchmark), offer.price) for c in offer.charges if c.rate
-        )
-        return cls(
-            offer, load.sum(axis=1), np.vecdot(spot, load), spot.sum(axis=1), fees, scenarios.probability
-        )
+        fees = tuple(FeeTable.of(c, c.sign * (load - offer.benchmark), offer.price) for c in offer.charges if c.rate)
+        return cls(offer, load.sum(axis=1), np.vecdot(spot, load), spot.sum(axis=1), fees, scenarios.probability)
 
     @cached_property
     def expected_fees(self) -> list[Schedule]:
@@ -85,9 +81,7 @@ class Reduced:
             measure.weight = case.risk.weight
         else:
             measure = measure_of(case)
-        ledgers = (
-            replace(ledger, offer=offer) for ledger, offer in zip(self.ledgers, case.offers, strict=True)
-        )
+        ledgers = (replace(ledger, offer=offer) for ledger, offer in zip(self.ledgers, case.offers, strict=True))
         return Reduced(case, tuple(ledgers), self.payoff, measure)
 
     @cached_property
@@ -109,11 +103,11 @@ class Reduced:
         return max(1, sum(max(map(abs, each.offer.price)) * abs(each.load).mean() for each in self.ledgers))
 
     def objective(self, plan: Plan) -> float:
-        return float(self.measure.value(_Outcome(self, plan)))
+        return float(self.measure.value(PlanOutcome(self, plan)))
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class PlanOutcome:
     """A plan's legs, expected profit and profit by scenario. Each is worked out only if the measure asks."""
 
     reduced: Reduced

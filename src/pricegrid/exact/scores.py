@@ -4,16 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricegrid.exact.cells import (
-    FORWARD,
-    PRICE,
-    Vertices,
-    can_split,
-    corners,
-    is_wide,
-    split_price,
-    split_supply,
-)
+from pricegrid.exact.cells import FORWARD, PRICE, Vertices, can_split, corners, is_wide, split_price, split_supply
 from pricegrid.exact.grid import Axis
 from pricegrid.exact.measures import Tangent
 from pricegrid.exact.reduction import Reduced
@@ -78,13 +69,9 @@ class Scorer:
             ends[0][:, PRICE, 1], ends[1][:, PRICE, 0] = cells[:, PRICE].T
             at_ends = np.maximum(*map(self.ceiling, ends))
             by_price &= ~by_supply | (self.ceiling(cells) - at_ends > at_ends - self.real(cells)[1])
-        return np.r_[
-            split_price(self.ledger, cells[by_price], axes[0]), split_supply(cells[~by_price], axes[1])
-        ]
+        return np.r_[split_price(self.ledger, cells[by_price], axes[0]), split_supply(cells[~by_price], axes[1])]
 
-    def peak(
-        self, cells: np.ndarray, ceilings: np.ndarray, axes: tuple[Axis, Axis], tolerance: float
-    ) -> Peak:
+    def peak(self, cells: np.ndarray, ceilings: np.ndarray, axes: tuple[Axis, Axis], tolerance: float) -> Peak:
         """Branch and bound over this one offer, until the ceiling is within ``tolerance`` of a real score."""
         if not is_wide(cells).any():
             return Peak(ceilings.max(), self._ranked(cells, ceilings))
@@ -108,10 +95,7 @@ class Scorer:
 
     def _fees(self, cells: np.ndarray, along: np.ndarray) -> np.ndarray | float:
         """The most that the weighted fees can be: under a negative weight, the least counts."""
-        where, tables = (
-            (cells[:, PRICE, 0, None, None], cells[:, PRICE, 1, None, None], along),
-            self.ledger.fees,
-        )
+        where, tables = ((cells[:, PRICE, 0, None, None], cells[:, PRICE, 1, None, None], along), self.ledger.fees)
         mixes = [(fee, table.ceiling(*where)) for fee, table in zip(self.wanted_fees, tables, strict=True)]
         mixes += [(fee, table.floor(*where)) for fee, table in zip(self.unwanted_fees, tables, strict=False)]
         return sum(part * fee(decided, price) for fee, mix in mixes for decided, price, part in mix)

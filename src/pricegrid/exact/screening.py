@@ -23,19 +23,9 @@ class Screen:
     Every plan either lies in ``cells`` or is worth at most ``dropped``.
     """
 
-    def __init__(
-        self, reduced: Reduced, grid: Grid, gap: float, deadline: float, active: bool = True
-    ) -> None:
-        self.reduced, self.axes, self.gap, self.deadline, self.active = (
-            reduced,
-            grid.axes,
-            gap,
-            deadline,
-            active,
-        )
-        self.cells = [
-            cover(o, axes, not active) for o, axes in zip(reduced.case.offers, grid.axes, strict=True)
-        ]
+    def __init__(self, reduced: Reduced, grid: Grid, gap: float, deadline: float, active: bool = True) -> None:
+        self.reduced, self.axes, self.gap, self.deadline, self.active = (reduced, grid.axes, gap, deadline, active)
+        self.cells = [cover(o, axes, not active) for o, axes in zip(reduced.case.offers, grid.axes, strict=True)]
         self.best: Candidate
         self.bound, self.dropped = np.inf, -np.inf
         self.sharpest = Tangent(0, reduced.measure.probability)
@@ -48,9 +38,7 @@ class Screen:
     @property
     def tolerance(self) -> float:
         """The gap, in money."""
-        return (
-            self.gap * max(1, abs(self.objective)) if hasattr(self, "best") else 1e-3 * self.reduced.turnover
-        )
+        return self.gap * max(1, abs(self.objective)) if hasattr(self, "best") else 1e-3 * self.reduced.turnover
 
     @property
     def unit(self) -> float:
@@ -106,16 +94,12 @@ class Screen:
             scorer = Scorer(reduced, i, tangent)
             ceilings.append(scorer.ceiling(cells))
             peaks.append(scorer.peak(cells, ceilings[-1], axes, tolerance))
-        gain = tangent.weights @ reduced.payoff - (
-            0 if tangent.slope is None else tangent.slope[2 * len(peaks) :]
-        )
+        gain = tangent.weights @ reduced.payoff - (0 if tangent.slope is None else tangent.slope[2 * len(peaks) :])
         total = tangent.constant + np.maximum(gain, 0) @ reduced.caps + sum(peak.ceiling for peak in peaks)
         if max(total, self.dropped) < self.bound:
             self.bound, self.sharpest = max(total, self.dropped), tangent
         if self.active and hasattr(self, "best"):
-            self._drop(
-                [total + np.minimum(c - peak.ceiling, 0) for c, peak in zip(ceilings, peaks, strict=True)]
-            )
+            self._drop([total + np.minimum(c - peak.ceiling, 0) for c, peak in zip(ceilings, peaks, strict=True)])
         return peaks
 
     def with_best(self, cells: list[np.ndarray]) -> list[np.ndarray]:
@@ -129,9 +113,7 @@ class Screen:
             cutoff = self.objective + self.tolerance / 2
         if (every <= cutoff).any():
             self.dropped = max(self.dropped, every[every <= cutoff].max())
-            self.cells = self.with_best(
-                [c[bound > cutoff] for c, bound in zip(self.cells, bounds, strict=True)]
-            )
+            self.cells = self.with_best([c[bound > cutoff] for c, bound in zip(self.cells, bounds, strict=True)])
 
     def start(self) -> None:
         """Find a first plan and bound, whatever the time limit."""
@@ -162,11 +144,7 @@ class Screen:
             program = Program(self.reduced, columns, self.unit)
             if self.seconds_left <= 0 or not solve_continuous(program, self.seconds_left):
                 break
-            solved, value, tangent = (
-                program,
-                program.problem.value * program.unit,
-                program.objective.tangent(),
-            )
+            solved, value, tangent = (program, program.problem.value * program.unit, program.objective.tangent())
             peaks = self.scan(replace(tangent, curvature=None), (self.bound - value) / 100)
             if tangent.curvature is not None:
                 self.scan(tangent, (self.bound - value) / 100)

@@ -17,10 +17,7 @@ MANY_LEVELS = 300  # more survivors than this are grouped, and ungrouped only wh
 # These models have few rows and close in a few nodes. General cuts and sub-MIP heuristics only slow them.
 OPTIONS: dict[str, dict[str, object]] = {
     "SCIP": {f"separating/{name}/freq": -1 for name in ("aggregation", "gomory", "zerohalf", "rlt")}
-    | {
-        f"heuristics/{name}/freq": -1
-        for name in ("alns", "rens", "rins", "crossover", "undercover", "feaspump")
-    },
+    | {f"heuristics/{name}/freq": -1 for name in ("alns", "rens", "rins", "crossover", "undercover", "feaspump")},
     "HIGHS": {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False},
 }
 
@@ -69,9 +66,7 @@ class Search:
         screen = self.screen
         program = Program(screen.reduced, screen.with_best(screen.cells), screen.unit, self.encoding)
         gap = screen.tolerance / 2 / max(program.unit, abs(screen.objective))
-        report = rf.solve(
-            program.problem, self.solver, gap, max(screen.seconds_left, 0), options=OPTIONS[self.solver]
-        )
+        report = rf.solve(program.problem, self.solver, gap, max(screen.seconds_left, 0), options=OPTIONS[self.solver])
         self.claims.append(max(report.bound * program.unit, screen.dropped))
         size = ModelSize(len(program.cells), report.variables, report.integers, report.constraints)
         self.model = max(self.model, size)
@@ -102,11 +97,7 @@ class Search:
             reach = np.diff(cells)[..., 0] / 4
             near = ((cells[..., 0] - reach <= focus) & (focus <= cells[..., 1] + reach)).all(axis=1)
             near &= can_split(ledger, cells, axes)[:, axis]
-            parts = (
-                split_supply(cells[near], axes[1])
-                if axis == SUPPLY
-                else split_price(ledger, cells[near], axes[0])
-            )
+            parts = split_supply(cells[near], axes[1]) if axis == SUPPLY else split_price(ledger, cells[near], axes[0])
             cells = np.r_[cells[~near], parts]
         return cells
 
@@ -114,9 +105,7 @@ class Search:
         """Offer i's cells, split wherever a loose enclosure alone could make one look better than the plan."""
         screen = self.screen
         scorer, cells, axes = Scorer(screen.reduced, i, screen.best.tangent), screen.cells[i], screen.axes[i]
-        target = scorer.ceiling(
-            point(scorer.ledger.offer, screen.best.plan.price[i], screen.best.plan.supply[i])
-        )
+        target = scorer.ceiling(point(scorer.ledger.offer, screen.best.plan.price[i], screen.best.plan.supply[i]))
         tolerance = max(screen.tolerance / 4, (self.bound - screen.objective) / 100) / len(screen.cells)
         while len(cells) < len(screen.cells[i]) + MOST_NEW_CELLS:
             real = scorer.real(cells)[1]
@@ -129,8 +118,6 @@ class Search:
 
     def _record(self) -> None:
         screen = self.screen
-        prices = {
-            o.name: float(p) for o, p in zip(screen.reduced.case.offers, screen.best.plan.price, strict=True)
-        }
+        prices = {o.name: float(p) for o, p in zip(screen.reduced.case.offers, screen.best.plan.price, strict=True)}
         bound = float(max(self.bound, screen.objective))
         self.rounds.append(Round(screen.size, prices, screen.objective, bound, perf_counter() - self.started))

@@ -15,9 +15,7 @@ FAR = 0.02  # a forward price this far from the expected spot price, relatively,
 
 def warnings(case: Case, plan: "Plan", share: np.ndarray) -> Iterator[str]:
     mean_spot = case.scenarios.probability @ case.scenarios.spot
-    for offer, a, p, q, forward in zip(
-        case.offers, share, plan.price, plan.supply, plan.forward, strict=True
-    ):
+    for offer, a, p, q, forward in zip(case.offers, share, plan.price, plan.supply, plan.forward, strict=True):
         inside = offer.price[0] <= p <= offer.price[1] and offer.supply_price[0] <= q <= offer.supply_price[1]
         if not inside or not 0 <= forward <= offer.max_forward:
             yield f"{offer.name}: the plan is outside the case's price range or forward cap."

@@ -8,10 +8,9 @@ import numpy as np
 
 from pricegrid.errors import InputError, listing
 
-DAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
-MONTHS = (  # noqa: SIM905
-    "january february march april may june july august september october november december".split()
-)
+DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+MONTHS = ["january", "february", "march", "april", "may", "june"]
+MONTHS += ["july", "august", "september", "october", "november", "december"]
 _SHORTHANDS = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 
 Spans = str | int | Sequence[str | int] | None
@@ -60,9 +59,7 @@ def assign_blocks(time: np.ndarray, blocks: Mapping[str, Calendar | None]) -> np
         if taken[:, period].any():
             owners = " and ".join(names[taken[:, period]])
             raise InputError(f"blocks: {when} is in both {owners}. Narrow their days, hours or months.")
-        raise InputError(
-            f"blocks: {when} is in no block. Add a block without days, hours or months to take the rest."
-        )
+        raise InputError(f"blocks: {when} is in no block. Add a block without days, hours or months to take the rest.")
     return names[taken.argmax(axis=0)]
 
 
@@ -95,8 +92,6 @@ def _hours(value: Spans, place: str) -> np.ndarray:
     for span in _spans(value):
         ends = [int(match[1]) for end in span if (match := re.fullmatch(r"([0-9]{1,2})([:.]00)?", end))]
         if len(span) != 2 or len(ends) != 2 or max(ends) > 24 or ends[0] == ends[1]:
-            raise InputError(
-                f'{place}: {"-".join(span)!r} is not a span of whole hours. Write it like "07:00-23:00".'
-            )
+            raise InputError(f'{place}: {"-".join(span)!r} is not a span of whole hours. Write it like "07:00-23:00".')
         chosen |= (np.arange(24) - ends[0]) % 24 < ((ends[1] - ends[0]) % 24 or 24)
     return chosen

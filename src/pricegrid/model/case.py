@@ -40,9 +40,7 @@ class Case:
         blocks, products = _named(self.blocks, Block, "blocks"), _named(self.products, Product, "products")
         keys = _match(blocks, scenarios)
         limits.check(len(keys) + len(products), limits.BLOCKS, "blocks: blocks and products", "Merge some.")
-        offers = tuple(
-            legs.offer(blocks[key], f"blocks.{key}", *pair, scenarios) for pair, key in keys.items()
-        )
+        offers = tuple(legs.offer(blocks[key], f"blocks.{key}", *pair, scenarios) for pair, key in keys.items())
         contracts = tuple(legs.contract(name, terms, scenarios) for name, terms in products.items())
         _check_hedges(offers, [blocks[key] for key in keys.values()], contracts)
         vars(self).update(
@@ -56,6 +54,11 @@ class Case:
 
     def terms(self, offer: Offer) -> Block:
         return self.blocks.get(offer.name) or self.blocks[offer.block]
+
+    def purchasable(self, volumes: np.ndarray) -> np.ndarray:
+        """The nearest volumes of the products that respect their caps and lots."""
+        pairs = zip(self.contracts, volumes, strict=True)
+        return np.array([np.clip(round(v / c.lot) * c.lot if c.lot else v, 0, c.cap) for c, v in pairs], float)
 
     def changed(self, name: str, **terms: Any) -> "Case":
         """This case with other terms in one block, as in ``case.changed("peak", supply_price=35)``."""
@@ -115,11 +118,7 @@ def _check_hedges(offers: tuple[Offer, ...], terms: list[Block], contracts: tupl
     for offer, given in zip(offers, terms, strict=True):
         if any(contract.name == offer.name for contract in contracts):
             raise InputError(f"products.{offer.name}: a block has this name too. Rename the product.")
-        if (
-            offer.block not in supplied
-            and given.max_forward is None
-            and not np.isin(offer.periods, covered).any()
-        ):
+        if offer.block not in supplied and given.max_forward is None and not np.isin(offer.periods, covered).any():
             raise InputError(
                 f"blocks.{offer.name}.supply_price: missing, and no product covers this block. "
                 "Add it, or set max_forward = 0 to buy everything at the spot price."
@@ -143,10 +142,7 @@ def _shifted(scenarios: Scenarios, blocks: dict[str, Block], keys: dict[tuple[st
 
 def _risk(risk: Risk, periods: int) -> Risk:
     measure = checks.choice(risk.measure, "risk.measure", MEASURES)
-    weight, level = (
-        checks.number(risk.weight, "risk.weight", least=0),
-        checks.number(risk.level, "risk.level"),
-    )
+    weight, level = (checks.number(risk.weight, "risk.weight", least=0), checks.number(risk.level, "risk.level"))
     if measure == "cvar" and weight > 1:
         raise InputError(f"risk.weight: {weight:g} is above 1. For cvar, give the tail's share, from 0 to 1.")
     if not 0 < level < 1:

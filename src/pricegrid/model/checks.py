@@ -27,9 +27,7 @@ def number(value: Any, place: str, least: float = -np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{place}: {value!r} is not a number. Write one such as 12.5, without quotes.")
     if not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:  # type: ignore[operator]
-        raise InputError(
-            f"{place}: {value} cannot be used. Write a finite number below {limits.MAGNITUDE:g}."
-        )
+        raise InputError(f"{place}: {value} cannot be used. Write a finite number below {limits.MAGNITUDE:g}.")
     if value < least:
         raise InputError(f"{place}: {value} is too low. Write a number of at least {least:g}.")
     return float(value)
@@ -100,9 +98,7 @@ def curve(value: Any, place: str) -> Curve:
 def shares(value: Any, place: str) -> Curve:
     result = curve(value, place)
     for share in result.y[(result.y < 0) | (result.y > 1)]:
-        remedy = (
-            f"For {share:g}%, write {share / 100:g}." if 2 <= share <= 100 else "Bring it into that range."
-        )
+        remedy = f"For {share:g}%, write {share / 100:g}." if 2 <= share <= 100 else "Bring it into that range."
         raise InputError(f"{place}: {share:g} is not a share between 0 and 1. {remedy}")
     return result
 

@@ -44,22 +44,28 @@ def evaluate(
         supply_prices: q, needed for the blocks that give it as a range.
         products: the volume of every product, MWh a period. None buys nothing.
     """
+    return evaluate_plan(case, _plan(case, prices, forward, supply_prices, products))
+
+
+def plan_of(case: Case, result: Evaluation) -> Plan:
+    if not isinstance(result, Evaluation):
+        raise InputError(f"result: this is a {type(result).__name__}. Give what solve or evaluate returned.")
+    return _plan(case, result.prices, result.forward, result.supply_prices, result.products)
+
+
+def _plan(case: Case, prices: Any, forward: Any, supply_prices: Any, products: Any) -> Plan:
     offers = case.offers
     loads = {o.name: None if o.has_supplier and forward is not None else 0.0 for o in offers}
     plan = Plan(
         _values(prices, "prices", dict.fromkeys(o.name for o in offers)),
-        _values(
-            supply_prices,
-            "supply_prices",
-            {o.name: None if o.negotiated else o.supply_price[0] for o in offers},
-        ),
+        _values(supply_prices, "supply_prices", {o.name: None if o.negotiated else o.supply_price[0] for o in offers}),
         _values(forward, "forward", loads),
         _values(products, "products", {c.name: 0.0 if products is None else None for c in case.contracts}),
     )
     for offer, load in zip(offers, plan.forward, strict=True):
         if load and not offer.has_supplier:
             raise InputError(f"forward.{offer.name}: this block has no supply_price to buy at. Give 0.")
-    return evaluate_plan(case, plan)
+    return plan
 
 
 def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
@@ -86,9 +92,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         forward=per_block(plan.forward),
         acceptance=per_block(share),
         volume=per_block(share * plan.forward),
-        supply_prices={
-            o.name: float(q) for o, q in zip(case.offers, plan.supply, strict=True) if o.has_supplier
-        },
+        supply_prices={o.name: float(q) for o, q in zip(case.offers, plan.supply, strict=True) if o.has_supplier},
         products=dict(zip(products, plan.products.tolist(), strict=True)),
         hedge_ratio=_hedge_ratios(case, plan, share),
         objective=mean - case.risk.weight * float(risks.sum()),

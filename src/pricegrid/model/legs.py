@@ -87,9 +87,7 @@ def offer(terms: Block, place: str, customers: str, block: str, scenarios: Scena
         periods=periods,
         price=checks.interval(terms.price, f"{place}.price"),
         acceptance=checks.shares(terms.acceptance, f"{place}.acceptance"),
-        supply_price=checks.interval(
-            0 if terms.supply_price is None else terms.supply_price, f"{place}.supply_price"
-        ),
+        supply_price=checks.interval(0 if terms.supply_price is None else terms.supply_price, f"{place}.supply_price"),
         supplier_acceptance=supplier_acceptance,
         has_supplier=terms.supply_price is not None,
         max_forward=float(cap),
@@ -107,13 +105,13 @@ def contract(name: str, terms: Product, scenarios: Scenarios) -> Contract:
         if 0 < cap < lot:
             raise InputError(f"{place}.lot: one lot of {lot:g} is above the cap of {cap:g}. Raise the cap.")
         cap = float(np.floor(cap / lot + 1e-9)) * lot
-    periods = np.flatnonzero(_delivery(terms, place, scenarios))
+    periods = np.flatnonzero(delivery(terms, place, scenarios))
     if not len(periods):
         raise InputError(f"{place}: it delivers in no period of the horizon. Widen it, or remove it.")
     return Contract(name, periods, checks.number(terms.price, f"{place}.price"), cap, lot)
 
 
-def _delivery(terms: Product, place: str, scenarios: Scenarios) -> np.ndarray:
+def delivery(terms: Product, place: str, scenarios: Scenarios) -> np.ndarray:
     numbers = np.arange(len(scenarios.block)) + 1
     chosen = numbers > 0
     if terms.blocks is not None:

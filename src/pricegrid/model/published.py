@@ -20,10 +20,7 @@ LOAD = np.array(  # Table I: the lowest, likeliest and highest load, MWh
     ]
 )
 SPOT = np.array(  # Table II: the mean and standard deviation of the price itself, $/MWh
-    [
-        [[32.18, 17.69], [16.26, 3.97], [14.52, 4.79]],
-        [[97.33, 141.74], [30.48, 11.39], [11.49, 5.48]],
-    ]
+    [[[32.18, 17.69], [16.26, 3.97], [14.52, 4.79]], [[97.33, 141.74], [30.48, 11.39], [11.49, 5.48]]]
 )
 WEEK = np.datetime64("2000-07-03T00") + np.arange(168)  # any summer Monday would do
 PEAK = Calendar(days="mon-fri", hours="07:00-23:00")
@@ -45,9 +42,7 @@ def summer_week(scenarios: int = 20, seed: int = 0, *, odds: Sequence[float] = (
     return Case(_draw(states, scenarios, seed), blocks, Risk(weight=1e-5, covariance="tridiagonal"))
 
 
-def _block(
-    top: float, supply_price: float, supplier: list[list[float]], benchmark: float, widest_band: float
-) -> Block:
+def _block(top: float, supply_price: float, supplier: list[list[float]], benchmark: float, widest_band: float) -> Block:
     fee = Fee(band=[[20, 200], [top, widest_band]], rate=5)
     return Block(
         price=(20, top),

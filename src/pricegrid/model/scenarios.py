@@ -94,9 +94,7 @@ def check_size(values: float) -> None:
 def _table(value: Any, name: str, like: np.ndarray | None = None) -> np.ndarray:
     table = checks.array(value, f"scenarios.{name}", "a table of scenarios × periods")
     if table.ndim != 2 or not table.size:
-        raise InputError(
-            f"scenarios.{name}: the shape is {table.shape}. Give a table of scenarios × periods."
-        )
+        raise InputError(f"scenarios.{name}: the shape is {table.shape}. Give a table of scenarios × periods.")
     if like is not None and table.shape != like.shape:
         raise InputError(
             f"scenarios.{name}: the shape is {table.shape} and that of spot is {like.shape}. "

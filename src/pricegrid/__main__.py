@@ -1,0 +1,5 @@
+import sys
+
+from pricegrid.cli import main
+
+sys.exit(main())

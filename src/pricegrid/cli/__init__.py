@@ -1,0 +1,32 @@
+"""The ``pricegrid`` command."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from pricegrid.cli.arguments import parser
+from pricegrid.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return the exit status: 0, or 2 for bad input, or 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal that lacks a symbol still gets the plan
+    arguments = parser().parse_args(argv)
+    try:
+        from pricegrid.cli import commands  # only now: --help needs none of its imports
+
+        getattr(commands, arguments.run)(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"pricegrid: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\npricegrid: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `pricegrid demo | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

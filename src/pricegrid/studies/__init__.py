@@ -1,0 +1,1 @@
+"""Many solves, gathered in a table with a plot."""
