@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from threading import Lock
 from time import perf_counter
 
 import clarabel
@@ -12,6 +13,8 @@ import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from reformulations.solving.form import Form
+
+_ONE_HIGHS = Lock()  # highspy refuses to start a solve while another thread's is running
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,8 @@ def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
             raise ValueError(f"HiGHS has no option {name!r} that takes {value!r}.")
     if start is not None:
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    _run_interruptibly(model)
+    with _ONE_HIGHS:
+        _run_interruptibly(model)
 
     reasons = {"kOptimal": "proof", "kTimeLimit": "time_limit", "kSolutionLimit": "node_limit"}
     reasons |= {"kInfeasible": "infeasible", "kUnbounded": "unbounded", "kUnboundedOrInfeasible": "unbounded"}

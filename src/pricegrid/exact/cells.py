@@ -36,7 +36,8 @@ def cover(offer: Offer, axes: tuple[Axis, Axis], every_level: bool) -> np.ndarra
             check_levels(pairs)
             parts = np.c_[price.levels, price.levels], np.c_[supply.levels, supply.levels]
     cells = boxes(offer, np.repeat(parts[0], len(parts[1]), axis=0), np.tile(parts[1], (len(parts[0]), 1)))
-    useful = offer.acceptance(cells[:, PRICE]).any(axis=1) & offer.supplier_acceptance(cells[:, SUPPLY]).any(axis=1)
+    customers, supplier = offer.acceptance(cells[:, PRICE]), offer.supplier_acceptance(cells[:, SUPPLY])
+    useful = customers.max(axis=1) * supplier.max(axis=1) > 0
     useful[useful.argmin()] = True
     return cells[useful]
 

@@ -5,6 +5,7 @@ z holds the share of every offer (profile: −load), the volume of every offer, 
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,7 +34,7 @@ def exposure_matrix(case: Case) -> np.ndarray:
         matrix = projected @ projected.T
         loads = _by_scenarios(case, root) if len(root) <= root.shape[1] else _by_periods(case, root.T @ root)
     else:
-        sigma = covariance
+        sigma: Any = covariance
         if isinstance(covariance, str):
             sigma = banded_covariance(scenarios.spot, scenarios.probability, covariance)
         matrix = profiles @ sigma @ profiles.T

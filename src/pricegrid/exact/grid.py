@@ -47,7 +47,7 @@ class Axis:
             real = np.diff(edges) > 0
             real[:, 0] |= ~real.any(axis=1)
             return np.nonzero(real)[0], np.c_[edges[:, :-1][real], edges[:, 1:][real]]
-        index = np.searchsorted(self.levels, edges)
+        index = np.asarray(np.searchsorted(self.levels, edges))
         index[:, -1] = np.searchsorted(self.levels, high[:, 0], side="right")
         real = np.diff(index) > 0
         return np.nonzero(real)[0], self.levels[np.c_[index[:, :-1][real], index[:, 1:][real] - 1]]

@@ -99,6 +99,8 @@ def _local(wall: np.ndarray, again: np.ndarray, values: np.ndarray, zone: tzinfo
 def _counted_hours(midnight: np.ndarray, seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
     """Instants for days of 23 or 25 hours whose rows count the hours that have passed; NaN for all others."""
     result, days = np.full(len(seconds), np.nan), np.unique(midnight)
+    if seconds.min() < 0:  # a day that ends at 00:00 is on the clock
+        return result
     starts = _localized(days, zone, True)
     lengths = _localized(days + DAY, zone, True) - starts
     for k in np.flatnonzero(abs(lengths - DAY) == HOUR):

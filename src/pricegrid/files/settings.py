@@ -36,13 +36,17 @@ def table(value: Any, place: str) -> dict[str, Any]:
 
 def section(value: Any, place: str, known: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
     """The table with its keys in their proper spelling. Any unknown or missing key is an error."""
-    result, prefix = {}, f"{place}." if place else ""
+    result: dict[str, Any] = {}
+    prefix = f"{place}." if place else ""
     for written, item in table(value, place).items():
         name = re.sub(r"[-\s]", "_", written.strip().casefold())
         if name not in known:
             raise InputError(f"{prefix}{written}: this key is unknown. {suggestion(name, known)}")
         if name in result:
-            raise InputError(f"{prefix}{written}: this key is given twice. Keep one.")
+            other = result[name]
+            if not (isinstance(item, dict) and isinstance(other, dict)) or item.keys() & other.keys():
+                raise InputError(f"{prefix}{written}: this key is given twice. Keep one.")
+            item = other | item
         result[name] = item
     require(result, place, required)
     return result

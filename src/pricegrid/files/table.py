@@ -107,7 +107,7 @@ def _from_text(text: str, place: str) -> Table | None:
         rows = [next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), []) for line in lines]
         if (at := _header_row(rows)) is not None:
             usual = Counter(len(row) for row in rows[at + 1 :] if any(row)).most_common(1)
-            names = sum(bool(name) and not {";", "\t"} & set(name) for name in rows[at])
+            names = sum(not {";", "\t"} & set(name) for name in rows[at] if name) + (not rows[at][0])
             fit = min(names, usual[0][0] if usual else 0)
             if best is None or fit > best[0]:
                 best = fit, separator, at, rows
@@ -138,6 +138,9 @@ def _header_row(rows: Sequence[Sequence]) -> int | None:
     filled = [[cell for cell in row if str(cell).strip()] for row in rows]
     names = [sum(not numbers.is_number(c) and not stamps.is_date(c) for c in row) for row in filled]
     is_data = [len(row) > max(1, count) for row, count in zip(filled, names, strict=True)]
+    for at, row in enumerate(rows):  # a column of row labels often has no name
+        if len(row) == 2 and not str(row[0]).strip() and filled[at]:
+            names[at] = 2
     best = None
     for at, row in enumerate(filled):
         if best is not None and is_data[at] and 2 * len(row) > names[best]:
@@ -150,6 +153,8 @@ def _header_row(rows: Sequence[Sequence]) -> int | None:
 def _table(place: str, names: Sequence, body: np.ndarray, at: int, separator: str) -> Table:
     """Leave out empty rows, and the header where joined files repeat it."""
     table = Table(place, [*map(tidy, names)], body, np.arange(len(body)) + at + 2, separator)
+    if stamps.is_date(names[0]) or all(map(numbers.is_number, names)):
+        raise InputError(f"{place}, row {at + 1}: the data starts without a header. Add a row of column names.")
     named = next(i for i, name in enumerate(table.header) if name)
     first = table.text(named)
     keep = first != table.header[named]

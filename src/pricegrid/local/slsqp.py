@@ -41,7 +41,7 @@ def solve_local(case: Case, starts: int = 1, seed: int = 0) -> LocalResult:
                 x,
                 method="SLSQP",
                 bounds=[(0, most) for most in (high - low)[free] / scale[free]],
-                options={"ftol": 1e-12, "maxiter": 500},
+                options={"ftol": 1e-9, "maxiter": 200},
             ).x
         return replace(plan(x), products=case.purchasable(plan(x).products))
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from pricegrid.model.calendar import Spans
+
+Numbers = float | Sequence[Any] | np.ndarray  # one number, a list of them, or a list of points
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Fee:
         continuous: charge only the part beyond the band. The paper charges the whole deviation.
     """
 
-    band: ArrayLike
+    band: Numbers
     rate: float
     continuous: bool = False
 
@@ -39,14 +42,14 @@ class Block:
         overuse, underuse: the fees above and below the benchmark.
     """
 
-    price: ArrayLike
-    acceptance: ArrayLike
-    supply_price: ArrayLike | None = None
+    price: Numbers
+    acceptance: Numbers
+    supply_price: Numbers | None = None
     _: KW_ONLY
-    supplier_acceptance: ArrayLike = 1.0
+    supplier_acceptance: Numbers = 1.0
     max_forward: float | None = None
     expected_spot: float | None = None
-    benchmark: ArrayLike = "mean"
+    benchmark: Numbers | str = "mean"
     overuse: Fee | None = None
     underuse: Fee | None = None
 
@@ -71,7 +74,7 @@ class Product:
     lot: float | None = None
     _: KW_ONLY
     blocks: str | Sequence[str] | None = None
-    periods: ArrayLike | None = None
+    periods: Numbers | None = None
     days: Spans = None
     hours: Spans = None
     months: Spans = None
@@ -91,5 +94,5 @@ class Risk:
 
     measure: str = "exposure"
     weight: float = 0.0
-    covariance: ArrayLike = "full"
+    covariance: Numbers | str = "full"
     level: float = 0.95

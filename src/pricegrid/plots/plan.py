@@ -16,14 +16,8 @@ def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
     bins = int(np.clip(1.5 * np.sqrt(len(result.profits)), 5, 40))
     low, high = result.profits.min(), result.profits.max()
     margin = 1e-6 * max(1, abs(low))
-    ax.hist(
-        result.profits,
-        bins,
-        (low - margin, high + margin),
-        weights=result.probability,
-        color="#9cc7e4",
-        edgecolor="white",
-    )
+    span = low - margin, high + margin
+    ax.hist(result.profits, bins, range=span, weights=result.probability, color="#9cc7e4", edgecolor="white")
     level = f"{100 * result.level:g}%"
     ax.axvline(result.expected_profit, color=BLUE, label="Expected")
     ax.axvline(result.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")

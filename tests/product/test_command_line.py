@@ -1,0 +1,140 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import invented
+import pricegrid as pg
+from pricegrid.cli import main
+
+KEYS = {"status", "prices", "forward", "acceptance", "volume", "objective", "expected_profit", "risk", "bound", "gap"}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0):
+        assert main([str(word) for word in words]) == status
+        out, err = capfd.readouterr()
+        return err if status else out
+
+    return run
+
+
+def test_json_is_one_object_and_nothing_else(run):
+    printed = json.loads(run("demo", "--json", "--grid", 11, "--report", "plan.html"))
+    assert printed.keys() >= KEYS | {"continuous_bound"}
+    assert printed["objective"] == pg.solve(pg.summer_week(), 11).objective
+
+
+def test_help_imports_no_solver_and_no_plotting():
+    command = [sys.executable, "-X", "importtime", "-m", "pricegrid", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "solve" in done.stdout and "pricegrid.cli" in done.stderr
+    assert not any(name in done.stderr for name in ("numpy", "cvxpy", "scip", "highs", "matplotlib", "pandas"))
+
+
+def test_the_layers_import_only_downwards():
+    code = "import sys, {}; print(*sys.modules)"
+    for module, banned in (("reformulations", "pricegrid"), ("pricegrid.exact.solving", "pandas matplotlib")):
+        loaded = subprocess.check_output([sys.executable, "-c", code.format(module)], text=True).split()
+        assert module in loaded and not set(banned.split()) & set(loaded)
+
+
+def test_the_example_solves_and_init_overwrites_nothing(run, tmp_path):
+    run("init")
+    assert "Optimal" in run("solve", "case.toml", "--out", "plan.json", "--out", "plan.csv")
+    assert pg.load_result("plan.json").prices["peak"] == pd.read_csv("plan.csv")["price"][0]
+    assert "overwrites nothing" in run("init", status=2)
+    assert "scenarios.csv: this exists" in run("init", "other.toml", status=2)
+    assert not (tmp_path / "other.toml").exists()
+
+
+def test_from_market_files_to_a_report_a_table_and_a_backtest(run, tmp_path):
+    invented.write_market_files(tmp_path)
+    said = run("init", "work", "--spot", "prices.csv", "--load", "load.csv", "--timezone", "Europe/Berlin")
+    assert "8,760 hours" in " ".join(said.split())
+    assert "Optimal" in run("solve", "work/case.toml", "--report", "plan.html")
+    run("scenarios", "work/case.toml", "--out", "table.csv")
+    assert (pg.read_scenarios("table.csv").spot == pg.read_case("work/case.toml").scenarios.spot).all()
+    assert "Worst month" in run("backtest", "work/case.toml", "--start", "2023-05", "--end", "2023-06")
+
+
+@pytest.mark.parametrize(
+    ("spot", "load", "flags"),
+    [
+        ("ercot/rpt*", "ercot/Native*", "--spot-node LZ_HOUSTON --load-column COAST"),
+        ("aemo/*/*.csv", "aemo/*/*.csv", ""),
+        ("smard/Gro*", "smard/Real*", "--spot-column Deutschland"),
+        ("entsoe/FI/Day*", "entsoe/FI/Total*", ""),
+        ("ieso/*Price*", "ieso/*Demand*", ""),
+    ],
+)
+def test_two_commands_give_a_report_on_each_real_market(run, market_data, tmp_path, spot, load, flags):
+    run("init", "--spot", market_data / spot, "--load", market_data / load, *flags.split())
+    printed = json.loads(run("solve", "case.toml", "--report", "plan.html", "--json"))
+    assert printed["status"] == "optimal" and min(printed["acceptance"].values()) > 0.1
+    assert "What is proven" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "compare --starts 2",
+        "sensitivity --grids 3 adaptive",
+        "frontier --weights 0 1e-5",
+        "sweep --supply peak=30,35",
+        "stochastic-value",
+        "out-of-sample --scenarios 50",
+    ],
+)
+def test_a_study_prints_saves_and_draws(run, tmp_path, words):
+    printed = run(*words.split(), "--out", "table.csv", "--plot", "figure.png")
+    assert len(printed.splitlines()) == len(pd.read_csv("table.csv")) + 1
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("solve missing.toml", "missing.toml: there is no such file"),
+        ("demo --tick -1", "tick"),
+        ("demo --report nowhere/plan.html", "no folder"),
+        ("demo --out plan.xlsx", ".json or .csv"),
+        ("scenarios case.toml --out case.toml", "is the case file"),
+        ("init --spot prices.csv", "both --spot and --load"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(run, words, message):
+    (line,) = run(*words.split(), status=2).splitlines()
+    assert message in line
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+def test_ctrl_c_ends_a_solve_cleanly(cases, solver):
+    # The solve would take many minutes. It says when the solver has the model.
+    code = f"""
+import signal, sys
+from pricegrid.cli import main
+from reformulations.solving.backends import Limits
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Limits.seconds = property(lambda self: print("solving", flush=True) or 600)
+sys.exit(main(["solve", sys.argv[1], *"--no-screen --encoding incremental --grid 500 --solver {solver}".split()]))
+"""
+    command = [sys.executable, "-c", code, cases / "many-kinks" / "case.toml"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            _, error = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert (process.returncode, error.strip()) == (130, "pricegrid: interrupted.")
