@@ -81,12 +81,13 @@ def objective(write):
         "Scenarios for March\n\n" + TABLE.replace("\n", ",,\r\n,,,\r\n"),
         TABLE.replace(",", ";").replace(".", ",").replace("1200,5", "1.200,5"),
         TABLE.replace(",", " \t ").replace("0.25\n", "25%\n").replace("0.75", "75 %"),
+        FRAME.assign(remark="checked").to_csv(index=False).replace("\n", "\n-,-,-,MWh,$/MWh,-,\n", 1),
         FRAME.iloc[::-1, ::-1].to_csv(),
         FRAME.assign(period=["h9", "h10"] * 2, scenario=list("aabb")).to_csv(index=False),
         FRAME.assign(period=["31.01.2024 23:00", "01.02.2024 00:00"] * 2, format=1).to_csv(index=False),
         invented.workbook([["Title"], [], list(FRAME), *FRAME.to_numpy().tolist()]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_table_as_people_save_it_equals_the_clean_one(objective, table):
     assert objective(table) == pytest.approx(objective(), rel=1e-14)

@@ -91,10 +91,10 @@ def test_days_numbered_to_25_and_23_give_as_many_hours(write, day, hours):
 
 def test_the_spelling_of_hours_and_flags_makes_no_difference(write):
     head, read = "Delivery Date,Hour Ending,Repeated Hour Flag,Settlement Point,Settlement Point Price", []
-    for hour, (no, yes) in (("{}", "NY"), ("{:02}:00", ("false", "true"))):
+    for hour, (no, yes) in (("{}", "NY"), ("{}.0", "01"), ("{:02}:00", ("false", "true"))):
         rows = [f"11/03/2024,{hour.format(h)},{flag},A,{v}" for h, flag, v in ((2, yes, 3), (1, no, 1), (2, no, 2))]
         read.append(pg.read_spot(write(table(*rows, head=head))))
-    assert read[0].equals(read[1]) and read[0].tolist() == [1, 2, 3]
+    assert read[0].equals(read[1]) and read[0].equals(read[2]) and read[0].tolist() == [1, 2, 3]
 
 
 def test_a_change_of_resolution_gives_each_hours_mean_or_sum(write):
@@ -142,6 +142,11 @@ def test_files_join_by_glob_list_or_archive_and_may_overlap(write, tmp_path):
     joined = write("\n".join(file.read_text() for file in files), "joined.txt")
     for source in (files[::-1], tmp_path / "*.csv", write(archive.getvalue(), "both.zip"), joined):
         assert pg.read_spot(source, timezone="UTC").tolist() == [1, 2, 3]
+
+
+def test_a_row_of_units_counts_and_a_total_does_not(write):
+    text = table(";kWh", "2024-01-15 00:00;500", "2024-01-15 01:00;250-", "Total;250", head="time;meter")
+    assert pg.read_load(write(text), timezone="UTC").tolist() == [0.5, -0.25]
 
 
 def test_a_plain_table_may_have_nodes(write):

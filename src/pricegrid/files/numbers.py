@@ -10,7 +10,7 @@ from pricegrid import limits
 from pricegrid.errors import InputError
 
 MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv", "."}
-_SIGNS = str.maketrans("−–\xa0\u202f\u2009’", "--   '", "$€£")
+_SIGNS = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．，", "--   '0123456789.,", "$€£")
 _NUMBER = r"[-+]? ?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"  # noqa: E501
 _PATTERNS = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in (".,", ",.")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
@@ -28,6 +28,8 @@ def readings(cell: object) -> tuple[float, float]:
     text = cell.translate(_SIGNS).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     text, divisor = (text[:-1].rstrip(), 100) if text.endswith("%") else (text, 1)
     point, comma = (
         float(text.translate(_TO_PYTHON[mark])) / divisor if pattern.fullmatch(text) else np.nan

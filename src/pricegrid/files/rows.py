@@ -12,6 +12,8 @@ from pricegrid.files.markets import HEADER_ZONES, Layout, layout_of
 from pricegrid.files.stamps import Times
 from pricegrid.files.table import Table, key
 
+SUMMARIES = ("Total", "TOTAL", "Sum", "Summe", "Average", "Mean", "Min", "Max")
+
 
 @dataclass(frozen=True)
 class Request:
@@ -45,9 +47,9 @@ class Source:
         layout = layout_of(table)
         if (time := columns.time_column(table, layout, request.time)) is None:
             return None
-        # Titles and footnotes between the rows have a single cell, and no date in it.
-        single = np.flatnonzero((table.cells != "").sum(axis=1) == 1)
-        notes = [row for row in single if not any(map(stamps.is_date, table.cells[row]))]
+        # Titles and footnotes have a single cell, and summaries a telling first word. Neither has a date.
+        suspect = ((table.cells != "").sum(axis=1) == 1) | np.isin(table.text(0), SUMMARIES)
+        notes = [row for row in np.flatnonzero(suspect) if not any(map(stamps.is_date, table.cells[row]))]
         table = table.keeping(np.delete(np.arange(len(table.rows)), notes))
         if (current := columns.flags(table, layout.current)) is not None and len(current):
             table = table.keeping(current | (table.text(table.find(layout.current)[0]) == ""))

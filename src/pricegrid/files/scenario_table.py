@@ -79,8 +79,12 @@ def read_scenarios(path: disk.PathLike, *, decimal: str | None = None, day_first
         time = single("time", _times(table, column["time"], day_first)[row], 0, "period")
     load = {name: values(index) for name, index in classes.items()} or values(column["load"])
     spot = values(column["spot"])
+    unused = [
+        repr(name) for i, name in enumerate(table.header) if name and i not in [*column.values(), *classes.values()]
+    ]
+    notes = (f"These columns of the scenario table are not used: {listing(unused)}.",) if unused else ()
     with inside(table.place):
-        return Scenarios(load, spot, block, probability, time=time)
+        return Scenarios(load, spot, block, probability, time=time, notes=notes)
 
 
 def respelled(scenarios: Scenarios, blocks: Collection[str], classes: Collection[str]) -> dict:
@@ -102,8 +106,11 @@ def _columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
             found, label = known, bare
         elif own := re.fullmatch(r"load[_ ](.+)", name, re.IGNORECASE):
             found, label = classes, own[1]
-        elif name:
-            raise InputError(f"{table.place}: the column {name!r} is unknown. {suggestion(name, REQUIRED + OPTIONAL)}")
+        elif name and not table.find("probability") and all(map(numbers.is_number, table.sample(i) or [""])):
+            raise InputError(
+                f"{table.place}: the column {name!r} is unknown, and there is none named probability. "
+                f"Rename it, or remove it. {suggestion(name, REQUIRED + OPTIONAL)}"
+            )
         else:
             continue
         if found.setdefault(label, i) != i:

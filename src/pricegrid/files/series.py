@@ -153,7 +153,7 @@ def _hours(parts: list[Rows], kind: str, place: str) -> pd.Series:
         raise InputError(
             f"{place}: no hour has all its values in {parts[0].column!r}. Check the column and the stamps."
         )
-    return series.loc[series.first_valid_index() : series.last_valid_index()]
+    return series
 
 
 def _to_megawatts(

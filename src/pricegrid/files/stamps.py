@@ -113,7 +113,8 @@ def _time_text(cell: object) -> str:
         return f"{minutes // 60}:{minutes % 60:02}"
     if isinstance(cell, date) and cell.year <= 1900:  # how a spreadsheet holds 24:00
         return "24"
-    return cell.isoformat() if isinstance(cell, time) else _plain(_stamp_text(cell))
+    text = cell.isoformat() if isinstance(cell, time) else _plain(_stamp_text(cell))
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
 def _time(text: str) -> tuple[float, float, bool, bool] | None:

@@ -38,7 +38,10 @@ class Table:
 
     def find(self, pattern: str | None) -> list[int]:
         """The columns whose ``key`` matches a regular expression from its start."""
-        return [i for i, name in enumerate(self.header) if pattern and re.match(pattern, key(name))]
+        keys = (key(name) for name in self.header)
+        return [
+            i for i, k in enumerate(keys) if pattern and (re.match(pattern, k) or re.match(pattern, k.split("[")[0]))
+        ]
 
     def text(self, column: int) -> np.ndarray:
         codes, values = pd.factorize(self.cells[:, column])
@@ -150,8 +153,17 @@ def _header_row(rows: Sequence[Sequence]) -> int | None:
     return next((at for at, row in enumerate(filled) if len(row) > 1), None)
 
 
+def _holds_units(row: np.ndarray) -> bool:
+    has_text = any(not numbers.is_missing(cell) for cell in row)
+    return has_text and not any(numbers.is_number(cell) or stamps.is_date(cell) for cell in row)
+
+
 def _table(place: str, names: Sequence, body: np.ndarray, at: int, separator: str) -> Table:
-    """Leave out empty rows, and the header where joined files repeat it."""
+    """Leave out empty rows, and the header where joined files repeat it. A row of units joins the header."""
+    if len(body) and _holds_units(body[0]):
+        units = (tidy(cell).strip("[]()-") for cell in body[0])
+        names = [f"{name} [{unit}]" if "W" in unit else name for name, unit in zip(names, units, strict=True)]
+        body, at = body[1:], at + 1
     table = Table(place, [*map(tidy, names)], body, np.arange(len(body)) + at + 2, separator)
     if stamps.is_date(names[0]) or all(map(numbers.is_number, names)):
         raise InputError(f"{place}, row {at + 1}: the data starts without a header. Add a row of column names.")
