@@ -90,7 +90,7 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     binary[np.array(data["param_prob"].x.boolean_idx, int).ravel()] = True
     integer[np.array(data["param_prob"].x.integer_idx, int).ravel()] = True
     integer |= binary
-    lower, upper = (np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper))
+    lower, upper = np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper)
     lower = np.where(integer, np.ceil(lower - 1e-9), lower)
     upper = np.where(integer, np.floor(upper + 1e-9), upper)
     floor = np.r_[right[: dims.zero], np.full(dims.nonneg, -np.inf)]
@@ -111,8 +111,11 @@ def _with_squares(form: Form, quadratic: sp.csr_array) -> Form:
     if min(diagonal.min(), values.min(initial=0)) < -1e-12 * abs(diagonal).max():
         raise ValueError("The quadratic objective is not convex, so no bound on it would be valid.")
     diagonal[coupled] = 0
-    form = replace(form, squares=np.r_[np.maximum(diagonal, 0), form.squares[len(diagonal) :]])
     kept = values > 1e-15 * values.max(initial=0)
-    factor = np.zeros((kept.sum(), len(diagonal)))
-    factor[:, coupled] = (vectors[:, kept] * np.sqrt(values[kept])).T
-    return form.defining(sp.csr_array(factor), np.zeros(len(factor)), square=1) if kept.any() else form
+    mixed = np.zeros((kept.sum(), len(diagonal)))
+    mixed[:, coupled] = (vectors[:, kept] * np.sqrt(values[kept])).T
+    # Every square gets the coefficient 1: SCIP takes a tiny one for 0, and then proves a wrong bound.
+    scaled = sp.diags_array(np.sqrt(diagonal.clip(0)), format="csr")[(diagonal > 0) & (diagonal != 1)]
+    factor = sp.vstack([scaled, sp.csr_array(mixed)])
+    form = replace(form, squares=np.r_[diagonal == 1, form.squares[len(diagonal) :]])
+    return form.defining(factor, np.zeros(factor.shape[0]), square=1) if factor.shape[0] else form

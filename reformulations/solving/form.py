@@ -32,6 +32,12 @@ class Form:
     def is_linear(self) -> bool:
         return not self.squares.any() and not self.cones
 
+    @property
+    def is_ill_scaled(self) -> bool:
+        """Whether coefficients or finite bounds are so large that a solver's word needs a second run."""
+        sizes = abs(np.r_[self.rows.data, self.cost, self.lower, self.upper, self.floor, self.ceiling])
+        return bool((sizes[np.isfinite(sizes)] > 1e8).any())
+
     def objective(self, x: np.ndarray) -> float:
         return float(self.offset + self.cost @ x + self.squares @ x**2)
 

@@ -89,6 +89,10 @@ class _Progress:
         while True:
             before = self.value - self.bound
             run = outer.run(limits, self.x) if outer else plain(form, limits)
+            if form.is_ill_scaled and not limits.careful and run.reason in ("infeasible", "proof", "gap"):
+                self._accept(run, limits)
+                limits = replace(limits, careful=True)
+                continue
             if run.reason in ("infeasible", "unbounded"):
                 if self.x is not None:
                     return "precision_limit", "precision_limit"

@@ -94,3 +94,23 @@ def test_the_unit_of_energy_does_not_change_the_plan(factor):
     one, other = pg.solve(plain), pg.solve(scaled)
     assert other.prices == one.prices
     assert other.objective == pytest.approx(one.objective * factor, rel=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("cap", [1e5, 1e11])
+def test_a_cap_that_stands_for_no_limit_changes_nothing(cap, measure, solver):
+    case = truth.random_case(1, measure)
+    ample, vast = (case.changed("b0", max_forward=c).changed("b1", max_forward=c) for c in (1500, cap))
+    best = truth.brute_force(ample, 5)
+    for screen in (True, False):
+        result = pg.solve(vast, 5, solver=solver, screen=screen)
+        assert result.status == "optimal" and result.objective == pytest.approx(best, rel=1e-6)
+        assert result.continuous_bound >= pg.solve(ample, 41).objective
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_one_block_with_one_fee_solves(measure):
+    case = truth.random_case(0, measure, blocks=1)
+    case = case.changed("b0", underuse=replace(case.blocks["b0"].underuse, rate=0))
+    assert pg.solve(case, 4).objective == pytest.approx(truth.brute_force(case, 4), rel=1e-6)

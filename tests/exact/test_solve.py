@@ -73,12 +73,19 @@ def test_an_indefinite_covariance_is_refused_with_its_remedy():
         pg.solve(case)
 
 
-def test_a_solver_bound_below_a_known_plan_is_not_believed(monkeypatch):
-    case = truth.random_case(2, "cvar", ("negotiated",))
+@pytest.mark.parametrize(("features", "options"), [(("negotiated",), {"grid": 5}), (("products",), {"gap": 1e-4})])
+def test_a_solver_bound_below_a_known_plan_is_not_believed(monkeypatch, features, options):
+    cases = [truth.random_case(seed, "cvar", features) for seed in range(6)]
+    best = [pg.solve(case, **options).objective for case in cases]
     monkeypatch.setattr(rf, "solve", lambda *_, **__: rf.Report("infeasible", None, -np.inf, "proof", "SCIP"))
-    result = pg.solve(case, 5)
-    assert result.status == "precision_limit"
-    assert result.bound >= truth.brute_force(case, 3)
+    results = [pg.solve(case, **options) for case in cases]
+    assert any(result.status == "precision_limit" for result in results)
+    assert all(result.bound >= value - 1e-9 for result, value in zip(results, best, strict=True))
+
+
+def test_a_risk_neutral_plan_goes_all_the_way_to_a_vast_cap(week):
+    result = pg.solve(replace(week, risk=pg.Risk()).changed("peak", max_forward=1e12, supply_price=25))
+    assert (result.status, result.forward["peak"]) == ("optimal", 1e12)
 
 
 def test_a_reduction_that_contradicts_the_evaluator_certifies_nothing(week, monkeypatch):

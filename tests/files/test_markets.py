@@ -145,7 +145,7 @@ def test_a_workbook_is_read_across_its_sheets(write):
     text, values, _ = example("ERCOT prices")
     head, *rows = (line.split(",") for line in text.splitlines())
     rows = [[*row[:4], float(row[4])] for row in rows]
-    book = invented.workbook([["About"], ["key", "meaning"], ["a", "b"]], [head, *rows[:96]], [head, *rows[96:]])
+    book = invented.workbook([["About"], ["key", "meaning"], ["a", 1]], [head, *rows[:96]], [head, *rows[96:]])
     series = pg.read_spot(write(book), node="LZ_A")
     assert_same(series, values)
     assert "Skipped" in series.attrs["understood"]

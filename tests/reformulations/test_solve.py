@@ -130,3 +130,16 @@ def test_a_huge_big_m_cannot_leak(solver):
     on, x = cp.Variable(boolean=True), cp.Variable(bounds=[0, 10])
     report = rf.solve(cp.Problem(cp.Maximize(x - 20 * on), [x <= 1e9 * on]), solver)
     assert report.objective == pytest.approx(0, abs=1e-6)
+
+
+@both
+def test_a_square_with_a_tiny_coefficient_still_counts(solver):
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        curve, target = rf.PiecewiseLinear(np.linspace(0, 3e6, 8), rng.normal(size=8)), rng.uniform(0, 3e6)
+        x, everywhere = cp.Variable(), np.linspace(0, 3e6, 70_001)
+        y, constraints = rf.piecewise(x, curve)
+        report = rf.solve(cp.Problem(cp.Minimize(y + 1e-12 * cp.square(x - target)), constraints), solver)
+        assert report.objective == pytest.approx(
+            (curve(everywhere) + 1e-12 * (everywhere - target) ** 2).min(), abs=1e-6
+        )

@@ -104,12 +104,13 @@ def split_price(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
     return np.concatenate([*done, _cut(cells, PRICE, axis, quarters)])
 
 
-def split_supply(cells: np.ndarray, axis: Axis) -> np.ndarray:
+def split_supply(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
     """Halve the supply price, and with it the forward load that it multiplies."""
     if not len(cells):
         return cells
     cells = _cut(cells, SUPPLY, axis, cells[:, SUPPLY].mean(axis=1, keepdims=True))
-    middle = np.where(is_wide(cells)[:, SUPPLY], cells[:, FORWARD].mean(axis=1), 0)
+    nearby = 2 * np.maximum(cells[:, FORWARD, 0], abs(ledger.offer.mean_load).max() or np.inf)  # a cap may be far
+    middle = np.where(is_wide(cells)[:, SUPPLY], np.minimum(cells[:, FORWARD].mean(axis=1), nearby), 0)
     return _cut(cells, FORWARD, Axis(0, np.inf, np.empty(0), None), middle[:, None])
 
 

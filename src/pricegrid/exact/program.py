@@ -18,6 +18,7 @@ from pricegrid.exact.reduction import Ledger, Reduced
 VERTEX = np.dtype(
     [(name, int) for name in ("offer", "cell")]
     + [(name, float) for name in ("share", "along", "price", "supply", "low", "high", "least", "most")]
+    + [(name, float) for name in ("least_volume", "most_volume")]
 )
 
 
@@ -59,13 +60,19 @@ class Program:
     def profit(self) -> cp.Expression:
         """The profit in each scenario. On a wide cell its fees are the most that any price there earns."""
         v, ledgers = self.vertices, self.reduced.ledgers
-        load, cost = (np.transpose([each.load for each in ledgers]), np.transpose([each.cost for each in ledgers]))
+        load, cost = np.transpose([each.load for each in ledgers]), np.transpose([each.cost for each in ledgers])
         revenue = self._defined(_sums(v["offer"], v["share"] * v["price"]) @ self.weights)
         fees = self._fees(highest=True)
         if not self.reduced.measure.monotone and is_wide(self.cells)[:, PRICE].any():
             highest, fees = fees, self.unit * cp.Variable(len(load))
             self.constraints += [(highest - fees) / self.unit >= 0, (fees - self._fees(False)) / self.unit >= 0]
         return (load @ revenue - cost @ self.share + fees + self._hedges(sp.eye_array(len(load)))) / self.unit
+
+    @property
+    def is_well_scaled(self) -> bool:
+        """Solvers have been seen to prove wrong bounds once a cap is about 1e8 times the load."""
+        v, typical = self.vertices, self.reduced.typical_load
+        return bool((v["most_volume"] <= 1e6 * typical[v["offer"]]).all())
 
     def mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """After a solve: each offer's heaviest cell, its mean price, and its mean supply price."""
@@ -97,9 +104,9 @@ class Program:
         keys = np.c_[v["offer"], v["supply"], v["least"], v["most"]]
         parts, part = np.unique(keys, axis=0, return_inverse=True)
         owner, part = parts[:, 0].astype(int), part.ravel()
-        typical, periods = (self.reduced.typical_load, np.array([each.periods for each in self.reduced.ledgers]))
+        typical, periods = self.reduced.typical_load, np.array([each.periods for each in self.reduced.ledgers])
         bought = cp.Variable(len(parts))
-        least, most = (_sums(part, v["share"] * v[end] / typical[v["offer"]]) for end in ("least", "most"))
+        least, most = (_sums(part, v[end] / typical[v["offer"]]) for end in ("least_volume", "most_volume"))
         self.constraints += [least @ self.weights <= bought, bought <= most @ self.weights]
         cost = parts[:, 1] * (typical * periods)[owner]
         if len(parts) == len(typical):
@@ -114,12 +121,9 @@ class Program:
         in_lots, typical = reduced.lots > 0, reduced.typical_load.max()
         volume = typical * cp.Variable(len(in_lots), bounds=[0 * reduced.caps, reduced.caps / typical])
         if in_lots.any() and (whole or fixed is not None):
-            count = (
-                cp.Variable(in_lots.sum(), integer=True)
-                if fixed is None
-                else (fixed / (reduced.lots + ~in_lots))[in_lots]
-            )
-            self.constraints.append(volume[in_lots] / reduced.lots[in_lots] == count)
+            lot = reduced.lots[in_lots]
+            count = cp.Variable(len(lot), integer=True) if fixed is None else fixed[in_lots] / lot
+            self.constraints.append(volume[in_lots] / lot == count)
         return volume
 
     def _hedges(self, rows: np.ndarray) -> cp.Expression:
@@ -150,7 +154,8 @@ class Program:
             return cp.Constant(np.zeros(len(self.reduced.payoff)))
         follows = ~np.concatenate(first)
         charged = cp.Variable(len(follows))
-        step = sp.eye_array(len(follows)) - sp.diags_array(follows * 1.0) @ sp.eye_array(len(follows), k=-1)
+        later = np.flatnonzero(follows)
+        step = sp.eye_array(len(follows)) - sp.csr_array((np.ones(len(later)), (later, later - 1)), charged.shape * 2)
         self.constraints.append(step @ charged == sp.vstack(entering) @ self.weights)
         return sp.hstack(bins) @ charged
 
@@ -175,6 +180,9 @@ def _vertices(reduced: Reduced, cells: list[np.ndarray]) -> np.ndarray:
         table["share"], table["along"], table["price"], table["supply"] = v.share, v.along, v.price, v.supply
         table["low"], table["high"] = own[:, PRICE].T[..., None, None]
         table["least"], table["most"] = own[:, FORWARD].T[..., None, None]
+        reach, least, most = reduced.reach[i], v.share * table["least"], v.share * table["most"]
+        table["least_volume"] = np.minimum(least, reach)
+        table["most_volume"] = np.where(most.max(axis=(1, 2), keepdims=True) > 2 * reach, reach, most)
         _, across, up = np.indices(table.shape)
         wide = is_wide(own).T[..., None, None]
         tables.append(table[(wide[0] | (across == 0)) & (wide[1] | (up == 0))])

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pricegrid.exact.fees import FeeTable, Schedule
-from pricegrid.exact.measures import Expectation, measure_of
+from pricegrid.exact.measures import Expectation, Tangent, measure_of
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import Plan
 from pricegrid.model.legs import Offer
@@ -59,12 +59,16 @@ class Ledger:
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """The ledgers, the ``payoff`` (scenarios, products) of one MWh a period, and the risk measure."""
+    """The ledgers, the ``payoff`` (scenarios, products) of one MWh a period, and the risk measure.
+
+    ``reach`` is a ceiling on each volume (the offers' y, then the products), on top of the caps.
+    """
 
     case: Case
     ledgers: tuple[Ledger, ...]
     payoff: np.ndarray
     measure: Expectation
+    reach: np.ndarray
 
     @classmethod
     def of(cls, case: Case) -> "Reduced":
@@ -72,7 +76,8 @@ class Reduced:
         payoff = [(spot.take(c.periods, axis=1) - c.price).sum(axis=1) for c in case.contracts]
         measure = measure_of(case)
         ledgers = tuple(Ledger.of(offer, case.scenarios) for offer in case.offers)
-        return cls(case, ledgers, np.reshape(payoff, (len(payoff), len(spot))).T, measure)
+        reach = np.full(len(ledgers) + len(payoff), np.inf)
+        return cls(case, ledgers, np.reshape(payoff, (len(payoff), len(spot))).T, measure, reach)
 
     def varied(self, case: Case) -> "Reduced":
         """Reuse the sums for a case that differs only in its supply prices or its risk weight."""
@@ -82,11 +87,16 @@ class Reduced:
         else:
             measure = measure_of(case)
         ledgers = (replace(ledger, offer=offer) for ledger, offer in zip(self.ledgers, case.offers, strict=True))
-        return Reduced(case, tuple(ledgers), self.payoff, measure)
+        return replace(self, case=case, ledgers=tuple(ledgers), measure=measure)
 
     @cached_property
     def caps(self) -> np.ndarray:
-        return np.array([contract.cap for contract in self.case.contracts])
+        return np.minimum([contract.cap for contract in self.case.contracts], self.reach[len(self.ledgers) :])
+
+    @cached_property
+    def stated_caps(self) -> np.ndarray:
+        """The case's caps on forward loads, then on products."""
+        return np.array([o.max_forward for o in self.case.offers] + [c.cap for c in self.case.contracts])
 
     @cached_property
     def lots(self) -> np.ndarray:
@@ -98,9 +108,20 @@ class Reduced:
         return np.array([abs(o.mean_load).mean() or o.max_forward or 1 for o in self.case.offers])
 
     @cached_property
+    def typical_volume(self) -> np.ndarray:
+        """The same, followed by the unit of each product."""
+        return np.r_[self.typical_load, np.full(len(self.lots), self.typical_load.max())]
+
+    @cached_property
     def turnover(self) -> float:
         """The size of the sums of money involved, for scaling."""
         return max(1, sum(max(map(abs, each.offer.price)) * abs(each.load).mean() for each in self.ledgers))
+
+    def gains(self, tangent: Tangent, supply: np.ndarray) -> np.ndarray:
+        """What one more unit of each volume adds to a tangent's bound, at these supply prices."""
+        payoffs = [each.spot - q * each.periods for each, q in zip(self.ledgers, supply, strict=True)]
+        slope = 0 if tangent.slope is None else tangent.slope[len(self.ledgers) :]
+        return tangent.weights @ np.c_[np.transpose(payoffs), self.payoff] - slope
 
     def objective(self, plan: Plan) -> float:
         return float(self.measure.value(PlanOutcome(self, plan)))

@@ -31,6 +31,7 @@ class Scorer:
         self.cost, self.spot = weights @ ledger.cost + slope[0], weights @ ledger.spot - slope[1]
         self.centre = np.zeros(2) if tangent.centre is None else tangent.centre[own]
         self.curvature = None if tangent.curvature is None else tangent.curvature[i]
+        self.reach = reduced.reach[i]
         negative = (weights < 0).any()
         self.wanted_fees = ledger.weighted_fees(np.maximum(weights, 0) if negative else weights)
         self.unwanted_fees = ledger.weighted_fees(np.minimum(weights, 0)) if negative else []
@@ -48,12 +49,16 @@ class Scorer:
             share, gain = (each.mean(axis=(1, 2), keepdims=True) for each in (v.share, per_volume))
             da = share - self.centre[0]
             volume = np.clip(self.centre[1] + (gain / 2 - ay * da) / (yy or 1), least * share, most * share)
+            volume = np.minimum(volume, self.reach)
             dy = volume - self.centre[1]
             pull_a, pull_y = aa * da + ay * dy, ay * da + yy * dy
             per_share, per_volume = per_share - 2 * pull_a, per_volume - 2 * pull_y
             constant = pull_a * (2 * share - da) + pull_y * (2 * volume - dy)
         score = v.share * (per_share + per_volume * np.where(per_volume > 0, most, least)) + constant
-        return score.max(axis=(1, 2))
+        if self.reach == np.inf:
+            return score.max(axis=(1, 2))
+        within_reach = v.share * per_share + np.maximum(per_volume, 0) * self.reach + constant
+        return np.minimum(score.max(axis=(1, 2)), within_reach.max(axis=(1, 2)))
 
     def real(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best corner of each cell, and its score."""
@@ -69,7 +74,9 @@ class Scorer:
             ends[0][:, PRICE, 1], ends[1][:, PRICE, 0] = cells[:, PRICE].T
             at_ends = np.maximum(*map(self.ceiling, ends))
             by_price &= ~by_supply | (self.ceiling(cells) - at_ends > at_ends - self.real(cells)[1])
-        return np.r_[split_price(self.ledger, cells[by_price], axes[0]), split_supply(cells[~by_price], axes[1])]
+        return np.r_[
+            split_price(self.ledger, cells[by_price], axes[0]), split_supply(self.ledger, cells[~by_price], axes[1])
+        ]
 
     def peak(self, cells: np.ndarray, ceilings: np.ndarray, axes: tuple[Axis, Axis], tolerance: float) -> Peak:
         """Branch and bound over this one offer, until the ceiling is within ``tolerance`` of a real score."""
@@ -95,7 +102,7 @@ class Scorer:
 
     def _fees(self, cells: np.ndarray, along: np.ndarray) -> np.ndarray | float:
         """The most that the weighted fees can be: under a negative weight, the least counts."""
-        where, tables = ((cells[:, PRICE, 0, None, None], cells[:, PRICE, 1, None, None], along), self.ledger.fees)
+        where, tables = (cells[:, PRICE, 0, None, None], cells[:, PRICE, 1, None, None], along), self.ledger.fees
         mixes = [(fee, table.ceiling(*where)) for fee, table in zip(self.wanted_fees, tables, strict=True)]
         mixes += [(fee, table.floor(*where)) for fee, table in zip(self.unwanted_fees, tables, strict=False)]
         return sum(part * fee(decided, price) for fee, mix in mixes for decided, price, part in mix)

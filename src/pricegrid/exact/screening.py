@@ -8,24 +8,26 @@ import numpy as np
 from pricegrid.exact.cells import PRICE, SUPPLY, cover, distinct, point
 from pricegrid.exact.grid import Axis, Grid
 from pricegrid.exact.measures import Tangent
-from pricegrid.exact.polish import Candidate, polish, solve_continuous
+from pricegrid.exact.polish import Candidate, overhedged, polish, solve_continuous
 from pricegrid.exact.program import Program
 from pricegrid.exact.reduction import Ledger, Reduced
 from pricegrid.exact.scores import Peak, Scorer
 
 FEW_CELLS = 100  # up to here, keep even the cells that could gain no more than the gap allows
 RELAXATION_ROUNDS = 40
+LOOSE = 20  # a cap of more than this many times the load
 
 
 class Screen:
     """The best plan so far, the cells that may hold a better one, and a bound on all plans of the grid.
 
-    Every plan either lies in ``cells`` or is worth at most ``dropped``.
+    Every plan lies in ``cells`` and within ``reduced.reach``, or is worth at most ``dropped`` or the best plan.
     """
 
     def __init__(self, reduced: Reduced, grid: Grid, gap: float, deadline: float, active: bool = True) -> None:
-        self.reduced, self.axes, self.gap, self.deadline, self.active = (reduced, grid.axes, gap, deadline, active)
+        self.reduced, self.axes, self.gap, self.deadline, self.active = reduced, grid.axes, gap, deadline, active
         self.cells = [cover(o, axes, not active) for o, axes in zip(reduced.case.offers, grid.axes, strict=True)]
+        self.loose = reduced.stated_caps > LOOSE * reduced.typical_volume
         self.best: Candidate
         self.bound, self.dropped = np.inf, -np.inf
         self.sharpest = Tangent(0, reduced.measure.probability)
@@ -88,19 +90,21 @@ class Screen:
 
     def scan(self, tangent: Tangent, tolerance: float = 0) -> list[Peak]:
         """Take this tangent's bound, and drop each cell that trails its offer's peak by more than the gap."""
-        reduced, tolerance = self.reduced, max(tolerance, self.tolerance / 4) / len(self.cells)
-        ceilings, peaks = [], []
-        for i, (cells, axes) in enumerate(zip(self.cells, self.axes, strict=True)):
-            scorer = Scorer(reduced, i, tangent)
-            ceilings.append(scorer.ceiling(cells))
-            peaks.append(scorer.peak(cells, ceilings[-1], axes, tolerance))
-        gain = tangent.weights @ reduced.payoff - (0 if tangent.slope is None else tangent.slope[2 * len(peaks) :])
-        total = tangent.constant + np.maximum(gain, 0) @ reduced.caps + sum(peak.ceiling for peak in peaks)
+        total, ceilings, peaks = self._score(tangent, tolerance)
         if max(total, self.dropped) < self.bound:
             self.bound, self.sharpest = max(total, self.dropped), tangent
         if self.active and hasattr(self, "best"):
             self._drop([total + np.minimum(c - peak.ceiling, 0) for c, peak in zip(ceilings, peaks, strict=True)])
         return peaks
+
+    def _score(self, tangent: Tangent, tolerance: float) -> tuple[float, list[np.ndarray], list[Peak]]:
+        reduced, ceilings, peaks = self.reduced, [], []
+        for i, (cells, axes) in enumerate(zip(self.cells, self.axes, strict=True)):
+            scorer = Scorer(reduced, i, tangent)
+            ceilings.append(scorer.ceiling(cells))
+            peaks.append(scorer.peak(cells, ceilings[-1], axes, max(tolerance, self.tolerance / 4) / len(self.cells)))
+        products = np.maximum(reduced.gains(tangent, np.zeros(len(peaks)))[len(peaks) :], 0) @ reduced.caps
+        return tangent.constant + products + sum(peak.ceiling for peak in peaks), ceilings, peaks
 
     def with_best(self, cells: list[np.ndarray]) -> list[np.ndarray]:
         """Add the best plan's own cells, so that no offer is left without one."""
@@ -117,7 +121,26 @@ class Screen:
 
     def start(self) -> None:
         """Find a first plan and bound, whatever the time limit."""
+        if self.loose.any():
+            stated = self.reduced
+            self.reduced = replace(stated, reach=np.where(self.loose, LOOSE * stated.typical_volume, np.inf))
+            self.consider_peaks(self._score(self.sharpest, np.inf)[2])
+            self.reduced, self.tried = stated, set()
+            self.rein_in()
         self.consider_peaks(self.scan(self.sharpest))
+
+    def rein_in(self) -> None:
+        """Prove ceilings on volumes whose caps are far off, as "no limit" is. Such caps swamp every tolerance.
+
+        Where a tangent falls by m for each unit of a volume, more than (its bound − the best plan) / m
+        of that volume cannot pay.
+        """
+        lowest = np.array([offer.supply_price[0] for offer in self.reduced.case.offers])
+        for tangent in overhedged(self.reduced, self.loose, self.unit) if self.loose.any() else ():
+            loss, reach = -self.reduced.gains(tangent, lowest), self.reduced.reach
+            room = self._score(tangent, self.reduced.turnover / 100)[0] - self.objective + self.unit
+            ceiling = np.divide(room, loss, out=np.full(len(loss), np.inf), where=self.loose & (loss > 0))
+            self.reduced = replace(self.reduced, reach=np.minimum(reach, ceiling))
 
     def tighten(self) -> None:
         """Improve the plan and the bound as far as that goes without integer variables."""
@@ -144,7 +167,7 @@ class Screen:
             program = Program(self.reduced, columns, self.unit)
             if self.seconds_left <= 0 or not solve_continuous(program, self.seconds_left):
                 break
-            solved, value, tangent = (program, program.problem.value * program.unit, program.objective.tangent())
+            solved, value, tangent = program, program.problem.value * program.unit, program.objective.tangent()
             peaks = self.scan(replace(tangent, curvature=None), (self.bound - value) / 100)
             if tangent.curvature is not None:
                 self.scan(tangent, (self.bound - value) / 100)

@@ -31,10 +31,13 @@ class Search:
 
     @property
     def bound(self) -> float:
-        """The lowest bound. The best plan is in every model, so a solver's claim below it is void."""
+        """The lowest bound. Once a known plan refutes one of the solver's claims, none of them counts."""
         screen = self.screen
-        floor = screen.objective - 1e-7 * max(abs(screen.objective), screen.unit)
-        return min([screen.bound, *(claim for claim in self.claims if claim >= floor)])
+        return min([screen.bound, *self.claims]) if min(self.claims, default=np.inf) >= self._floor else screen.bound
+
+    @property
+    def _floor(self) -> float:
+        return self.screen.objective - 1e-7 * max(abs(self.screen.objective), self.screen.unit)
 
     @property
     def closed(self) -> bool:
@@ -67,7 +70,9 @@ class Search:
         program = Program(screen.reduced, screen.with_best(screen.cells), screen.unit, self.encoding)
         gap = screen.tolerance / 2 / max(program.unit, abs(screen.objective))
         report = rf.solve(program.problem, self.solver, gap, max(screen.seconds_left, 0), options=OPTIONS[self.solver])
-        self.claims.append(max(report.bound * program.unit, screen.dropped))
+        claim = report.bound * program.unit if program.is_well_scaled else np.inf
+        # The best plan is in the model, so a claim below it is false, whatever the dropped cells are worth.
+        self.claims.append(max(claim, screen.dropped) if claim >= self._floor else -np.inf)
         size = ModelSize(len(program.cells), report.variables, report.integers, report.constraints)
         self.model = max(self.model, size)
         if report.objective is None:
@@ -97,7 +102,7 @@ class Search:
             reach = np.diff(cells)[..., 0] / 4
             near = ((cells[..., 0] - reach <= focus) & (focus <= cells[..., 1] + reach)).all(axis=1)
             near &= can_split(ledger, cells, axes)[:, axis]
-            parts = split_supply(cells[near], axes[1]) if axis == SUPPLY else split_price(ledger, cells[near], axes[0])
+            parts = (split_supply if axis == SUPPLY else split_price)(ledger, cells[near], axes[axis])
             cells = np.r_[cells[~near], parts]
         return cells
 

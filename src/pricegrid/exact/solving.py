@@ -97,7 +97,7 @@ def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
     search.run()
     timed_out = screen.seconds_left <= 0
     free = make_grid(reduced.case, "adaptive")
-    anywhere = search.bound if grid.words == free.words else _continuous_bound(screen, grid, free)
+    anywhere = search.bound if grid.words == free.words else _continuous_bound(reduced, screen, grid, free)
 
     evaluation = evaluate_plan(reduced.case, screen.best.plan)
     objective, bound = evaluation.objective, min(search.bound, anywhere)
@@ -124,10 +124,11 @@ def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
     )
 
 
-def _continuous_bound(screen: Screen, grid: Grid, free: Grid) -> float:
+def _continuous_bound(reduced: Reduced, screen: Screen, grid: Grid, free: Grid) -> float:
     """A tangent bound over all real prices."""
-    wide = Screen(screen.reduced, free, max(screen.gap, 1e-6), screen.deadline)
+    wide = Screen(reduced, free, max(screen.gap, 1e-6), screen.deadline)
     wide.best = screen.best
+    wide.rein_in()
     wide.scan(screen.sharpest)
     if screen.sharpest is not screen.best.tangent and not wide.finished:
         wide.scan(screen.best.tangent)

@@ -154,8 +154,7 @@ def _header_row(rows: Sequence[Sequence]) -> int | None:
 
 
 def _holds_units(row: np.ndarray) -> bool:
-    has_text = any(not numbers.is_missing(cell) for cell in row)
-    return has_text and not any(numbers.is_number(cell) or stamps.is_date(cell) for cell in row)
+    return not any(numbers.is_number(cell) or stamps.is_date(cell) for cell in row)
 
 
 def _table(place: str, names: Sequence, body: np.ndarray, at: int, separator: str) -> Table:

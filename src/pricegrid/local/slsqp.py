@@ -25,8 +25,7 @@ def solve_local(case: Case, starts: int = 1, seed: int = 0) -> LocalResult:
     ranges = [o.price for o in offers] + [o.supply_price for o in offers] + [(0, o.max_forward) for o in offers]
     low, high = np.array(ranges + [(0, cap) for cap in reduced.caps], dtype=float).T
     # A unit step is a whole price range, or twice the typical load however generous the cap.
-    loads = np.r_[reduced.typical_load, np.full(len(reduced.caps), reduced.typical_load.max())]
-    scale = np.minimum(high - low, np.r_[np.full(2 * len(offers), np.inf), 2 * loads])
+    scale = np.minimum(high - low, np.r_[np.full(2 * len(offers), np.inf), 2 * reduced.typical_volume])
     free = scale > 0
 
     def plan(x: np.ndarray) -> Plan:

@@ -142,7 +142,7 @@ def _shifted(scenarios: Scenarios, blocks: dict[str, Block], keys: dict[tuple[st
 
 def _risk(risk: Risk, periods: int) -> Risk:
     measure = checks.choice(risk.measure, "risk.measure", MEASURES)
-    weight, level = (checks.number(risk.weight, "risk.weight", least=0), checks.number(risk.level, "risk.level"))
+    weight, level = checks.number(risk.weight, "risk.weight", least=0), checks.number(risk.level, "risk.level")
     if measure == "cvar" and weight > 1:
         raise InputError(f"risk.weight: {weight:g} is above 1. For cvar, give the tail's share, from 0 to 1.")
     if not 0 < level < 1:
