@@ -5,10 +5,12 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 
 from reformulations.codes import Code
 from reformulations.formulation import Formulation
 from reformulations.layout import Layout, ranges, summing
+from reformulations.selector import Selector
 
 Encoding = Callable[[Layout], Formulation]
 
@@ -59,7 +61,8 @@ def incremental(layout: Layout) -> Formulation:
     moved = summing(later, height=len(layout)) - summing(later - 1, height=len(layout))
     reaches = np.flatnonzero(layout.last[later] > layout.last[later - 1])
     lies_past = np.flatnonzero(layout.first[later] > layout.first[later - 1])
-    passed = cp.Variable(len(reaches), boolean=True)
+    group, k = ranges(layout.pieces - 1)
+    passed = Selector(len(k), lambda piece: k < piece[group], boolean=True)
     constraints = [tail[lies_past] <= passed, passed <= tail[reaches]]
     # The chain above orders the tails around a shared point, and the bounds do so at a group's ends.
     unordered = np.flatnonzero(~opens & ~np.roll(opens, -1) & ~layout.shared)
@@ -95,12 +98,15 @@ def _spelled(code: Code, pieces: np.ndarray, digits: np.ndarray) -> cp.Expressio
     """The digits of every group's chosen piece, in integer variables."""
     group, k = ranges(digits)
     if not code.binary:
-        return cp.Variable(len(k), integer=True, bounds=[0 * k, code.digit(pieces[group] - 1, k)])
+        highest = code.digit(pieces[group] - 1, k)
+        return Selector(len(k), lambda piece: code.digit(piece[group], k), integer=True, bounds=[0 * k, highest])
     row, distance = ranges(digits[group] - k)
     factors = np.array([1.0, *map(code.carry, range(1, digits.max()))])
-    return sp.csr_array((factors[distance], (row, row + distance))) @ cp.Variable(len(k), boolean=True)
+    carries = sp.csr_array((factors[distance], (row, row + distance)))
+    return carries @ Selector(len(k), lambda piece: spsolve(carries, code.digit(piece[group], k)), boolean=True)
 
 
 def _one_piece_each(layout: Layout) -> tuple[cp.Variable, cp.Constraint]:
-    chosen = cp.Variable(layout.pieces.sum(), boolean=True)
-    return chosen, summing(ranges(layout.pieces)[0]) @ chosen == 1
+    group, k = ranges(layout.pieces)
+    chosen = Selector(len(k), lambda piece: k == piece[group], boolean=True)
+    return chosen, summing(group) @ chosen == 1

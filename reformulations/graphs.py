@@ -12,6 +12,7 @@ from reformulations.curve import PiecewiseLinear
 from reformulations.formulation import Formulation, affine, check_choice
 from reformulations.layout import summing
 from reformulations.points import Points
+from reformulations.selector import Selector
 from reformulations.sos import ENCODINGS
 
 
@@ -65,7 +66,7 @@ def piecewise(
     if linear.all():
         method = "linear"
     elif method == "auto":
-        method = _best_method(np.bincount(points.curve)[~linear].max())
+        method = _best_method(points[~linear[points.curve]])
 
     y = _output(points, x.shape + curves[0].y.shape[1:], sense)
     flat_x, flat_y = cp.vec(x, order="C"), cp.reshape(y, (x.size, points.y.shape[1]), order="C")
@@ -77,9 +78,10 @@ def piecewise(
     return Formulation(y, constraints, method)
 
 
-def _best_method(points: int) -> str:
-    """The choice that ``benchmarks/transport.py`` supports, by the length of the longest curve."""
-    return "incremental" if points <= 65 else "log"
+def _best_method(points: Points) -> str:
+    """What ``benchmarks/transport.py`` supports: a binary a piece pays on short curves that bend one way."""
+    bend_one_way = (points.is_convex(1) | points.is_convex(-1)).all()
+    return "multiple_choice" if bend_one_way and np.bincount(points.curve).max() <= 65 else "log"
 
 
 def _graph(x: cp.Expression, y: cp.Expression, points: Points, method: Method, sense: str) -> list[cp.Constraint]:
@@ -88,6 +90,9 @@ def _graph(x: cp.Expression, y: cp.Expression, points: Points, method: Method, s
         layout, original = layout.disaggregated()
         points = points[original]
     weights, constraints = method.encoding(layout)
+    for variable in {each for constraint in constraints for each in constraint.variables()}:
+        if isinstance(variable, Selector):
+            variable.locate = lambda: layout.piece_at(points.x, x.value)
     constraints.append(x == summing(layout.group, points.x) @ weights)
     for output, values in enumerate(points.y.T):
         constraints.append(SENSES[sense](y[:, output], summing(layout.group, values) @ weights))

@@ -50,6 +50,11 @@ class Layout:
         """Whether each point lies on two pieces."""
         return self.first != self.last
 
+    def piece_at(self, xs: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The piece of each group on which its x lies, given the rising ``xs`` of all points."""
+        starts = np.flatnonzero(np.diff(self.group, prepend=-1))
+        return np.maximum.reduceat(self.last * (xs <= x[self.group]), starts)
+
     def disaggregated(self) -> tuple["Layout", np.ndarray]:
         """Give every piece its own copies of its points. Also return the original of each copy."""
         original, copy = ranges(1 + self.shared)

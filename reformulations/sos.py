@@ -16,7 +16,7 @@ ENCODINGS: dict[str, encodings.Encoding] = {
     "zigzag": partial(encodings.coded, codes.ZIGZAG),
     "integer_zigzag": partial(encodings.coded, codes.INTEGER_ZIGZAG),
 }
-SHORT = 32  # the longest set for which "auto" spends a binary on every piece
+SHORT = 8  # the longest set for which "auto" spends a binary on every piece
 
 
 def sos1(n: int | Sequence[int], method: str = "auto") -> Formulation:

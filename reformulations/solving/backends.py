@@ -106,9 +106,14 @@ def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits
     )
 
 
-def scip(form: Form, limits: Limits) -> Run:
+def scip(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     model, x = scip_model(form)
     model.setParam("nlp/disable", True)  # Ipopt's heuristics cost more than they find; the caller polishes
+    if start is not None and not form.squares.any():
+        solution = model.createSol()
+        for variable, value in zip(x, start, strict=True):
+            solution[variable] = value
+        model.addSol(solution)
     return run_scip(model, x, limits)
 
 

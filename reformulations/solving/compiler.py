@@ -5,7 +5,7 @@ bound, drop empty rows and the bounds of binaries, and give one status for every
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +15,7 @@ from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from reformulations.selector import Selector
 from reformulations.solving.form import Form
 
 
@@ -42,10 +43,17 @@ class _Target(ConicSolver):
         return Solution(cp.OPTIMAL, value, {inverse_data[self.VAR_ID]: x}, {}, {})
 
 
-def compile_problem(
-    problem: cp.Problem, products: cp.Variable | None = None
-) -> tuple[Form, Callable[[np.ndarray], None]]:
-    """Return the problem as a minimisation, and a function that writes a solution into its variables.
+@dataclass(frozen=True)
+class Compiled:
+    """A minimisation, a way to ``write`` a solution into the variables, and each selector's first column."""
+
+    form: Form
+    write: Callable[[np.ndarray], None]
+    selectors: list[tuple[Selector, int]]
+
+
+def compile_problem(problem: cp.Problem, products: cp.Variable | None = None) -> Compiled:
+    """Compile through CVXPY's own reductions.
 
     ``products`` is a plain variable (3, count) of the problem: row 2 is to be the product of rows 0 and 1.
     """
@@ -59,14 +67,17 @@ def compile_problem(
             "cone (exp, log, a power or a matrix inequality): model that function with rf.piecewise."
         ) from None
     form = _form(data, float(inverse[-1][cp.settings.OFFSET]))
+    column = data["param_prob"].var_id_to_col
     if products is not None:
-        first = data["param_prob"].var_id_to_col[products.id]
+        first = column[products.id]
         form = replace(form, products=tuple((j, j + 1, j + 2) for j in range(first, first + products.size, 3)))
 
     def write(x: np.ndarray) -> None:
         problem.unpack(chain.invert((x[: len(data["c"])], form.objective(x)), inverse))
 
-    return form, write
+    located = [each for each in problem.variables() if isinstance(each, Selector) and each.locate]
+    renamed = chain.compose_var_id_map() if located else {}
+    return Compiled(form, write, [(each, column[renamed.get(each.id, [each.id])[0]]) for each in located])
 
 
 def record(problem: cp.Problem, status: str, value: float | None) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from reformulations.formulation import check_choice
 from reformulations.solving import backends
 from reformulations.solving.backends import Limits, Run
-from reformulations.solving.compiler import compile_problem, record
+from reformulations.solving.compiler import Compiled, compile_problem, record
 from reformulations.solving.form import Form
 from reformulations.solving.outer import OuterApproximation
 from reformulations.solving.report import Report
 
 SMALLEST_GAP = 1e-9
+LARGE = 10_000  # variables, from which solvers can take minutes to find any solution of a piecewise model
 
 
 def solve(
@@ -44,18 +45,21 @@ def solve(
         raise ValueError(f"gap and time_limit must be at least 0, not {gap} and {time_limit}.")
     if node_limit is not None and node_limit < 1:
         raise ValueError(f"node_limit must be at least 1, not {node_limit}.")
-    form, write = compile_problem(problem)
+    compiled = compile_problem(problem)
+    form = compiled.form
     if form.cones and solver == "HIGHS":
         raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
     deadline = np.inf if time_limit is None else started + time_limit
     progress = _Progress(form, max(gap, SMALLEST_GAP))
+    if compiled.selectors and len(form.cost) >= LARGE:
+        progress.begin(compiled, deadline)
     status, stopped_by = progress.search(solver, Limits(progress.gap / 2, deadline, node_limit, options=options or {}))
 
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, progress.bound)
     objective = None
     if progress.x is not None:
-        write(progress.x)
+        compiled.write(progress.x)
         objective = sign * progress.value
     record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
     rounds = tuple((sign * v if v < np.inf else None, sign * b) for v, b in progress.rounds)
@@ -79,6 +83,23 @@ class _Progress:
         ceiling = self.value + 1e-6 * max(1, abs(self.value))
         return min(self.value, max((claim for claim in self.claims if claim <= ceiling), default=-np.inf))
 
+    def begin(self, compiled: Compiled, deadline: float) -> None:
+        """Find a first solution: solve the relaxation, keep each curve on the piece where its x lies, solve again."""
+        form = self.form
+        if (x := _without_integers(form, deadline - perf_counter())) is None:
+            return
+        compiled.write(x)
+        fixed = np.zeros(len(x), bool)
+        for selector, first in compiled.selectors:
+            columns = slice(first, first + selector.size)
+            x[columns], fixed[columns] = selector.spell(selector.locate()), True  # type: ignore[misc]
+        if (x := _without_integers(form.fixing(fixed, x.round()), deadline - perf_counter())) is not None:
+            self._keep(form.snap(x))
+
+    def _keep(self, x: np.ndarray) -> None:
+        if self.form.holds(x) and self.form.objective(x) < self.value:
+            self.x, self.value = x, self.form.objective(x)
+
     def search(self, solver: str, limits: Limits) -> tuple[str, str]:
         """Return the status, and what stopped the search."""
         form = self.form
@@ -88,7 +109,7 @@ class _Progress:
         outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
         while True:
             before = self.value - self.bound
-            run = outer.run(limits, self.x) if outer else plain(form, limits)
+            run = outer.run(limits, self.x) if outer else plain(form, limits, self.x)
             if form.is_ill_scaled and not limits.careful and run.reason in ("infeasible", "proof", "gap"):
                 self._accept(run, limits)
                 limits = replace(limits, careful=True)
@@ -116,13 +137,15 @@ class _Progress:
         form = self.form
         self.claims.append(run.bound)
         if run.x is not None:
-            x = form.snap(run.x)
-            if not form.is_linear or not form.holds(x, tolerance=1e-10):
-                polished = _polish(form.fixing(form.integer, x), max(limits.seconds, 1))
-                if polished is not None and form.holds(form.snap(polished)):
-                    x = form.snap(polished)
-            if form.holds(x) and form.objective(x) < self.value:
-                self.x, self.value = x, form.objective(x)
+            x, polished = form.snap(run.x), None
+            exact = form.holds(x, tolerance=1e-10)
+            if not (exact and form.is_linear):
+                polished = _without_integers(form.fixing(form.integer, x), max(limits.seconds, 1))
+            if polished is not None:
+                self._keep(form.snap(polished))
+            # The raw point may owe its value to tolerances, so it counts only if exact or as a last resort.
+            if exact or self.x is None or limits.careful:
+                self._keep(x)
         self.rounds.append((self.value, self.bound))
 
     def _without_optimum(self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits) -> tuple[str, str]:
@@ -134,9 +157,9 @@ class _Progress:
         return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)
 
 
-def _polish(form: Form, seconds: float) -> np.ndarray | None:
-    """Solve again with the integers fixed, free of the slack that branch and bound allows itself."""
+def _without_integers(form: Form, seconds: float) -> np.ndarray | None:
+    """Solve the continuous problem, free of the slack that branch and bound allows itself."""
     if not form.is_linear:
-        return backends.continuous(form, seconds)
+        return backends.continuous(form, max(seconds, 0))
     limits = Limits(0, perf_counter() + seconds, careful=True, options={"presolve": "on"})
     return backends.highs(replace(form, integer=np.zeros_like(form.integer)), limits).x

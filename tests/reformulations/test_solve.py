@@ -119,7 +119,7 @@ def test_scip_takes_cones_and_the_rest_is_refused_in_words():
 
 
 def test_a_solution_that_breaks_a_constraint_is_never_returned(monkeypatch):
-    monkeypatch.setattr(backends, "scip", lambda form, _: backends.Run("proof", np.ones(len(form.cost)), -2))
+    monkeypatch.setattr(backends, "scip", lambda form, *_: backends.Run("proof", np.ones(len(form.cost)), -2))
     x = cp.Variable(2, boolean=True)
     report = rf.solve(cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= 1]))
     assert (report.status, report.stopped_by, x.value) == ("no_solution", "precision_limit", None)

@@ -36,7 +36,7 @@ def test_several_sets_choose_independently(method):
 
 def has_fractional_vertex(constraints):
     """Push the relaxation in random directions: the simplex method ends on a vertex each time."""
-    form, _ = compile_problem(cp.Problem(cp.Minimize(0), constraints))
+    form = compile_problem(cp.Problem(cp.Minimize(0), constraints)).form
     rows, equal = form.rows.toarray(), form.floor == form.ceiling
     relaxation = rows[~equal], form.ceiling[~equal], rows[equal], form.floor[equal]
     for cost in np.random.default_rng(0).normal(size=(60, len(form.cost))):

@@ -61,9 +61,9 @@ def is_wide(cells: np.ndarray) -> np.ndarray:
 
 
 def distinct(cells: np.ndarray) -> np.ndarray:
-    """The cells without repeats, in order of price."""
+    """The cells without repeats, by supply price, forward load, then price: the order to branch in."""
     rows = cells.reshape(len(cells), 6)
-    rows = rows[np.lexsort(rows.T[::-1])]
+    rows = rows[np.lexsort(rows.T[[1, 0, 5, 4, 3, 2]])]
     return rows[np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]].reshape(-1, 3, 2)
 
 

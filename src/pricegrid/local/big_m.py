@@ -41,7 +41,8 @@ def solve_big_m(case: Case, solver: str, time_limit: float, gap: float = 1e-6) -
     binaries = 3 * case.scenarios.spot.size * len(case.scenarios.loads)
     limits.check(binaries, limits.BIG_M_BINARIES, "big_m: its binaries", "Compare on fewer scenarios.")
     model = _Model(Reduced.of(case))
-    form, write = compile_problem(model.problem, model.factors)
+    compiled = compile_problem(model.problem, model.factors)
+    form = compiled.form
     if solver == "SCIP":
         options = {"presolving/maxrestarts": -1}
         run = backends.run_scip(
@@ -51,7 +52,7 @@ def solve_big_m(case: Case, solver: str, time_limit: float, gap: float = 1e-6) -
         run = bonmin.run(form, time_limit)
     plan = None
     if run.x is not None:
-        write(run.x)
+        compiled.write(run.x)
         plan = evaluate_plan(case, model.plan())
     status = {"proof": "optimal", "gap": "optimal"}.get(run.reason, run.reason) if plan else "no_solution"
     return BigMResult(plan, -run.bound * model.unit, status, perf_counter() - started)

@@ -55,8 +55,8 @@ def supply_sweep(ax: Axes, table: pd.DataFrame, column: str = "objective") -> No
 
 
 def frontier(ax: Axes, table: pd.DataFrame) -> None:
-    measure, rows = table.attrs["measure"], table.sort_values("weight")
-    x, y = rows["risk"] if measure == "cvar" else rows["risk"].clip(lower=0) ** 0.5, rows["expected_profit"]
+    tail, rows = table.attrs["measure"] == "cvar", table.sort_values("weight")
+    x, y = rows["risk" if tail else "std"], rows["expected_profit"]
     ax.plot(x, y, "o-", color=BLUE, markersize=5)
     ax.margins(0.12)
     places = np.c_[x / (np.ptp(x) or 1), y / (np.ptp(y) or 1)]
@@ -65,8 +65,8 @@ def frontier(ax: Axes, table: pd.DataFrame) -> None:
         if (abs(place - last) > [0.14, 0.07]).any():
             ax.annotate(f"{weight:g}", tuple(point), (6, -11), textcoords="offset points", fontsize="small", color=GREY)
             last = place
-    names = {"exposure": "√ exposure", "variance": "Standard deviation of profit", "cvar": "Expected profit − CVaR"}
-    ax.set(xlabel=f"{names[measure]} (money); labels give the risk weight", ylabel="Expected profit (money)")
+    name = "Expected profit − CVaR" if tail else "Standard deviation of profit"
+    ax.set(xlabel=f"{name} (money); labels give the risk weight", ylabel="Expected profit (money)")
     money(ax.xaxis)
     money(ax.yaxis)
 
