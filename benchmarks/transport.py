@@ -2,6 +2,7 @@
 
 python benchmarks/transport.py            against the other libraries
 python benchmarks/transport.py methods    our methods against each other, which decides "auto"
+python benchmarks/transport.py rough      the same on curves that bend both ways
 """
 
 import logging
@@ -16,7 +17,8 @@ from harness import alone, machine, markdown, publish
 
 GAP = 1e-4
 SIZES = ((5, 5, 9), (10, 10, 17), (25, 40, 33))  # sources, sinks, points on each curve
-METHOD_SIZES = ((5, 5, 5), (5, 5, 9), (5, 5, 17), (5, 5, 33), (5, 5, 129), (10, 10, 17), (25, 40, 33))
+METHOD_SIZES = ((5, 5, 5), (5, 5, 9), (4, 4, 33), (3, 3, 257), (10, 10, 17))
+ROUGH_SIZES = ((4, 4, 9), (3, 3, 33), (3, 3, 129))
 
 
 class Problem(NamedTuple):
@@ -33,11 +35,13 @@ class Timing(NamedTuple):
     objective: float
 
 
-def problem(sources: int, sinks: int, points: int, seed: int) -> Problem:
+def problem(sources: int, sinks: int, points: int, seed: int, rough: bool = False) -> Problem:
     rng = np.random.default_rng(seed)
     supply, demand = (100 * rng.dirichlet(np.full(n, 5)) for n in (sources, sinks))
     x = np.minimum.outer(supply, demand)[..., None] * np.linspace(0, 1, points)
     slopes = -np.sort(-rng.random((sources, sinks, points - 1)))
+    if rough:
+        slopes = rng.normal(0.5, 1, slopes.shape)
     return Problem(supply, demand, x, np.insert(np.cumsum(slopes * np.diff(x), axis=2), 0, 0, axis=2))
 
 
@@ -51,7 +55,7 @@ def with_reformulations(data: Problem, method: str, seconds: float) -> None:
     cost, constraints = rf.piecewise(flow, curves, method)
     constraints += [flow.sum(axis=1) == data.supply, flow.sum(axis=0) == data.demand]
     model = cp.Problem(cp.Minimize(cost.sum()), constraints)
-    rf.solve(model, "HIGHS", GAP, options={"time_limit": float(seconds), "mip_rel_gap": GAP})
+    rf.solve(model, "HIGHS", GAP, seconds, options={"mip_rel_gap": GAP})
 
 
 def with_pyomo(data: Problem, method: str, seconds: float) -> None:
@@ -93,7 +97,9 @@ def with_linopy(data: Problem, method: str, seconds: float) -> None:
     model.solve("highs", io_api="direct", time_limit=float(seconds), mip_rel_gap=GAP, output_flag=False)
 
 
-def measure(library: str, method: str, size: tuple[int, int, int], seed: int, seconds: float) -> Timing:
+def measure(
+    library: str, method: str, size: tuple[int, int, int], seed: int, seconds: float, rough: bool = False
+) -> Timing:
     """Time one library, and read its outcome from HiGHS itself. A tiny solve first pays for the imports."""
     logging.disable(logging.WARNING)
     build, runs = globals()[f"with_{library}"], []
@@ -106,11 +112,11 @@ def measure(library: str, method: str, size: tuple[int, int, int], seed: int, se
         setattr(highspy.Highs, name, spy)
     build(problem(2, 2, 5, 0), method, seconds)
     runs.clear()
-    data, started = problem(*size, seed), perf_counter()
+    data, started = problem(*size, seed, rough), perf_counter()
     build(data, method, seconds)
-    total, (reached, highs) = perf_counter() - started, runs[0]
-    info = highs.getInfo()
-    return Timing(reached - started, total, info.mip_gap, info.objective_function_value)
+    total = perf_counter() - started
+    info = next(highs.getInfo() for _, highs in runs if highs.getInfo().mip_node_count >= 0)
+    return Timing(runs[0][0] - started, total, info.mip_gap, info.objective_function_value)
 
 
 def outcome(timings: list[Timing | None]) -> str:
@@ -142,18 +148,17 @@ def libraries(seconds: float = 30) -> None:
     publish("libraries", f"{markdown(rows)}\n\n{machine('highspy', 'cvxpy', 'pyomo', 'linopy')}")
 
 
-def methods(seconds: float = 15) -> None:
+def methods(name: str, seconds: float = 15) -> None:
     from reformulations.graphs import METHODS
 
-    rows = [["Method", *map(name_of, METHOD_SIZES)]]
+    rough = name == "rough"
+    sizes = ROUGH_SIZES if rough else METHOD_SIZES
+    rows = [["Method", *map(name_of, sizes)]]
     for method in METHODS:
-        runs = (
-            [alone(measure, "reformulations", method, size, 10 + k, seconds) for k in range(2)] for size in METHOD_SIZES
-        )
+        runs = ([alone(measure, "reformulations", method, s, seed, seconds, rough) for seed in (10, 11)] for s in sizes)
         rows.append([f"`{method}`", *map(outcome, runs)])
-        print(*rows[-1], sep=" | ", flush=True)
-    publish("methods", markdown(rows))
+    publish(name, markdown(rows))
 
 
 if __name__ == "__main__":
-    methods() if sys.argv[1:] == ["methods"] else libraries()
+    methods(sys.argv[1]) if sys.argv[1:] else libraries()

@@ -117,11 +117,11 @@ class Result(Evaluation):
             "time_limit": "Stopped at the time limit, not proven optimal",
             "precision_limit": "Stopped at the limit of numerical precision, not proven optimal",
         }[self.status]
-        lines = [f"{opening}: no plan {self.grid} has an objective above {self.bound:,.2f} (gap {self.gap:.1e})."]
+        lines = [f"{opening}: no plan {self.grid} has an objective above {_up(self.bound)} (gap {self.gap:.1e})."]
         if self.levels:
             lines.append(
-                f"At any prices in the ranges, none is above {self.continuous_bound:,.2f}: "
-                f"at most {self.continuous_bound - self.objective:,.2f} more than this plan."
+                f"At any prices in the ranges, none is above {_up(self.continuous_bound)}: "
+                f"at most {_up(self.continuous_bound - self.objective)} more than this plan."
             )
         return lines
 
@@ -135,3 +135,8 @@ class LocalResult(Evaluation):
 
     def verdict(self) -> list[str]:
         return [f"A local solution, the best of {len(self.starts)} start(s). Nothing is proven about it."]
+
+
+def _up(bound: float) -> str:
+    """A bound is rounded up, so that it still holds as printed."""
+    return f"{np.ceil(round(100 * bound, 4)) / 100 + 0.0:,.2f}"

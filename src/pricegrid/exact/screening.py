@@ -5,13 +5,14 @@ from time import perf_counter
 
 import numpy as np
 
-from pricegrid.exact.cells import PRICE, SUPPLY, cover, distinct, point
+from pricegrid.exact.cells import FORWARD, PRICE, SUPPLY, cover, distinct, point
 from pricegrid.exact.grid import Axis, Grid
 from pricegrid.exact.measures import Tangent
 from pricegrid.exact.polish import Candidate, overhedged, polish, solve_continuous
 from pricegrid.exact.program import Program
 from pricegrid.exact.reduction import Ledger, Reduced
 from pricegrid.exact.scores import Peak, Scorer
+from pricegrid.model.evaluation import Plan
 
 FEW_CELLS = 100  # up to here, keep even the cells that could gain no more than the gap allows
 RELAXATION_ROUNDS = 40
@@ -28,19 +29,20 @@ class Screen:
         self.reduced, self.axes, self.gap, self.deadline, self.active = reduced, grid.axes, gap, deadline, active
         self.cells = [cover(o, axes, not active) for o, axes in zip(reduced.case.offers, grid.axes, strict=True)]
         self.loose = reduced.stated_caps > LOOSE * reduced.typical_volume
-        self.best: Candidate
         self.bound, self.dropped = np.inf, -np.inf
         self.sharpest = Tangent(0, reduced.measure.probability)
+        price, supply = np.transpose([cells[0, :FORWARD, 0] for cells in self.cells])
+        self.best = Candidate(Plan(price, supply, 0 * price, 0 * reduced.caps), -np.inf, self.sharpest)  # until `start`
         self.tried: set[bytes] = set()
 
     @property
     def objective(self) -> float:
-        return self.best.objective if hasattr(self, "best") else -np.inf
+        return self.best.objective
 
     @property
     def tolerance(self) -> float:
         """The gap, in money."""
-        return self.gap * max(1, abs(self.objective)) if hasattr(self, "best") else 1e-3 * self.reduced.turnover
+        return self.gap * max(1, abs(self.objective)) if self.objective > -np.inf else 1e-3 * self.reduced.turnover
 
     @property
     def unit(self) -> float:
@@ -60,17 +62,14 @@ class Screen:
     def size(self) -> int:
         return sum(map(len, self.cells))
 
-    def consider(self, price: np.ndarray, supply: np.ndarray, lots: np.ndarray | None = None) -> bool:
-        """Polish the plan at these prices, and say whether it is the new best."""
+    def consider(self, price: np.ndarray, supply: np.ndarray, lots: np.ndarray | None = None) -> None:
+        """Polish the plan at these prices, and keep it if it is the best so far."""
         price, supply = np.transpose([*map(self._allowed, self.reduced.ledgers, self.axes, price, supply)])
         key = np.r_[price, supply, [] if lots is None else lots[self.reduced.lots > 0].round(6)].tobytes()
-        if key in self.tried:
-            return False
-        self.tried.add(key)
-        candidate = polish(self.reduced, price, supply, self.unit, lots)
-        if better := candidate.objective > self.objective:
-            self.best = candidate
-        return better
+        if key not in self.tried:
+            self.tried.add(key)
+            candidate = polish(self.reduced, price, supply, self.unit, lots)
+            self.best = max(self.best, candidate, key=lambda each: each.objective)
 
     @staticmethod
     def _allowed(ledger: Ledger, axes: tuple[Axis, Axis], price: float, supply: float) -> tuple[float, float]:
@@ -78,8 +77,8 @@ class Screen:
             return ledger.clear_of_jumps(price, axes[0].decimals), axes[1].nearest(supply)
         return axes[0].nearest(price), axes[1].nearest(supply)
 
-    def consider_peaks(self, peaks: list[Peak]) -> bool:
-        return self.consider(*np.transpose([peak.choices[0, :2, 0] for peak in peaks]))
+    def consider_peaks(self, peaks: list[Peak]) -> None:
+        self.consider(*np.transpose([peak.choices[0, :2, 0] for peak in peaks]))
 
     def consider_solution(self, program: Program, discrete: bool) -> None:
         """Try the solution's mean prices, and the lowest prices of its cells, where fees are highest."""
@@ -93,7 +92,7 @@ class Screen:
         total, ceilings, peaks = self._score(tangent, tolerance)
         if max(total, self.dropped) < self.bound:
             self.bound, self.sharpest = max(total, self.dropped), tangent
-        if self.active and hasattr(self, "best"):
+        if self.active:
             self._drop([total + np.minimum(c - peak.ceiling, 0) for c, peak in zip(ceilings, peaks, strict=True)])
         return peaks
 

@@ -1,0 +1,53 @@
+"""The examples in the docs, and the notebooks, run as written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from matplotlib import pyplot
+
+import invented
+from pricegrid.cli import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(python|toml|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_every_example_runs(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    invented.write_market_files(tmp_path)
+    if page.name == "backtest.md":
+        for file in request.getfixturevalue("market_data").glob("aemo/*/*.csv"):
+            (tmp_path / file.name).symlink_to(file)
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
+        else:
+            for line in code.splitlines():
+                assert main(shlex.split(line.removeprefix("$ pricegrid "))) == 0, line
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_saved_with_its_outputs_and_runs(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
