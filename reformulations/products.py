@@ -17,7 +17,7 @@ def product(
     These are McCormick's inequalities, exact because one factor is binary. A bound that is not given
     comes from the ``bounds=`` of the variables in x.
     """
-    switch, x = _switch(switch), affine(x, "x")
+    (switch, binary), x = _switch(switch), affine(x, "x")
     shape = np.broadcast_shapes(switch.shape, x.shape)
     low, high = (np.broadcast_to(bound, shape) for bound in _bounds(x, lower, upper))
     value = cp.Variable(shape, bounds=[np.minimum(low, 0), np.maximum(high, 0)])
@@ -27,7 +27,7 @@ def product(
         x - value >= cp.multiply(low, 1 - switch),
         x - value <= cp.multiply(high, 1 - switch),
     ]
-    return Formulation(value, constraints, "mccormick")
+    return Formulation(value, binary + constraints, "mccormick")
 
 
 def level_product(
@@ -67,20 +67,23 @@ def implies(switch: cp.Expression, constraint: cp.Constraint) -> list[cp.Constra
     """
     if not isinstance(constraint, Inequality | Equality):
         raise TypeError(f"constraint must be written with <=, >= or ==, and {constraint!r} is not.")
-    switch, excess = _switch(switch), affine(constraint.expr, "The constraint")
+    (switch, binary), excess = _switch(switch), affine(constraint.expr, "The constraint")
     sides = [excess, -excess] if isinstance(constraint, Equality) else [excess]
     big_m = [_finite(_known_bounds(side)[1], excess) for side in sides]
-    return [side <= cp.multiply(m, 1 - switch) for side, m in zip(sides, big_m, strict=True)]
+    return binary + [side <= cp.multiply(m, 1 - switch) for side, m in zip(sides, big_m, strict=True)]
 
 
-def _switch(value: cp.Expression) -> cp.Expression:
-    """Refuse what is plainly no switch. An expression, such as an SOS1 weight, is taken on trust."""
+def _switch(value: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """A switch that is sure to be 0 or 1. Any but a plain binary, such as an SOS1 weight, is tied to a new one."""
     switch = affine(value, "switch")
-    if isinstance(switch, cp.Variable) and not switch.attributes["boolean"]:
-        low, high = _known_bounds(switch)
-        if (low < 0).any() or (high > 1).any():
-            raise ValueError(f"The switch {switch} is not binary. Declare it with boolean=True.")
-    return switch
+    if isinstance(switch, cp.Variable) and switch.attributes["boolean"] is True:
+        return switch, []
+    variables = switch.variables()
+    is_simple = isinstance(switch, cp.Variable) or (len(variables) == 1 and variables[0].size == 1)
+    if is_simple and not np.isin(_known_bounds(switch), (0, 1)).all():
+        raise ValueError(f"The switch {switch} is not binary. Use a variable with boolean=True, or 1 minus one.")
+    binary = cp.Variable(switch.shape, boolean=True)
+    return binary, [binary == switch]
 
 
 def _known_bounds(x: cp.Expression) -> list[np.ndarray]:

@@ -52,6 +52,9 @@ class Form:
         in_cones = all(np.linalg.norm(x[c[1:]]) <= x[c[0]] + tolerance * max(1, x[c[0]]) for c in self.cones)
         return in_cones and bool(((value >= self.floor - slack) & (value <= self.ceiling + slack)).all())
 
+    def without_objective(self) -> "Form":
+        return replace(self, cost=0 * self.cost, squares=0 * self.squares)
+
     def fixing(self, which: np.ndarray, x: np.ndarray) -> "Form":
         return replace(self, lower=np.where(which, x, self.lower), upper=np.where(which, x, self.upper))
 

@@ -55,7 +55,7 @@ class OuterApproximation:
     def _has_ray(self, limits: Limits) -> bool:
         """Is the MIQP itself unbounded, or infeasible? Along a ray of descent no square can change."""
         linear = replace(self.form, squares=0 * self.form.squares)
-        anywhere = backends.highs(replace(linear, cost=0 * linear.cost), limits).x
+        anywhere = backends.highs(linear.without_objective(), limits).x
         if anywhere is None:
             return True
         return backends.highs(linear.fixing(self.form.squares > 0, anywhere), limits).reason == "unbounded"

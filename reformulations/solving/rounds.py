@@ -108,9 +108,17 @@ class _Progress:
         plain = backends.scip if solver == "SCIP" else backends.highs
         outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
         while True:
-            before = self.value - self.bound
+            before, began = self.value - self.bound, perf_counter()
             run = outer.run(limits, self.x) if outer else plain(form, limits, self.x)
-            if form.is_ill_scaled and not limits.careful and run.reason in ("infeasible", "proof", "gap"):
+            if run.reason == "infeasible" and not limits.careful:
+                # Solvers have called feasible models infeasible. Look once more, without presolve, for a while.
+                until = min(limits.deadline, perf_counter() + 2 * (perf_counter() - began) + 2)
+                anywhere = plain(form.without_objective(), replace(limits, careful=True, deadline=until))
+                if anywhere.x is not None and form.holds(form.snap(anywhere.x)):
+                    run, limits = replace(anywhere, bound=-np.inf), replace(limits, careful=True)
+                    self._accept(run, limits)
+                    continue
+            if form.is_ill_scaled and not limits.careful and run.reason in ("proof", "gap"):
                 self._accept(run, limits)
                 limits = replace(limits, careful=True)
                 continue
@@ -151,7 +159,7 @@ class _Progress:
     def _without_optimum(self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits) -> tuple[str, str]:
         """A problem is unbounded only if it has a solution, which solvers do not always check."""
         if run.reason == "unbounded":
-            run = backend(replace(self.form, cost=0 * self.form.cost, squares=0 * self.form.cost), limits)
+            run = backend(self.form.without_objective(), limits)
             if run.x is not None:
                 return "unbounded", "proof"
         return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)

@@ -143,3 +143,15 @@ def test_a_square_with_a_tiny_coefficient_still_counts(solver):
         assert report.objective == pytest.approx(
             (curve(everywhere) + 1e-12 * (everywhere - target) ** 2).min(), abs=1e-6
         )
+
+
+def test_infeasible_is_not_believed_if_a_run_without_presolve_finds_a_solution(monkeypatch):
+    honest = backends.highs
+
+    def faulty(form, limits, start=None):
+        return honest(form, limits, start) if limits.careful else backends.Run("infeasible")
+
+    monkeypatch.setattr(backends, "highs", faulty)
+    x = cp.Variable(2, boolean=True)
+    report = rf.solve(cp.Problem(cp.Maximize(x[0] + 2 * x[1]), [cp.sum(x) <= 1]), "HIGHS")
+    assert (report.status, report.objective, report.bound) == ("optimal", 2, 2)
