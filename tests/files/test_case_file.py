@@ -126,6 +126,7 @@ def test_a_case_file_as_people_type_it_equals_the_clean_one(objective, case):
         ("0.0001", "0,0001", "not valid TOML.*line 4"),
         ("supply_price = 70", 'supply_price = "1,070"', "may be 1070 or 1.07"),
         ("supply_price = 70", 'supply_price = 70\ndays = "mon"', r"only with \[history\]"),
+        ("supply_price = 70", 'supply_price = 70\nmax_forward = "80%"', "this is no share"),
         ("[scenarios]", "format = 2\n[scenarios]", "Upgrade"),
         ("data.csv", "gone.csv", "gone.csv: there is no such file"),
         ("2,2,night,950.5,20,0.75\n", "", "scenario 2 has no row for period 2"),

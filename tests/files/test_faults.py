@@ -45,7 +45,7 @@ def test_numbers_are_read_whole_and_missing_ones_stay_missing(write, cells, valu
         *("2024-01-15T13:00:00Z", "2024-01-15 08:00:00-05:00", "2024-01-15T14:00+0100", "2024-01-15 14:00 CET"),
         *("15.01.2024 13:00", "1/15/24 1:00 pm", "15/01/2024 13:00:00.000", "15-Jan-2024 13:00", "2024/1/15 13"),
         *("January 15, 2024 1:00 PM", "Mon, 15 Jan 2024 13:00:00 GMT", "20240115 1300", "45306.5416667"),
-        *("15.01.2024 13:00 - 14:00", "15th January 2024, 13:00"),
+        *("15.01.2024 13:00 - 14:00", "15th January 2024, 13:00", "2024011513", "202401151300", "1705323600"),
     ],
 )
 def test_a_stamp_may_be_spelled_in_any_usual_way(write, stamp):
@@ -99,7 +99,7 @@ def test_the_spelling_of_hours_and_flags_makes_no_difference(write):
 
 def test_a_change_of_resolution_gives_each_hours_mean_or_sum(write):
     quarters = [f"2024-01-15 {hour:02}:{minute:02};{minute}" for hour in (2, 3) for minute in (0, 15, 30, 45)]
-    path = write(table("2024-01-15 00:00;5", "2024-01-15 01:00;6", *quarters))
+    path = write(table("2024-01-15 00:00;5", "2024-01-15 01:00;6", *quarters, head="time;value"))
     assert pg.read_spot(path, timezone="UTC").tolist() == [5, 6, 22.5, 22.5]
     assert pg.read_load(path, timezone="UTC", unit="MWh").tolist() == [5, 6, 90, 90]
     assert pg.read_load(path, timezone="UTC", unit="GW").tolist() == [5000, 6000, 22500, 22500]
@@ -210,3 +210,42 @@ def test_sizes_are_refused_before_memory_is_spent(write, monkeypatch):
         monkeypatch.setattr(limits, limit, 1000)
         with pytest.raises(pg.InputError, match=message):
             pg.read_spot(write(data.getvalue()))
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [("HourUTC", 12), ("Time (Z)", 12), ("Time (UTC+1)", 11), ("t GMT-05:00", 17), ("Time (Europe/London)", 11)],
+)
+def test_a_zone_in_the_header_is_not_overruled(write, name, hour):
+    series = pg.read_spot(write(table("2024-06-15 12:00;1", head=f"{name};price")), timezone="Europe/Berlin")
+    assert series.index[0].tz_convert("UTC").hour == hour
+
+
+@pytest.mark.parametrize(
+    ("name", "mwh"),
+    [
+        ("Load (MWh/h)", 8),
+        ("load kW h", 0.016),
+        ("Energy MW.h", 16),
+        ("loadKWh", 0.016),
+        ("Load (W)", 8e-6),
+        ("kilowatt hours", 0.016),
+        ("value", 0.016),
+    ],
+)
+def test_the_unit_of_a_load_is_read_however_it_is_spelled(write, name, mwh):
+    text = table("2024-01-15 00:00;8;kWh", "2024-01-15 00:30;8;kWh", head=f"time;{name};unit")
+    assert pg.read_load(write(text), timezone="UTC").tolist() == pytest.approx([mwh])
+
+
+def test_a_load_is_not_taken_for_prices_nor_two_units_for_one(write):
+    with pytest.raises(pg.InputError, match="no column seems to hold prices"):
+        pg.read_spot(write(hourly(1, head="time;load_mw")), timezone="UTC")
+    files = [write(hourly(1, head=f"time;price ({unit}/MWh)"), f"{unit}.csv") for unit in ("EUR", "NOK")]
+    with pytest.raises(pg.InputError, match="different kinds"):
+        pg.read_spot(files, timezone="UTC")
+
+
+def test_a_two_digit_year_may_come_first(write):
+    series = pg.read_spot(write(table("24-01-10 23:00;1", "24-01-11 00:00;2")), timezone="UTC")
+    assert series.index[0] == pd.Timestamp("2024-01-10 23:00Z")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pricegrid as pg
@@ -113,3 +114,22 @@ def test_the_published_case_has_the_papers_moments_and_the_reference_terms(cases
     reference = pg.read_case(cases / "summer-week" / "case.toml")
     week = pg.summer_week()
     assert pg.solve(pg.Case(reference.scenarios, week.blocks, week.risk)).objective == pg.solve(reference).objective
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"price": (2, 4)}, "wholly outside"),
+        ({"acceptance": [[20, 0], [40, 1]]}, "rises with the price"),
+        ({"risk": {"level": 0.05}}, "write 0.95"),
+        ({"risk": {"measure": "variance", "weight": 5}, "max_forward": 0}, "under 1%"),
+    ],
+)
+def test_a_likely_slip_is_warned_about(changes, warning):
+    assert any(warning in text for text in pg.solve(case(**changes)).warnings)
+
+
+def test_data_frames_in_different_orders_are_not_paired():
+    frame = pd.DataFrame(SPOT, columns=list("xyz"))
+    with pytest.raises(pg.InputError, match="different orders"):
+        case({"load": frame, "spot": frame[list("zyx")]})

@@ -138,3 +138,12 @@ sys.exit(main(["solve", sys.argv[1], *"--no-screen --encoding incremental --grid
         finally:
             process.kill()
     assert (process.returncode, error.strip()) == (130, "pricegrid: interrupted.")
+
+
+def test_init_scales_prices_in_cents_a_kilowatt_hour(run, tmp_path):
+    invented.write_market_files(tmp_path)
+    (invented.history()[0] / 10).rename("price (ct/kWh)").to_csv("cents.csv")
+    for name in ("prices", "cents"):
+        run("init", name, "--spot", f"{name}.csv", "--load", "load.csv")
+    one, other = (pg.read_case(f"{name}/case.toml") for name in ("prices", "cents"))
+    assert other.scenarios.spot == pytest.approx(one.scenarios.spot) and other.offers[0].price == one.offers[0].price

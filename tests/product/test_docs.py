@@ -20,7 +20,7 @@ def examples(page):
     return re.findall(r"^```(python|toml|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_every_example_runs(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     invented.write_market_files(tmp_path)

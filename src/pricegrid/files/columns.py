@@ -13,6 +13,11 @@ from pricegrid.files.table import Table, key
 TIME_NAMES = r".*(time|date|datum|zeit|stamp|day)"
 HOUR_NAMES = r"(delivery|opr|trading)?(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von)(\W|end|begin|start|of|$)"
 END_NAMES = r".*ending|(hour|interval|period|time)?end|(to|bis|he|ende)$|.*(end|\(he\))$"
+LOAD_UNITS = {  # in MW, or in MWh
+    prefix + kind: factor
+    for prefix, factor in zip(["", *"kMGT"], (1e-6, 1e-3, 1, 1e3, 1e6), strict=True)
+    for kind in ("W", "Wh")
+}
 OWN_NAMES = {"spot": r"(spot|price|spotprice)($|[(\[])", "load": r"(load|demand)($|[(\[])"}
 
 
@@ -58,6 +63,8 @@ def value_column(table: Table, layout: Layout, kind: str, taken: set[int | None]
     pattern = getattr(layout, kind)
     if pattern == ANY:
         numeric = [i for i in free if _mostly(table, i, numbers.is_number) and key(table.header[i]) != "format"]
+        other = "load" if kind == "spot" else "spot"
+        numeric = [i for i in numeric if i not in table.find(OWN_NAMES[other]) and not unit_in(table.header[i], other)]
         found = [i for i in numeric if i in table.find(OWN_NAMES[kind])] or numeric
         found = found if len(found) == 1 or not numeric else numeric
     else:
@@ -90,9 +97,24 @@ def flags(table: Table, pattern: str | None) -> np.ndarray | None:
     return None
 
 
+def unit_of(table: Table, column: int, kind: str) -> str | None:
+    """The unit in the column's name, or else the one that a column of units gives on every row."""
+    if unit := unit_in(table.header[column], kind):
+        return unit
+    for other in table.find("(unit|einheit|uom)s?$"):
+        if len(units := {unit_in(f"({text})", kind) for text in set(table.text(other)) if text}) > 1:
+            raise InputError(f"{table.place}: the column {table.header[other]!r} has several units. Convert to one.")
+        return next(iter(units), None)
+    return None
+
+
 def unit_in(name: str, kind: str) -> str | None:
-    pattern = r"(?:[a-z]{2,4}|[$€£])\s?/\s?[km]wh" if kind == "spot" else r"(?<![a-z/])[kmg]wh?(?![a-z])"
-    return match[0] if (match := re.search(pattern, name, re.IGNORECASE)) else None
+    if price := re.search(r"(?:[a-z]{1,5}|[$€£¢])\s?/\s?[km]wh", name, re.IGNORECASE):
+        return price[0] if kind == "spot" else None
+    text = re.sub(r"(k)ilo|(m)ega|(g)iga|(t)era", lambda found: found[0][0], name.casefold())
+    text = re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text)
+    found = re.search(r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w)([\s.·]?h)?(/h)?(?![a-z])", text)
+    return found[1] + "h" * bool(found[2] and not found[3]) if found and kind == "load" else None
 
 
 def _mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
@@ -105,4 +127,6 @@ def _is_label(cell: object) -> bool:
 
 
 def _counts_days(cell: object) -> bool:
-    return any(20_000 < value < 80_000 or 19e6 < value < 22e6 for value in numbers.readings(cell))
+    return any(
+        20_000 < value < 80_000 or 19e6 < value < 22e6 or 1e9 < value < 22e10 for value in numbers.readings(cell)
+    )

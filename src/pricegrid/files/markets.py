@@ -4,6 +4,7 @@ Columns are regular expressions, matched from the start of a name in lower case 
 underscores.
 """
 
+import re
 from dataclasses import dataclass
 
 from pricegrid.files.table import Table
@@ -28,7 +29,7 @@ class Layout:
     hour: str | None = None
     node: str | None = None
     repeated: str | None = r"repeatedhour|dstflag"
-    offset: str | None = r".*timezone$"
+    offset: str | None = r".*timezone$|zeitzone"
     current: str | None = None
     spot: str | None = None
     load: str | None = None
@@ -73,13 +74,18 @@ LAYOUTS = (
 # fmt: on
 PLAIN = Layout("a plain table", spot=ANY, load=ANY, ending=None, decimal=None, load_unit="")
 
-# The zone that a time column names, as in "MTU (CET/CEST)".
-HEADER_ZONES = {
-    r"(?<![a-z])(utc|gmt)(?![-+a-z\d])": "UTC",
-    r"\(cet(/cest)?\)": "Europe/Brussels",
-    r"\(eet(/eest)?\)": "Europe/Helsinki",
-    r"\(wet(/west)?\)": "Europe/Lisbon",
-}
+# Abbreviations that ENTSO-E uses for a clock with daylight saving, as in "MTU (CET/CEST)".
+EUROPEAN_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+
+
+def zone_in(name: str) -> str | None:
+    """The zone that a time column's name states. One such as EST is left open: it is often written for EDT too."""
+    if found := re.search(r"(?:utc|gmt)(?![a-z])(\s?[-+]\s?\d[\d:]*)?|\(z\)", name, re.IGNORECASE):
+        return "UTC" + (found[1] or "").replace(" ", "")
+    if found := re.search(r"\(([cew]et)(/[cew]est)?\)", name.casefold()):
+        return EUROPEAN_ZONES[found[1]]
+    found = re.search(r"(Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+", name, re.IGNORECASE)
+    return found[0] if found else None
 
 
 def layout_of(table: Table) -> Layout:

@@ -27,7 +27,7 @@ def read_quotes(source: pd.DataFrame | PathLike) -> pd.DataFrame:
     """A row a month and a column a name, from a file or a DataFrame. A missing quote is NaN."""
     if isinstance(source, pd.DataFrame):
         frame = source if "month" in source else source.rename_axis("month").reset_index()
-        cells = frame.astype(object).fillna("").to_numpy()
+        cells = np.where(frame.isna(), "", frame.to_numpy(dtype=object))
         table = Table("forward_prices", [*map(str, frame.columns)], cells, np.arange(len(frame)) + 1, ",")
     else:
         table = read_tables(source)[0]

@@ -1,6 +1,5 @@
 """One market table, interpreted: the instant and the value of each row."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from pricegrid.errors import InputError
 from pricegrid.files import clock, columns, stamps
-from pricegrid.files.markets import HEADER_ZONES, Layout, layout_of
+from pricegrid.files.markets import Layout, layout_of, zone_in
 from pricegrid.files.stamps import Times
 from pricegrid.files.table import Table, key
+from pricegrid.model import checks
 
 SUMMARIES = ("Total", "TOTAL", "Sum", "Summe", "Average", "Mean", "Min", "Max")
 
@@ -94,8 +94,11 @@ def read_rows(source: Source, request: Request, node: str | None) -> Rows | None
     instant = clock.instants(days, times, values, stamped, ending, lambda row: table.where(row, source.time))
     name, real = table.header[column], ~np.isnan(instant)
     usual_unit = layout.price_unit if request.kind == "spot" else layout.load_unit
-    unit = request.unit or columns.unit_in(name, request.kind) or usual_unit
+    unit = request.unit or columns.unit_of(table, column, request.kind) or usual_unit
+    if request.kind == "load" and unit:
+        unit = checks.choice(unit, f"{table.place}, unit", columns.LOAD_UNITS)
     words = str(stamped) if np.isnan(times.offset).any() else "the offsets that they state"
+    words += f" (column {table.header[source.time]!r})"
     return Rows(table.keeping(real), instant[real], values[real], layout.name, name, unit, ending, words, zone)
 
 
@@ -139,12 +142,12 @@ def _ending(table: Table, source: Source, request: Request, days: np.ndarray, ti
 
 def _zones(table: Table, source: Source, request: Request, times: Times) -> tuple[tzinfo, tzinfo]:
     """The zone of the stamps, and that of the result. The user's zone never overrules what the file states."""
-    layout, name = source.layout, table.header[source.time].casefold()
-    stated = layout.clock or layout.zone or next((z for p, z in HEADER_ZONES.items() if re.search(p, name)), None)
+    layout = source.layout
+    stated = layout.clock or layout.zone or zone_in(table.header[source.time])
     stamped = clock.zone_named(stated, table.place) if stated else request.timezone
     if stamped is None and np.isnan(times.offset).any():
         raise InputError(
-            f"{table.place}: the file does not say which time zone {table.header[source.time]!r} is in. "
+            f"{table.place}: the time zone of {table.header[source.time]!r} is not certain. "
             'Give it, like timezone="Europe/Oslo", or timezone="UTC+1" for a clock without daylight saving.'
         )
     stamped = stamped or UTC

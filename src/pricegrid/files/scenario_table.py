@@ -109,7 +109,7 @@ def _columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
         elif name and not table.find("probability") and all(map(numbers.is_number, table.sample(i) or [""])):
             raise InputError(
                 f"{table.place}: the column {name!r} is unknown, and there is none named probability. "
-                f"Rename it, or remove it. {suggestion(name, REQUIRED + OPTIONAL)}"
+                f"Rename it, or remove it. {suggestion(name, {*REQUIRED, *OPTIONAL} - {*map(key, table.header)})}"
             )
         else:
             continue

@@ -13,13 +13,13 @@ import pandas as pd
 from pricegrid import limits
 from pricegrid.errors import InputError, listing
 from pricegrid.files import clock, columns
+from pricegrid.files.columns import LOAD_UNITS
 from pricegrid.files.disk import PathLike
 from pricegrid.files.rows import Request, Rows, Source, read_rows
 from pricegrid.files.table import key, read_tables
 from pricegrid.model import checks
 
 Paths = PathLike | Iterable[PathLike]
-LOAD_UNITS = {"MW": 1, "MWh": 1, "kW": 1e-3, "kWh": 1e-3, "GW": 1e3, "GWh": 1e3}
 
 
 class Hints(TypedDict, total=False):
@@ -109,8 +109,13 @@ def _read(path: Paths, request: Request) -> pd.Series:
         names = listing(dict.fromkeys(repr(part.column) for part in parts))
         raise InputError(f"{place}: the files hold different columns: {names}. Read them apart, or rename them.")
 
+    kinds = {part.market + (f" in {part.unit}" if request.kind == "spot" else ""): None for part in parts}
+    if len({key(kind) for kind in kinds}) > 1:
+        raise InputError(f"{place}: the files are of different kinds: {listing(kinds)}. Read them apart.")
+
     series = _hours(parts, request.kind, place).rename(node or parts[0].column)
     series.attrs["understood"] = _understood(series, parts, request.kind, files, node, skipped)
+    series.attrs["unit"] = parts[0].unit if request.kind == "spot" else "MWh"
     logging.getLogger("pricegrid").info("%s", series.attrs["understood"])
     return series
 
@@ -168,7 +173,7 @@ def _to_megawatts(
             f"{place}: {parts[0].column!r} has several values an hour and no unit, so they may need averaging "
             'or adding. Give unit="MW" for power, or unit="MWh" for energy.'
         )
-    units = [checks.choice(part.unit or "MW", "unit", LOAD_UNITS) for part in parts]
+    units = [part.unit or "MW" for part in parts]
     is_energy = np.array([unit.endswith("h") for unit in units])[owner]
     return np.array([LOAD_UNITS[unit] for unit in units])[owner] * np.where(is_energy, in_hour, 1)
 

@@ -66,6 +66,10 @@ def unquoted(value: Any, place: str) -> Any:
         raise InputError(f"{place}: {str(value).lower()} is not a number. Write one such as 12.5.")
     if not isinstance(value, str) or not numbers.is_number(value):
         return value
+    if "%" in value and not place.endswith(("acceptance", "weight", "level", "scale")):
+        raise InputError(
+            f"{place}: {value!r} is a percentage, and this is no share. Write it in MWh, or money per MWh."
+        )
     point, comma = numbers.readings(value)
     if "," in value and point != comma and not np.isnan([point, comma]).any():
         raise InputError(f"{place}: {value!r} may be {point:g} or {comma:g}. Write it so, without quotes.")

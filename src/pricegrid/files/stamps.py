@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -99,9 +99,12 @@ def _plain(text: str) -> str:
 
 def _stamp_text(cell: object) -> str:
     if isinstance(cell, str):
-        if len(cell) > 20 or not re.fullmatch(r"\d{5}([.,]\d+)?", cell, re.ASCII):
+        if not re.fullmatch(r"\d{5}([.,]\d{1,15})?|\d{10}|\d{12}", cell, re.ASCII):
             return _plain(cell)
         cell = float(cell.replace(",", "."))
+    if isinstance(cell, int | float) and 1e9 < cell < 22e10:  # seconds since 1970, or 2024011013 with no spaces
+        digits = str(int(cell))
+        return str(datetime.fromtimestamp(cell, UTC)) if cell < 1.95e9 else f"{digits[:8]} {digits[8:]}"
     if isinstance(cell, int | float) and 10_000 < cell < 100_000:  # a spreadsheet's count of days
         cell = datetime(1899, 12, 30) + timedelta(days=cell)
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
@@ -141,6 +144,10 @@ def _days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | None
     codes, distinct = pd.factorize(texts)
     readings = {order: np.array([_day(text, order) for text in distinct], "datetime64[D]") for order in (True, False)}
     faults = {order: np.isnat(days).sum() for order, days in readings.items()}
+    if len(distinct) > 1 and all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in distinct):
+        year_first = np.array([_day(f"20{text}", True) for text in distinct], "datetime64[D]")
+        if not np.isnat(year_first).any() and not any(np.ptp(each) <= np.ptp(year_first) for each in readings.values()):
+            return year_first[codes]
     differ = readings[True] != readings[False]
     if day_first is None and faults[True] == faults[False] == 0 and differ.any():
         day_first = True if "." in distinct[differ.argmax()] else usual

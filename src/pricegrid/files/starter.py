@@ -38,7 +38,7 @@ scenarios = 500
 """
 RISK = """
 [risk]
-measure = "cvar"  # or "variance", or "exposure"
+measure = "cvar"  # or "variance" or "exposure", which need a far smaller weight, such as 1e-6
 weight = 0.5  # REPLACE: 0 values only the mean profit, 1 only that of the worst 5% of scenarios
 """
 BLOCK = """
@@ -73,7 +73,11 @@ def write_for_history(
 ) -> None:
     """``readers`` holds the ``file`` list and the options with which each of ``series`` was read."""
     blocks: dict[str, Calendar | None] = {"peak": PEAK, "offpeak": None}
-    history = History(series["spot"], series["load"], blocks)
+    unit = series["spot"].attrs["unit"].casefold().replace(" ", "")
+    per_mwh = (
+        (10 if unit.split("/")[0] in ("c", "ct", "cent", "cents", "¢", "p", "ore") else 1000) if "/kwh" in unit else 1
+    )
+    history = History(per_mwh * series["spot"], series["load"], blocks)
     last = min(each.index[-1] for each in series.values()).tz_convert(history.zone).tz_localize(None)
     first = (
         history.hours(start, start)[0].date()
@@ -83,6 +87,8 @@ def write_for_history(
     final = end or (pd.Timestamp(first) + pd.DateOffset(months=1) - pd.Timedelta(days=1)).date()
     scenarios = history.scenarios(first, final)
     sources = {kind: options | {"file": _relative(options["file"], path.parent)} for kind, options in readers.items()}
+    if per_mwh != 1:
+        sources["spot"]["scale"] = per_mwh
     sources["load"]["scale"] = 0.01 if series["load"].mean() > 1000 else 1
     market = HISTORY.format(
         **{

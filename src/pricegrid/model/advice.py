@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pricegrid.model.case import Case
+from pricegrid.model.legs import Offer
 
 if TYPE_CHECKING:
     from pricegrid.model.evaluation import Plan
@@ -27,11 +28,24 @@ def warnings(case: Case, plan: "Plan", share: np.ndarray) -> Iterator[str]:
             )
             spot = mean_spot[offer.periods].mean()
             yield from _bet(offer.name, forward == offer.max_forward, not hedged, q, spot)
-        if offer.mean_load.sum() < 0:
-            yield f"{offer.name}: the expected load is negative. Check its sign."
+        yield from _slips(offer)
+    if case.risk.level < 0.5:
+        yield f"risk.level is {case.risk.level:g}, so the tail is most of all outcomes. For the worst 5%, write 0.95."
+    if case.risk.measure != "cvar" and case.risk.weight > 0 and 0 < share.max() < 0.01:
+        yield "The plan wins under 1% of the load in every block. Check risk.weight: it is in 1/money, and often tiny."
     for contract, volume in zip(case.contracts, plan.products, strict=True):
         spot = mean_spot[contract.periods].mean()
         yield from _bet(contract.name, 0 < contract.cap == volume, False, contract.price, spot)
+
+
+def _slips(offer: Offer) -> Iterator[str]:
+    curve = offer.acceptance
+    if offer.mean_load.sum() < 0:
+        yield f"{offer.name}: the expected load is negative. Check its sign."
+    if len(curve.x) > 1 and (offer.price[1] < curve.x[0] or offer.price[0] > curve.x[-1]):
+        yield f"{offer.name}: the price range lies wholly outside the acceptance curve's points. Check their units."
+    if curve.y[-1] > curve.y[0]:
+        yield f"{offer.name}: acceptance rises with the price. Check that its points give the share who accept."
 
 
 def _bet(name: str, at_cap: bool, unhedged: bool, price: float, spot: float) -> Iterator[str]:

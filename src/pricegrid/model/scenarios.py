@@ -51,6 +51,8 @@ class Scenarios:
     ) -> None:
         if isinstance(spot, np.ndarray):
             check_size(spot.size * (len(load) if isinstance(load, Mapping) else 1))
+        for each in load.values() if isinstance(load, Mapping) else [load]:
+            _check_labels(each, spot)
         prices = _table(spot, "spot")
         loads: Any
         if isinstance(load, Mapping) and load:
@@ -101,6 +103,14 @@ def _table(value: Any, name: str, like: np.ndarray | None = None) -> np.ndarray:
             "Give both as scenarios × periods."
         )
     return table
+
+
+def _check_labels(load: Any, spot: Any) -> None:
+    """Tables are paired by position, so DataFrames with the same labels in another order are a slip."""
+    for axis in ("index", "columns") if hasattr(load, "columns") and hasattr(spot, "columns") else ():
+        ours, theirs = list(getattr(load, axis)), list(getattr(spot, axis))
+        if ours != theirs and set(ours) == set(theirs):
+            raise InputError(f"scenarios.load: its {axis} and those of spot are in different orders. Sort both alike.")
 
 
 def _names(block: Any, periods: int) -> np.ndarray:
