@@ -29,7 +29,7 @@ def test_each_strategy_settles_on_the_real_month_at_the_quoted_prices(write):
     quotes = write("Month;Peak;Offpeak\nOct 2023;61,5;44\n")
     table = pg.backtest(case_on(), "2023-10", "2023-10", forward_prices=quotes, **OPTIONS).set_index("strategy")
     spot, load = SPOT["2023-10"], LOAD["2023-10"]
-    peak = (spot.index.dayofweek < 5) & (spot.index.hour >= 7) & (spot.index.hour < 23)
+    peak = (spot.index.day_of_week < 5) & (spot.index.hour >= 7) & (spot.index.hour < 23)
     for _, row in table.iterrows():
         price, forward = (np.where(peak, row[f"{kind} peak"], row[f"{kind} offpeak"]) for kind in ("price", "forward"))
         by_hour = (100 - price) / 50 * (price * load - np.where(peak, 61.5, 44) * forward + spot * (forward - load))
