@@ -110,7 +110,9 @@ def _study(arguments: Namespace, run: Any, **settings: Any) -> None:
     if arguments.plot:
         from matplotlib.figure import Figure
 
-        figure, image = Figure(figsize=(6.4, 3.8), layout="constrained"), io.BytesIO()
+        from pricegrid.plots.style import SIZE
+
+        figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         table.plot(figure.subplots())
         figure.savefig(image, format=kind, dpi=150)
         disk.write_bytes(arguments.plot, image.getvalue())

@@ -55,10 +55,14 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """An axis for each offer's customer price and supply price, and the whole in words."""
+    """An axis for each offer's customer price and supply price, and the whole in words.
+
+    ``is_free``: every real price and supply price in the ranges is allowed.
+    """
 
     axes: tuple[tuple[Axis, Axis], ...]
     words: str
+    is_free: bool
 
     @property
     def sizes(self) -> list[int]:
@@ -81,6 +85,7 @@ def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any =
         for name in given.keys() - set(names) if isinstance(given, Mapping) else ():
             raise InputError(f"{place}: the case has no block {name!r}. {suggestion(name, names)}")
 
+    is_free = isinstance(grid, str) and supply_grid is None
     words = "at any prices in the ranges" if isinstance(grid, str) else "on this grid"
     if grid is None:
         words = "at whole cents" if step == 0.01 else f"at multiples of {step:g}"
@@ -97,7 +102,7 @@ def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any =
         axes.append(
             (Axis(*offer.price, knots, prices), Axis(*offer.supply_price, offer.supplier_acceptance.x, supplies))
         )
-    return Grid(tuple(axes), words)
+    return Grid(tuple(axes), words, is_free)
 
 
 def check_levels(count: float) -> None:

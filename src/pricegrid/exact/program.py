@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import reformulations as rf
 from pricegrid.exact.cells import FORWARD, PRICE, Vertices, is_wide
 from pricegrid.exact.reduction import Ledger, Reduced
+from reformulations.layout import summing
 
 # A row for each vertex of every cell.
 VERTEX = np.dtype(
@@ -37,7 +38,7 @@ class Program:
         self.vertices = v = _vertices(reduced, cells)
         self.constraints: list[cp.Constraint] = []
         self.weights = self._choose([len(each) for each in cells], encoding)
-        self.share = self._defined(_sums(v["offer"], v["share"]) @ self.weights)
+        self.share = self._defined(summing(v["offer"], v["share"]) @ self.weights)
         self.volume, self.supply_cost = self._buy_forward()
         self.products = self._buy_products(encoding is not None, lots)
         self.legs = cp.hstack([self.share, self.volume, self.products])
@@ -61,7 +62,7 @@ class Program:
         """The profit in each scenario. On a wide cell its fees are the most that any price there earns."""
         v, ledgers = self.vertices, self.reduced.ledgers
         load, cost = np.transpose([each.load for each in ledgers]), np.transpose([each.cost for each in ledgers])
-        revenue = self._defined(_sums(v["offer"], v["share"] * v["price"]) @ self.weights)
+        revenue = self._defined(summing(v["offer"], v["share"] * v["price"]) @ self.weights)
         fees = self._fees(highest=True)
         if not self.reduced.measure.monotone and is_wide(self.cells)[:, PRICE].any():
             highest, fees = fees, self.unit * cp.Variable(len(load))
@@ -77,8 +78,8 @@ class Program:
     def mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """After a solve: each offer's heaviest cell, its mean price, and its mean supply price."""
         v, weights = self.vertices, np.maximum(self.weights.value, 0)
-        price, supply = (_sums(v["offer"], v[name]) @ weights for name in ("price", "supply"))
-        on_cell = _sums(v["cell"], 1.0) @ weights
+        price, supply = (summing(v["offer"], v[name]) @ weights for name in ("price", "supply"))
+        on_cell = summing(v["cell"]) @ weights
         heaviest = [v["cell"][own][on_cell[v["cell"][own]].argmax()] for _, own in self._by_offer()]
         return self.cells[heaviest], price, supply
 
@@ -88,14 +89,14 @@ class Program:
             if len(v) == len(sizes):
                 return cp.Constant(np.ones(len(v)))
             weights = cp.Variable(len(v), nonneg=True)
-            self.constraints.append(_sums(v["offer"], 1.0) @ weights == 1)
+            self.constraints.append(summing(v["offer"]) @ weights == 1)
             return weights
         chosen, constraints = rf.sos1(sizes, encoding)
         self.constraints += constraints
         if len(v) == len(self.cells):
             return chosen
         weights = cp.Variable(len(v), bounds=[0, 1])
-        self.constraints.append(_sums(v["cell"], 1.0) @ weights == chosen)
+        self.constraints.append(summing(v["cell"]) @ weights == chosen)
         return weights
 
     def _buy_forward(self) -> tuple[cp.Expression, cp.Expression]:
@@ -106,12 +107,12 @@ class Program:
         owner, part = parts[:, 0].astype(int), part.ravel()
         typical, periods = self.reduced.typical_load, np.array([each.periods for each in self.reduced.ledgers])
         bought = cp.Variable(len(parts))
-        least, most = (_sums(part, v[end] / typical[v["offer"]]) for end in ("least_volume", "most_volume"))
+        least, most = (summing(part, v[end] / typical[v["offer"]]) for end in ("least_volume", "most_volume"))
         self.constraints += [least @ self.weights <= bought, bought <= most @ self.weights]
         cost = parts[:, 1] * (typical * periods)[owner]
         if len(parts) == len(typical):
             return cp.multiply(typical, bought), cost @ bought
-        volume = cp.multiply(typical, self._defined(_sums(owner, 1.0) @ bought))
+        volume = cp.multiply(typical, self._defined(summing(owner) @ bought))
         return volume, self.unit * self._defined(cost / self.unit @ bought)
 
     def _buy_products(self, whole: bool, fixed: np.ndarray | None) -> cp.Expression:
@@ -188,8 +189,3 @@ def _vertices(reduced: Reduced, cells: list[np.ndarray]) -> np.ndarray:
         tables.append(table[(wide[0] | (across == 0)) & (wide[1] | (up == 0))])
         before += len(own)
     return np.concatenate(tables)
-
-
-def _sums(rows: np.ndarray, factors: np.ndarray | float) -> sp.csr_array:
-    """The matrix that adds item i, times its factor, into row ``rows[i]``."""
-    return sp.csr_array((np.broadcast_to(factors, rows.shape), (rows, np.arange(len(rows)))))

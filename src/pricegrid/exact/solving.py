@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from inspect import signature
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +18,10 @@ from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan
 from pricegrid.results import Result
+from reformulations.solving.rounds import SMALLEST_GAP
 from reformulations.sos import ENCODINGS
 
 Levels = int | Mapping[str, ArrayLike]
-SMALLEST_GAP = 1e-9
 COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
 
 
@@ -50,7 +52,17 @@ def solve(
             ``grid`` or ``tick``.
     """
     started = perf_counter()
-    options = Options.of(case, grid, tick, gap, time_limit, solver, encoding, screen, supply_grid)
+    options = Options.of(
+        case,
+        grid,
+        tick=tick,
+        gap=gap,
+        time_limit=time_limit,
+        solver=solver,
+        encoding=encoding,
+        screen=screen,
+        supply_grid=supply_grid,
+    )
     return solve_reduced(Reduced.of(case), options, started)
 
 
@@ -66,27 +78,20 @@ class Options:
     screen: bool
 
     @classmethod
-    def of(
-        cls,
-        case: Case,
-        grid: Levels | str | None = None,
-        tick: float | None = None,
-        gap: float = 1e-6,
-        time_limit: float | None = None,
-        solver: str = "SCIP",
-        encoding: str = "auto",
-        screen: bool = True,
-        supply_grid: Levels | None = None,
-    ) -> "Options":
+    def of(cls, case: Case, *arguments: Any, **keywords: Any) -> "Options":
+        """Take what ``solve`` takes. The names and defaults are those of its signature."""
         if not isinstance(case, Case):
             raise InputError(f"case: this is a {type(case).__name__}. Give a Case; read_case reads a file.")
+        call = signature(solve).bind(case, *arguments, **keywords)
+        call.apply_defaults()
+        given, seconds = call.arguments, call.arguments["time_limit"]
         return cls(
-            make_grid(case, grid, tick, supply_grid),
-            max(checks.number(gap, "gap", least=0), SMALLEST_GAP),
-            np.inf if time_limit in (None, np.inf) else checks.number(time_limit, "time_limit", least=0),
-            checks.choice(solver, "solver", ("SCIP", "HIGHS")),
-            checks.choice(encoding, "encoding", [*ENCODINGS, "auto"]),
-            bool(screen),
+            make_grid(case, given["grid"], given["tick"], given["supply_grid"]),
+            max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
+            np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
+            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
+            checks.choice(given["encoding"], "encoding", [*ENCODINGS, "auto"]),
+            bool(given["screen"]),
         )
 
 
@@ -96,8 +101,7 @@ def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
     search = Search(screen, options.solver, options.encoding, started)
     search.run()
     timed_out = screen.seconds_left <= 0
-    free = make_grid(reduced.case, "adaptive")
-    anywhere = search.bound if grid.words == free.words else _continuous_bound(reduced, screen, grid, free)
+    anywhere = search.bound if grid.is_free else _continuous_bound(reduced, screen, grid)
 
     evaluation = evaluate_plan(reduced.case, screen.best.plan)
     objective, bound = evaluation.objective, min(search.bound, anywhere)
@@ -124,9 +128,9 @@ def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
     )
 
 
-def _continuous_bound(reduced: Reduced, screen: Screen, grid: Grid, free: Grid) -> float:
+def _continuous_bound(reduced: Reduced, screen: Screen, grid: Grid) -> float:
     """A tangent bound over all real prices."""
-    wide = Screen(reduced, free, max(screen.gap, 1e-6), screen.deadline)
+    wide = Screen(reduced, make_grid(reduced.case, "adaptive"), max(screen.gap, 1e-6), screen.deadline)
     wide.best = screen.best
     wide.rein_in()
     wide.scan(screen.sharpest)

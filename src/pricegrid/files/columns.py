@@ -66,7 +66,7 @@ def value_column(table: Table, layout: Layout, kind: str, taken: set[int | None]
         other = "load" if kind == "spot" else "spot"
         numeric = [i for i in numeric if i not in table.find(OWN_NAMES[other]) and not unit_in(table.header[i], other)]
         found = [i for i in numeric if i in table.find(OWN_NAMES[kind])] or numeric
-        found = found if len(found) == 1 or not numeric else numeric
+        found = found if len(found) == 1 else numeric
     else:
         found = [i for i in table.find(pattern) if i in free]
     if len(found) == 1:

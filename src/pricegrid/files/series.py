@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypedDict, Unpack
 
-import numpy as np
 import pandas as pd
 
-from pricegrid import limits
 from pricegrid.errors import InputError, listing
 from pricegrid.files import clock, columns
 from pricegrid.files.columns import LOAD_UNITS
 from pricegrid.files.disk import PathLike
+from pricegrid.files.joining import join
 from pricegrid.files.rows import Request, Rows, Source, read_rows
 from pricegrid.files.table import key, read_tables
 from pricegrid.model import checks
@@ -103,17 +102,7 @@ def _read(path: Paths, request: Request) -> pd.Series:
     place = listing(files, 3)
     node = _node(sources, request, place)
     parts = [rows for source in sources if (rows := read_rows(source, request, node)) and len(rows.values)]
-    if not parts:
-        raise InputError(f"{place}: there are no rows of data. Check the download.")
-    if len({key(part.column.split("[")[0].split("(")[0]) for part in parts}) > 1 and parts[0].market == "a plain table":
-        names = listing(dict.fromkeys(repr(part.column) for part in parts))
-        raise InputError(f"{place}: the files hold different columns: {names}. Read them apart, or rename them.")
-
-    kinds = {part.market + (f" in {part.unit}" if request.kind == "spot" else ""): None for part in parts}
-    if len({key(kind) for kind in kinds}) > 1:
-        raise InputError(f"{place}: the files are of different kinds: {listing(kinds)}. Read them apart.")
-
-    series = _hours(parts, request.kind, place).rename(node or parts[0].column)
+    series = join(parts, request.kind, place).rename(node or parts[0].column)
     series.attrs["understood"] = _understood(series, parts, request.kind, files, node, skipped)
     series.attrs["unit"] = parts[0].unit if request.kind == "spot" else "MWh"
     logging.getLogger("pricegrid").info("%s", series.attrs["understood"])
@@ -128,54 +117,6 @@ def _node(sources: list[Source], request: Request, place: str) -> str | None:
     if len(names) > 1:
         raise InputError(f"{place}: there are several nodes. Choose with node= from: {listing(map(repr, names), 40)}.")
     return names[0] if names else None
-
-
-def _hours(parts: list[Rows], kind: str, place: str) -> pd.Series:
-    sizes = [len(part.values) for part in parts]
-    owner = np.repeat(np.arange(len(parts)), sizes)
-    instant, values = np.concatenate([p.instant for p in parts]), np.concatenate([p.values for p in parts])
-    limits.check(np.ptp(instant) / clock.HOUR, limits.HOURS, f"{place}: the hours spanned", "Check the years.")
-    order = np.lexsort((np.isnan(values), instant))
-    repeats = np.diff(instant[order], prepend=np.nan) == 0
-    for k in np.flatnonzero(repeats & (abs(np.diff(values[order], prepend=np.nan)) > 0))[:1]:
-        one, other = (
-            f"{parts[owner[i]].table.where(i - sum(sizes[: owner[i]]))} has {values[i]:g}" for i in order[k - 1 : k + 1]
-        )
-        raise InputError(
-            f"{one}, and {other}, for the same interval. Remove one of the two rows. If they are different "
-            "series, choose with node= or column=; if the clocks go back here, check timezone=."
-        )
-    kept = order[~repeats]
-    instant, values, owner = instant[kept], values[kept], owner[kept]
-    if len(instant) > 2 and np.diff(instant).min() > clock.HOUR:
-        raise InputError(f"{place}: the rows are more than an hour apart. Give hourly or finer data, or name hour=.")
-
-    ending = np.array([part.ending for part in parts])[owner]
-    if kind == "load":
-        values = values * _to_megawatts(parts, owner, instant, ending, place)
-    series = clock.hourly(instant, values, ending, parts[0].zone)["mean"]
-    if series.isna().all():
-        raise InputError(
-            f"{place}: no hour has all its values in {parts[0].column!r}. Check the column and the stamps."
-        )
-    return series
-
-
-def _to_megawatts(
-    parts: list[Rows], owner: np.ndarray, instant: np.ndarray, ending: np.ndarray, place: str
-) -> np.ndarray:
-    """The factor that turns each row into mean power: energy in a quarter of an hour counts four times."""
-    frame = clock.hourly(instant, instant, ending, parts[0].zone)
-    starts = frame.index.as_unit("s").asi8
-    in_hour = frame["parts"].to_numpy()[np.searchsorted(starts, instant, side="right") - 1]
-    if (in_hour[np.array([not part.unit for part in parts])[owner]] > 1).any():
-        raise InputError(
-            f"{place}: {parts[0].column!r} has several values an hour and no unit, so they may need averaging "
-            'or adding. Give unit="MW" for power, or unit="MWh" for energy.'
-        )
-    units = [part.unit or "MW" for part in parts]
-    is_energy = np.array([unit.endswith("h") for unit in units])[owner]
-    return np.array([LOAD_UNITS[unit] for unit in units])[owner] * np.where(is_energy, in_hour, 1)
 
 
 def _understood(
