@@ -13,24 +13,25 @@ if TYPE_CHECKING:
     from pricegrid.files.saved import save_result as save_result
     from pricegrid.files.scenario_table import read_scenarios as read_scenarios
     from pricegrid.files.scenario_table import write_scenarios as write_scenarios
-    from pricegrid.files.series import read_load as read_load
-    from pricegrid.files.series import read_spot as read_spot
-    from pricegrid.history import History as History
+    from pricegrid.history.history import History as History
     from pricegrid.local.slsqp import solve_local as solve_local
+    from pricegrid.markets.series import read_load as read_load
+    from pricegrid.markets.series import read_spot as read_spot
     from pricegrid.model.calendar import Calendar as Calendar
     from pricegrid.model.case import Case as Case
     from pricegrid.model.evaluation import evaluate as evaluate
     from pricegrid.model.published import summer_week as summer_week
+    from pricegrid.model.results import Evaluation as Evaluation
+    from pricegrid.model.results import LocalResult as LocalResult
+    from pricegrid.model.results import Result as Result
     from pricegrid.model.scenarios import Scenarios as Scenarios
     from pricegrid.model.terms import Block as Block
     from pricegrid.model.terms import Fee as Fee
     from pricegrid.model.terms import Product as Product
     from pricegrid.model.terms import Risk as Risk
-    from pricegrid.report import write_report as write_report
-    from pricegrid.results import Evaluation as Evaluation
-    from pricegrid.results import LocalResult as LocalResult
-    from pricegrid.results import Result as Result
+    from pricegrid.report.page import write_report as write_report
     from pricegrid.studies.backtesting import backtest as backtest
+    from pricegrid.studies.checking import check_scenarios as check_scenarios
     from pricegrid.studies.holdout import out_of_sample as out_of_sample
     from pricegrid.studies.methods import compare as compare
     from pricegrid.studies.methods import grid_sensitivity as grid_sensitivity
@@ -48,8 +49,8 @@ else:
         "files.case_file": ["read_case"],
         "files.saved": ["load_result", "save_result"],
         "files.scenario_table": ["read_scenarios", "write_scenarios"],
-        "files.series": ["read_load", "read_spot"],
-        "history": ["History"],
+        "markets.series": ["read_load", "read_spot"],
+        "history.history": ["History"],
         "local.slsqp": ["solve_local"],
         "model.calendar": ["Calendar"],
         "model.case": ["Case"],
@@ -57,9 +58,10 @@ else:
         "model.published": ["summer_week"],
         "model.scenarios": ["Scenarios"],
         "model.terms": ["Block", "Fee", "Product", "Risk"],
-        "report": ["write_report"],
-        "results": ["Evaluation", "LocalResult", "Result"],
+        "report.page": ["write_report"],
+        "model.results": ["Evaluation", "LocalResult", "Result"],
         "studies.backtesting": ["backtest"],
+        "studies.checking": ["check_scenarios"],
         "studies.holdout": ["out_of_sample"],
         "studies.methods": ["compare", "grid_sensitivity"],
         "studies.paper": ["frontier", "scenario_study", "stochastic_value", "supply_sweep"],

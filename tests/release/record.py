@@ -29,12 +29,15 @@ def parameters(function):
     return [[p.name, p.kind.name, default(p.default)] for p in inspect.signature(function).parameters.values()]
 
 
-def surface():
+def surface(only=None):
     """Each exported name and public method with its parameters; attributes have None."""
     found = {}
     for module in (pg, pg.plots, rf):
         for name in module.__all__:
-            item, place = getattr(module, name), f"{module.__name__}.{name}"
+            place = f"{module.__name__}.{name}"
+            if only is not None and place not in only:
+                continue
+            item = getattr(module, name)
             found[place] = None if name in ("InputError", "Study") else parameters(item)
             if inspect.isclass(item):
                 found |= {f"{place}.{field.name}": None for field in (fields(item) if is_dataclass(item) else ())}

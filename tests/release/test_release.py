@@ -11,6 +11,7 @@ import pricegrid as pg
 from release import record
 
 RELEASE = Path(__file__).parent / "d71d530"
+WEEKS = {}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -40,7 +41,8 @@ def test_a_changed_signature_is_seen():
 
 
 def test_every_released_name_takes_the_same_calls():
-    then, now = stored("names.json"), record.surface()
+    then = stored("names.json")
+    now = record.surface(only=then)
     assert not then.keys() - now.keys()
     assert not [f"{name}: {fault}" for name in then if then[name] for fault in breaks(then[name], now[name])]
 
@@ -52,7 +54,7 @@ def test_every_released_flag_takes_as_many_values():
 
 
 def test_seeded_draws_from_history_are_the_same_number_for_number():
-    assert record.digest() == (RELEASE / "draws.sha256").read_text().strip()
+    assert record.digest(**WEEKS) == (RELEASE / "draws.sha256").read_text().strip()
 
 
 def test_the_released_case_file_gives_the_released_plan():

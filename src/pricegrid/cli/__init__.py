@@ -16,9 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a terminal that lacks a symbol still gets the plan
     arguments = parser().parse_args(argv)
     try:
-        from pricegrid.cli import commands  # only now: --help needs none of its imports
-
-        getattr(commands, arguments.run)(arguments)
+        arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"pricegrid: {error}", file=sys.stderr)

@@ -13,7 +13,7 @@ from pricegrid.exact.measures import Tangent
 from pricegrid.exact.program import Program
 from pricegrid.exact.reduction import Reduced
 from pricegrid.model.checks import Curve
-from pricegrid.model.evaluation import Plan
+from pricegrid.model.plan import Plan
 
 ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 

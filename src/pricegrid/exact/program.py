@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import reformulations as rf
 from pricegrid.exact.cells import FORWARD, PRICE, Vertices, is_wide
 from pricegrid.exact.reduction import Ledger, Reduced
-from reformulations.layout import summing
+from pricegrid.exact.sparse import summing
 
 # A row for each vertex of every cell.
 VERTEX = np.dtype(

@@ -12,8 +12,8 @@ import numpy as np
 from pricegrid.exact.fees import FeeTable, Schedule
 from pricegrid.exact.measures import Expectation, Tangent, measure_of
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import Plan
 from pricegrid.model.legs import Offer
+from pricegrid.model.plan import Plan
 from pricegrid.model.scenarios import Scenarios
 
 

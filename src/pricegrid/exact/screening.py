@@ -12,7 +12,7 @@ from pricegrid.exact.polish import Candidate, overhedged, polish, solve_continuo
 from pricegrid.exact.program import Program
 from pricegrid.exact.reduction import Ledger, Reduced
 from pricegrid.exact.scores import Peak, Scorer
-from pricegrid.model.evaluation import Plan
+from pricegrid.model.plan import Plan
 
 FEW_CELLS = 100  # up to here, keep even the cells that could gain no more than the gap allows
 RELAXATION_ROUNDS = 40

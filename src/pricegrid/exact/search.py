@@ -9,7 +9,7 @@ from pricegrid.exact.cells import PRICE, SUPPLY, can_split, grouped, is_wide, po
 from pricegrid.exact.program import Program
 from pricegrid.exact.scores import Scorer
 from pricegrid.exact.screening import FEW_CELLS, Screen
-from pricegrid.results import ModelSize, Round
+from pricegrid.model.results import ModelSize, Round
 
 MOST_NEW_CELLS = 400  # for one offer in one round
 MANY_LEVELS = 300  # more survivors than this are grouped, and ungrouped only where the solver looks

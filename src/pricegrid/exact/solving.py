@@ -17,11 +17,11 @@ from pricegrid.exact.search import Search
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.results import Result
-from reformulations.solving.rounds import SMALLEST_GAP
-from reformulations.sos import ENCODINGS
+from pricegrid.model.results import Result
 
 Levels = int | Mapping[str, ArrayLike]
+SMALLEST_GAP = 1e-9
+ENCODINGS = ("one_hot", "incremental", "log", "zigzag", "integer_zigzag", "auto")
 COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
 
 
@@ -90,7 +90,7 @@ class Options:
             max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
             np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
             checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
-            checks.choice(given["encoding"], "encoding", [*ENCODINGS, "auto"]),
+            checks.choice(given["encoding"], "encoding", ENCODINGS),
             bool(given["screen"]),
         )
 

@@ -1,1 +1,1 @@
-"""Reading and writing: market files, scenario tables, case files and saved results."""
+"""Our own formats: cases, scenario tables, trades and saved results."""

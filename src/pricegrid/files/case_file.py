@@ -1,28 +1,20 @@
 """The case file."""
 
-import glob
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from pricegrid.errors import InputError, inside, suggestion
-from pricegrid.files import disk
+from pricegrid.files.history_section import CALENDAR, from_history
 from pricegrid.files.scenario_table import read_scenarios, respelled
-from pricegrid.files.series import Hints, read_load, read_spot
-from pricegrid.files.settings import read_toml, require, section, table, unquoted
-from pricegrid.history import History
-from pricegrid.model import checks
-from pricegrid.model.calendar import Calendar
+from pricegrid.files.settings import file_path, numbers_in, read_toml, require, section, table, unquoted
 from pricegrid.model.case import Case
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Fee, Product, Risk
+from pricegrid.tables import disk
 
 FORMAT = 1
 SECTIONS = ("format", "scenarios", "history", "horizon", "risk", "blocks", "classes", "products")
-CALENDAR, TERMS = ([field.name for field in fields(kind)] for kind in (Calendar, Block))
-READER = ("file", "column", "node", "timezone", "scale", *Hints.__annotations__)
+TERMS = [field.name for field in fields(Block)]
 
 
 def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
@@ -40,15 +32,15 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         if not blocks:
             raise InputError("blocks: there are none. Add one, such as [blocks.peak].")
         terms = _terms(blocks, classes)
-        risk = Risk(**_numbers(section(top.get("risk", {}), "risk", [f.name for f in fields(Risk)]), "risk"))
+        risk = Risk(**numbers_in(section(top.get("risk", {}), "risk", [f.name for f in fields(Risk)]), "risk"))
         products = {
-            name: Product(**given | _numbers(given, f"products.{name}", but=["blocks", *CALENDAR]))
+            name: Product(**given | numbers_in(given, f"products.{name}", but=["blocks", *CALENDAR]))
             for name, given in _each(top, "products", [f.name for f in fields(Product)], ["price", "cap"]).items()
         }
         if scenarios is None:
             if ("scenarios" in top) == ("history" in top):
                 raise InputError("scenarios: give either [scenarios] with a file, or [history] with a [horizon].")
-            scenarios = (_from_table if "scenarios" in top else _from_history)(top, blocks, classes, folder)
+            scenarios = (_from_table if "scenarios" in top else from_history)(top, blocks, classes, folder)
         for name in classes.keys() - getattr(scenarios, "loads", classes).keys():
             raise InputError(f"classes.{name}: the scenarios have no load for it. Add a column load_{name}.")
         return Case(scenarios, terms, risk, products)
@@ -57,10 +49,6 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
 def _each(top: dict, name: str, known: list[str], required: list[str] | None = None) -> dict[str, dict]:
     tables = table(top.get(name, {}), name)
     return {key: section(value, f"{name}.{key}", known, required or ()) for key, value in tables.items()}
-
-
-def _numbers(given: dict, place: str, but: list[str] | None = None) -> dict[str, Any]:
-    return {key: unquoted(value, f"{place}.{key}") for key, value in given.items() if key not in (but or ())}
 
 
 def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block]:
@@ -80,20 +68,11 @@ def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block
 
 def _block(given: dict, place: str) -> Block:
     require(given, place, ["price", "acceptance"])
-    terms = _numbers(given, place, but=[*CALENDAR, "load", "blocks"])
+    terms = numbers_in(given, place, but=[*CALENDAR, "load", "blocks"])
     for side in terms.keys() & {"overuse", "underuse"}:
         fee = section(terms[side], f"{place}.{side}", [field.name for field in fields(Fee)], ["band", "rate"])
-        terms[side] = Fee(**_numbers(fee, f"{place}.{side}"))
+        terms[side] = Fee(**numbers_in(fee, f"{place}.{side}"))
     return Block(**terms)
-
-
-def _path(name: Any, folder: Path, place: str) -> str:
-    """A file or a pattern, relative to the case file. Backslashes work on every system."""
-    if not isinstance(name, str) or not name.strip() or "\0" in name:
-        raise InputError(f'{place}.file: {name!r} is no file name. Write it in quotes, like "prices.csv".')
-    path = Path(name if (folder / name).exists() else name.replace("\\", "/")).expanduser()
-    is_pattern = glob.has_magic(name) and not (folder / path).exists()
-    return str((Path(glob.escape(str(folder))) if is_pattern else folder) / path)
 
 
 def _from_table(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
@@ -103,40 +82,5 @@ def _from_table(top: dict, blocks: dict[str, dict], classes: dict[str, dict], fo
     if unused:
         raise InputError(f"{unused[0]}: this works only with [history]; a scenario table settles it. Remove it.")
     source = section(top["scenarios"], "scenarios", ["file", "decimal", "day_first"], ["file"])
-    scenarios = read_scenarios(_path(source.pop("file"), folder, "scenarios"), **source)
+    scenarios = read_scenarios(file_path(source.pop("file"), folder, "scenarios"), **source)
     return replace(scenarios, **respelled(scenarios, blocks, classes))
-
-
-def _from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
-    require(top, "", ["horizon"])
-    past = section(top["history"], "history", ["spot", "load", "season_days"], ["spot"])
-    horizon = section(top["horizon"], "horizon", ["start", "end", "timezone", "scenarios", "seed"], ["start", "end"])
-    loads = {}
-    for name, given in (classes or {"": {}}).items():
-        if "load" not in given:
-            require(past, "history", ["load"])
-        place = f"classes.{name}.load" if "load" in given else "history.load"
-        loads[name] = _series(read_load, given.get("load", past.get("load")), folder, place)
-    history = History(
-        _series(read_spot, past["spot"], folder, "history.spot"),
-        loads.get("", loads),
-        {name: Calendar(*map(given.get, CALENDAR)) for name, given in blocks.items()},
-        horizon.get("timezone"),
-        unquoted(past.get("season_days", History.season_days), "history.season_days"),
-    )
-    draws = _numbers({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "timezone"])
-    return history.scenarios(horizon["start"], horizon["end"], draws["scenarios"], draws["seed"])
-
-
-def _series(read: Any, given: Any, folder: Path, place: str) -> pd.Series:
-    options = section({"file": given} if isinstance(given, str | list) else given, place, READER, ["file"])
-    files, scale = options.pop("file"), unquoted(options.pop("scale", 1), f"{place}.scale")
-    if checks.number(scale, f"{place}.scale") <= 0:
-        raise InputError(f"{place}.scale: {scale} would wipe out or mirror the data. Give a factor above 0.")
-    paths = [_path(name, folder, place) for name in (files if isinstance(files, list) else [files])]
-    with inside(place):
-        series = read(paths, **options)
-    if scale != 1:
-        series *= scale
-        series.attrs["understood"] += f" Scaled by {scale:g}."
-    return series

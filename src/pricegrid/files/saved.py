@@ -11,8 +11,9 @@ import numpy as np
 
 from pricegrid import __version__
 from pricegrid.errors import InputError
-from pricegrid.files import disk
-from pricegrid.results import Evaluation, LocalResult, ModelSize, Result, Round, Terms
+from pricegrid.model.figures import Terms
+from pricegrid.model.results import Evaluation, LocalResult, ModelSize, Result, Round
+from pricegrid.tables import disk
 
 FORMAT = 1
 KINDS: dict[str, type[Evaluation]] = {"exact": Result, "local": LocalResult, "evaluation": Evaluation}

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, inside, listing, suggestion
-from pricegrid.files import disk, numbers, stamps
-from pricegrid.files.table import Table, key, read_tables, tidy
 from pricegrid.model.scenarios import Scenarios, check_size
+from pricegrid.tables import disk, numbers, stamps
+from pricegrid.tables.table import Table, key, read_tables, tidy
 
 FORMAT = 1
 REQUIRED = ("scenario", "period", "block", "load", "spot")

@@ -1,14 +1,16 @@
 """TOML as people type it: any encoding and letter case, curly quotes, and numbers in quotes."""
 
+import glob
 import re
 import tomllib
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pricegrid.errors import InputError, suggestion
-from pricegrid.files import disk, numbers
+from pricegrid.tables import disk, numbers
 
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
 
@@ -75,3 +77,16 @@ def unquoted(value: Any, place: str) -> Any:
         raise InputError(f"{place}: {value!r} may be {point:g} or {comma:g}. Write it so, without quotes.")
     number = comma if np.isnan(point) else point
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def numbers_in(given: dict, place: str, but: list[str] | None = None) -> dict[str, Any]:
+    return {key: unquoted(value, f"{place}.{key}") for key, value in given.items() if key not in (but or ())}
+
+
+def file_path(name: Any, folder: Path, place: str) -> str:
+    """A file or a pattern, relative to the case file. Backslashes work on every system."""
+    if not isinstance(name, str) or not name.strip() or "\0" in name:
+        raise InputError(f'{place}.file: {name!r} is no file name. Write it in quotes, like "prices.csv".')
+    path = Path(name if (folder / name).exists() else name.replace("\\", "/")).expanduser()
+    is_pattern = glob.has_magic(name) and not (folder / path).exists()
+    return str((Path(glob.escape(str(folder))) if is_pattern else folder) / path)

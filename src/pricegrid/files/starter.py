@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError
-from pricegrid.files import disk
 from pricegrid.files.scenario_table import write_scenarios
-from pricegrid.history import History
+from pricegrid.history.history import History
 from pricegrid.model.calendar import Calendar
 from pricegrid.model.published import PEAK, summer_week
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.tables import disk
 
 HEAD = """\
 # A pricegrid case. Lines marked REPLACE are placeholders: put your own terms there.

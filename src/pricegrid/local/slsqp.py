@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 from pricegrid.exact.reduction import Reduced
 from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import Plan, evaluate_plan
-from pricegrid.results import LocalResult
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.model.plan import Plan
+from pricegrid.model.results import LocalResult
 
 
 def solve_local(case: Case, starts: int = 1, seed: int = 0) -> LocalResult:

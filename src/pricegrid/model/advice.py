@@ -1,20 +1,17 @@
 """What an analyst should know about a plan before acting on it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pricegrid.model.case import Case
 from pricegrid.model.legs import Offer
-
-if TYPE_CHECKING:
-    from pricegrid.model.evaluation import Plan
+from pricegrid.model.plan import Plan
 
 FAR = 0.02  # a forward price this far from the expected spot price, relatively, makes a bet worth naming
 
 
-def warnings(case: Case, plan: "Plan", share: np.ndarray) -> Iterator[str]:
+def warnings(case: Case, plan: Plan, share: np.ndarray) -> Iterator[str]:
     mean_spot = case.scenarios.probability @ case.scenarios.spot
     for offer, a, p, q, forward in zip(case.offers, share, plan.price, plan.supply, plan.forward, strict=True):
         inside = offer.price[0] <= p <= offer.price[1] and offer.supply_price[0] <= q <= offer.supply_price[1]

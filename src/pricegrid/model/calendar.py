@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pricegrid.dates import DAYS, MONTHS
 from pricegrid.errors import InputError, listing
 
-DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-MONTHS = ["january", "february", "march", "april", "may", "june"]
-MONTHS += ["july", "august", "september", "october", "november", "december"]
 _SHORTHANDS = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 
 Spans = str | int | Sequence[str | int] | None

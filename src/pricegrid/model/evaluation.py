@@ -4,7 +4,6 @@ This shares no algebra with the reduction in ``pricegrid.exact``, so that each c
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,12 @@ import numpy as np
 from pricegrid.errors import InputError, listing, suggestion
 from pricegrid.model import advice, checks, risk
 from pricegrid.model.case import Case
+from pricegrid.model.figures import Terms
 from pricegrid.model.legs import Offer
-from pricegrid.results import Evaluation, Terms
+from pricegrid.model.plan import Plan
+from pricegrid.model.results import Evaluation
 
 Values = Mapping[str, float] | Sequence[float] | np.ndarray
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The decisions: p, q and L in the order of ``case.offers``, and volumes in that of ``case.contracts``."""
-
-    price: np.ndarray
-    supply: np.ndarray
-    forward: np.ndarray
-    products: np.ndarray
 
 
 def evaluate(

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pricegrid.model import evaluation
 from pricegrid.model.case import Case
+from pricegrid.model.results import Evaluation, Result
 from pricegrid.plots.style import BLUE, GREEN, GREY, RED, legend, money, prepared
-from pricegrid.results import Evaluation, Result
 
 
 def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:

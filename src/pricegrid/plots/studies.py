@@ -6,8 +6,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pricegrid import display
 from pricegrid.errors import InputError, suggestion
+from pricegrid.model import display
 from pricegrid.plots.style import BLUE, COLOURS, GREY, RED, label, legend, money, plain
 
 
@@ -123,16 +123,6 @@ def out_of_sample(ax: Axes, table: pd.DataFrame) -> None:
     ax.set(xlabel="Money", ylim=(3.5, -0.5))
     money(ax.xaxis)
     legend(ax, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
-
-
-def backtest(ax: Axes, table: pd.DataFrame) -> None:
-    for colour, marker, (strategy, rows) in zip(COLOURS, "os^v", table.groupby("strategy", sort=False), strict=False):
-        ax.plot(rows["month"], rows["profit"], marker=marker, markersize=4, color=colour, label=strategy)
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(xlabel="Month", ylabel="Settled profit (money)")
-    money(ax.yaxis)
-    legend(ax, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), columnspacing=1)
 
 
 def _check(name: str, known: pd.Index | np.ndarray, what: str) -> None:

@@ -10,14 +10,16 @@ from scipy.optimize import nnls
 
 from pricegrid.errors import InputError, inside
 from pricegrid.exact.solving import solve
-from pricegrid.files.disk import PathLike
-from pricegrid.files.quotes import read_month, read_quotes
-from pricegrid.history import History, Sampler
+from pricegrid.files.forward_prices import read_month, read_quotes
+from pricegrid.history.history import History, Sampler
 from pricegrid.model import checks, legs
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import Plan, evaluate_plan, plan_of
+from pricegrid.model.evaluation import evaluate_plan, plan_of
+from pricegrid.model.plan import Plan
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.studies.study import Study, each, plan_columns, study
+from pricegrid.studies.running import each
+from pricegrid.studies.study import Study, plan_columns, study
+from pricegrid.tables.disk import PathLike
 
 
 def backtest(
@@ -61,7 +63,7 @@ def backtest(
             f"backtest: the history lacks hours in every month from {start} to {end}. Choose months that it covers."
         )
     skipped = [str(month) for month, rows in zip(months, settled, strict=True) if not rows]
-    return study("backtest", [row for rows in settled for row in rows], skipped=skipped)
+    return study("backtest", [row for rows in settled for row in rows], skipped=skipped, plots="history")
 
 
 @dataclass(frozen=True)

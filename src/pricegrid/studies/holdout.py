@@ -7,8 +7,8 @@ from pricegrid.errors import InputError
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan, plan_of
+from pricegrid.model.results import Evaluation
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.results import Evaluation
 from pricegrid.studies.study import Study, figures, study
 
 BATCHES = 10

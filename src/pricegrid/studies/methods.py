@@ -12,7 +12,8 @@ from pricegrid.local.big_m import SOLVERS, solve_big_m
 from pricegrid.local.slsqp import solve_local
 from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.studies.study import Study, each, figures, plan_columns, solve_again, study
+from pricegrid.studies.running import each
+from pricegrid.studies.study import Study, figures, plan_columns, solve_again, study
 
 
 def compare(

@@ -14,7 +14,8 @@ from pricegrid.exact.solving import solve
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan, plan_of
-from pricegrid.studies.study import Study, each, figures, plan_columns, solve_again, study
+from pricegrid.studies.running import each
+from pricegrid.studies.study import Study, figures, plan_columns, solve_again, study
 
 COUNTS = (2, 4, 8, 12, 16, 20)
 

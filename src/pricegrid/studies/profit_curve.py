@@ -8,8 +8,9 @@ import pandas as pd
 from pricegrid.exact.reduction import Ledger, PlanOutcome, Reduced
 from pricegrid.exact.solving import solve
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import Plan, plan_of
-from pricegrid.results import Evaluation
+from pricegrid.model.evaluation import plan_of
+from pricegrid.model.plan import Plan
+from pricegrid.model.results import Evaluation
 from pricegrid.studies.study import Study, study
 
 POINTS, MOST_JUMPS = 300, 60

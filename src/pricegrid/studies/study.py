@@ -1,18 +1,15 @@
-"""What all studies share: the table that draws itself, and the way many solves are run."""
+"""What all studies share: the table that draws itself, and its columns."""
 
-from collections.abc import Callable, Sequence
+from importlib import import_module
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
-from pricegrid.errors import InputError
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.solving import Options, solve_reduced
-from pricegrid.results import Evaluation, Result
+from pricegrid.model.results import Evaluation, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,26 +20,17 @@ class Study(pd.DataFrame):
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw on ``ax``, or on a new figure, and return the axes."""
-        from pricegrid.plots import studies, style
+        from pricegrid.plots import style
 
-        return style.drawn(getattr(studies, self.attrs["study"]), ax, self, **options)
+        figures = import_module(f"pricegrid.plots.{self.attrs.get('plots', 'studies')}")
+        return style.drawn(getattr(figures, self.attrs["study"]), ax, self, **options)
 
 
 def study(name: str, rows: Any, **about: Any) -> Study:
-    """``name`` is that of a function in ``plots.studies``, and ``about`` is what that needs to know."""
+    """``name`` is that of a function in ``plots.studies``, or in the module ``about["plots"]`` beside it."""
     table = Study(rows)
     table.attrs = {"study": name, **about}
     return table
-
-
-def each(work: Callable[..., Any], tasks: Sequence[tuple], jobs: int | None, name: str) -> list:
-    """``work(*task)`` for every task, through joblib. Past two seconds, a bar on stderr shows progress."""
-    if not tasks:
-        raise InputError(f"{name}: there is nothing to study. Give at least one value.")
-    if jobs is not None and (not isinstance(jobs, int) or jobs == 0):
-        raise InputError(f"jobs: {jobs!r} cannot be used. Give a number of processes, or -1 for one a core.")
-    done = Parallel(n_jobs=jobs, return_as="generator")(delayed(work)(*task) for task in tasks)
-    return list(tqdm(done, desc=name, total=len(tasks), delay=2, leave=False))
 
 
 def solve_again(reduced: Reduced, options: dict[str, Any]) -> Result:

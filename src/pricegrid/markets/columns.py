@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pricegrid.errors import InputError, listing
-from pricegrid.files import numbers, stamps
-from pricegrid.files.markets import ANY, PLAIN, Layout
-from pricegrid.files.table import Table, key
+from pricegrid.markets.layouts import ANY, PLAIN, Layout
+from pricegrid.tables import numbers, stamps
+from pricegrid.tables.table import Table, key
 
 TIME_NAMES = r".*(time|date|datum|zeit|stamp|day)"
 HOUR_NAMES = r"(delivery|opr|trading)?(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von)(\W|end|begin|start|of|$)"

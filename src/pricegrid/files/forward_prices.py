@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError
-from pricegrid.files.disk import PathLike
-from pricegrid.files.stamps import read_date
-from pricegrid.files.table import Table, read_tables
+from pricegrid.tables.disk import PathLike
+from pricegrid.tables.stamps import read_date
+from pricegrid.tables.table import Table, read_tables
 
 
 def read_month(value: object, place: str) -> pd.Period:

@@ -6,11 +6,12 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from pricegrid.errors import InputError
-from pricegrid.files import clock, columns, stamps
-from pricegrid.files.markets import Layout, layout_of, zone_in
-from pricegrid.files.stamps import Times
-from pricegrid.files.table import Table, key
+from pricegrid.markets import columns
+from pricegrid.markets.layouts import Layout, layout_of, zone_in
 from pricegrid.model import checks
+from pricegrid.tables import clock, stamps
+from pricegrid.tables.stamps import Times
+from pricegrid.tables.table import Table, key
 
 SUMMARIES = ("Total", "TOTAL", "Sum", "Summe", "Average", "Mean", "Min", "Max")
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError
-from pricegrid.files.clock import zone_named
-from pricegrid.files.stamps import read_date
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
 from pricegrid.model.scenarios import Scenarios, check_size
+from pricegrid.tables.clock import zone_named
+from pricegrid.tables.stamps import read_date
 
 WEEK = 168
 MONDAY = np.datetime64("1970-01-05T00")

@@ -10,13 +10,14 @@ from typing import TypedDict, Unpack
 import pandas as pd
 
 from pricegrid.errors import InputError, listing
-from pricegrid.files import clock, columns
-from pricegrid.files.columns import LOAD_UNITS
-from pricegrid.files.disk import PathLike
-from pricegrid.files.joining import join
-from pricegrid.files.rows import Request, Rows, Source, read_rows
-from pricegrid.files.table import key, read_tables
+from pricegrid.markets import columns
+from pricegrid.markets.columns import LOAD_UNITS
+from pricegrid.markets.joining import join
+from pricegrid.markets.rows import Request, Rows, Source, read_rows
 from pricegrid.model import checks
+from pricegrid.tables import clock
+from pricegrid.tables.disk import PathLike
+from pricegrid.tables.table import key, read_tables
 
 Paths = PathLike | Iterable[PathLike]
 

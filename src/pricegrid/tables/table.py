@@ -13,7 +13,7 @@ import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError
-from pricegrid.files import disk, numbers, stamps, workbooks
+from pricegrid.tables import disk, numbers, stamps, workbooks
 
 SEPARATORS = "\t;|,"
 TOP = 200  # rows in which the header is sought

@@ -14,14 +14,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pricegrid import display, plots
+from pricegrid import plots
 from pricegrid.errors import InputError
-from pricegrid.files import disk
+from pricegrid.model import display, summary
 from pricegrid.model.case import Case
 from pricegrid.model.checks import Curve
 from pricegrid.model.evaluation import evaluate_plan, plan_of
-from pricegrid.results import Evaluation
+from pricegrid.model.results import Evaluation
 from pricegrid.studies.profit_curve import profit_curve
+from pricegrid.tables import disk
 
 PACKAGES = ("pricegrid", "cvxpy", "pyscipopt", "highspy", "numpy")
 
@@ -32,11 +33,12 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
         raise InputError("result: this plan has another value in this case. Give the case that it came from.")
     curves, time = profit_curve(case, result), case.scenarios.time
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    page = pages.from_string(resources.files("pricegrid").joinpath("report.html").read_text("utf-8")).render(
+    page = pages.from_string(resources.files("pricegrid.report").joinpath("page.html").read_text("utf-8")).render(
         case=case,
         result=result,
         source=source,
         display=display,
+        summary=summary,
         delivery=None if time is None else [str(day.astype("datetime64[D]")) for day in (time.min(), time.max())],
         terms=_picture(partial(plots.terms, result)),
         distribution=_picture(partial(plots.distribution, result)),

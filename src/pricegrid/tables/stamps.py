@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pricegrid.dates import MONTHS
 from pricegrid.errors import InputError
-from pricegrid.model.calendar import MONTHS
 
 _GERMAN = "januar februar märz april mai juni juli august september oktober november dezember"
 _MONTHS = {name[:n]: i % 12 + 1 for i, name in enumerate(MONTHS + _GERMAN.split()) for n in range(3, 10)} | {"mrz": 3}

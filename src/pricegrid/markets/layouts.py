@@ -7,7 +7,7 @@ underscores.
 import re
 from dataclasses import dataclass
 
-from pricegrid.files.table import Table
+from pricegrid.tables.table import Table
 
 
 @dataclass(frozen=True)

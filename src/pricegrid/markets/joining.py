@@ -5,11 +5,11 @@ import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError, listing
-from pricegrid.files import clock
-from pricegrid.files.columns import LOAD_UNITS
-from pricegrid.files.markets import PLAIN
-from pricegrid.files.rows import Rows
-from pricegrid.files.table import key
+from pricegrid.markets.columns import LOAD_UNITS
+from pricegrid.markets.layouts import PLAIN
+from pricegrid.markets.rows import Rows
+from pricegrid.tables import clock
+from pricegrid.tables.table import key
 
 
 def join(parts: list[Rows], kind: str, place: str) -> pd.Series:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, suggestion
-from pricegrid.files.stamps import Times
+from pricegrid.tables.stamps import Times
 
 HOUR, DAY = 3600, 86_400
 

@@ -1,0 +1,53 @@
+"""The commands that make a plan, or the scenarios for one."""
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+
+import pricegrid as pg
+from pricegrid.cli.shared import CASE, Commands, command, load_case, say, solve_flags, solve_options
+
+
+def add(commands: Commands) -> None:
+    _plan_flags(command(commands, "demo", "solve the published case, a summer week", solve))
+    sub = command(commands, "solve", "find the best plan for a case, and prove it", solve)
+    sub.add_argument("case", metavar="CASE", help=CASE)
+    _plan_flags(sub)
+    sub = command(commands, "scenarios", "write the scenarios that a solve would use", scenarios)
+    sub.add_argument("case", metavar="CASE", help=CASE)
+    sub.add_argument("--out", metavar="CSV", required=True, help="the table to write")
+
+
+def _plan_flags(sub: ArgumentParser) -> None:
+    sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
+    sub.add_argument("--report", metavar="HTML", help="write a page for a manager")
+    sub.add_argument(
+        "--out", action="append", default=[], metavar="FILE", help="save the plan as .json or .csv; may repeat"
+    )
+    solve_flags(sub)
+    flags = sub.add_argument_group("the model")
+    flags.add_argument("--encoding", metavar="NAME", help="one_hot, incremental, log, zigzag, integer_zigzag or auto")
+    flags.add_argument(
+        "--screen", action=BooleanOptionalAction, help="drop the levels that cannot be optimal (default: on)"
+    )
+
+
+def solve(arguments: Namespace) -> None:
+    from pricegrid.files import saved
+
+    for path in arguments.out:
+        saved.check_suffix(path)
+    case = load_case(arguments, arguments.report, *arguments.out)
+    result = pg.solve(case, **solve_options(arguments))
+    for path in arguments.out:
+        pg.save_result(result, path)
+    if arguments.report:
+        pg.write_report(case, result, arguments.report, source=arguments.case or "The published summer week")
+    print(saved.to_json(result) if arguments.json else result)
+
+
+def scenarios(arguments: Namespace) -> None:
+    case = load_case(arguments, arguments.out)
+    by_calendar = any(terms.days or terms.hours or terms.months for terms in case.products.values())
+    pg.write_scenarios(case.scenarios, arguments.out, time=by_calendar)
+    count, periods = case.scenarios.spot.shape
+    say(f"Wrote {count:,} scenarios of {periods:,} periods to {arguments.out}.", *case.scenarios.notes)
+    say(*(f"Warning: {text}" for text in case.scenarios.warnings))

@@ -1,0 +1,57 @@
+"""What commands share. Heavy modules load only when a command runs, so that --help is quick."""
+
+import textwrap
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pricegrid as pg
+from pricegrid.errors import InputError
+
+CASE = "a case file (TOML); `pricegrid init` writes one"
+Commands = Any  # what ArgumentParser.add_subparsers returns
+
+
+def command(commands: Commands, name: str, text: str, run: Callable[[Namespace], None]) -> ArgumentParser:
+    sub = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False)
+    sub.set_defaults(run=run, case=None)
+    return sub
+
+
+def solve_flags(sub: ArgumentParser, with_grid: bool = True) -> None:
+    flags = sub.add_argument_group("the solve")
+    if with_grid:
+        flags.add_argument(
+            "--grid", type=grid_value, metavar="N|adaptive", help="N evenly spaced prices a block, or any price"
+        )
+        flags.add_argument("--tick", type=float, metavar="T", help="every multiple of T (default: 0.01)")
+    flags.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove (default: 1e-6)")
+    flags.add_argument("--time-limit", type=float, metavar="SECONDS", help="then return the best plan and its bound")
+    flags.add_argument("--solver", metavar="SCIP|HIGHS", help="default: SCIP")
+
+
+def grid_value(text: str) -> int | str:
+    if text.lower() != "adaptive" and not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is neither a number of levels nor `adaptive`")
+    return int(text) if text.isdecimal() else text
+
+
+def load_case(arguments: Namespace, *outputs: str | None) -> "pg.Case":
+    """Read the case, after making sure that the work will have somewhere to go."""
+    for output in map(Path, filter(None, outputs)):
+        if not output.absolute().parent.is_dir():
+            raise InputError(f"{output}: there is no folder {output.parent}. Make it first.")
+        if arguments.case and output.resolve() == Path(arguments.case).resolve():
+            raise InputError(f"{output}: this is the case file. Name another file to write.")
+    return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
+
+
+def solve_options(arguments: Namespace) -> dict[str, Any]:
+    names = "grid", "tick", "gap", "time_limit", "solver", "encoding", "screen"
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def say(*sentences: str) -> None:
+    for text in sentences:
+        print(textwrap.fill(text, 100, subsequent_indent="  "))

@@ -1,0 +1,73 @@
+"""``pricegrid init``."""
+
+import re
+import shlex
+from argparse import ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING, Any
+
+import pricegrid as pg
+from pricegrid.cli.shared import Commands, command, say
+from pricegrid.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def add(commands: Commands) -> None:
+    sub = command(commands, "init", "write a case file to start from", init)
+    sub.epilog = "Without --spot and --load it writes a small example with its data. It overwrites nothing."
+    sub.add_argument("target", nargs="?", default=".", metavar="FOLDER", help="or a .toml file (default: ./case.toml)")
+    for kind, what in (("spot", "price"), ("load", "load")):
+        flags = sub.add_argument_group(f"the {what} files")
+        flags.add_argument(f"--{kind}", nargs="+", metavar="FILE", help="as downloaded; a pattern works too")
+        flags.add_argument(f"--{kind}-node", metavar="NAME", help="the node or zone, if there are several")
+        flags.add_argument(f"--{kind}-column", metavar="NAME", help="the column, if there are several")
+        flags.add_argument(
+            f"--{kind}-hint",
+            action="append",
+            default=[],
+            type=_hint,
+            metavar="KEY=VALUE",
+            help="what an error asks for, like day_first=true",
+        )
+    sub.add_argument("--timezone", metavar="ZONE", help="the local clock, like Europe/Oslo, if the files do not say")
+    sub.add_argument("--start", metavar="DATE", help="the first delivery day (default: after the history)")
+    sub.add_argument("--end", metavar="DATE", help="the last delivery day (default: a month on)")
+
+
+def _hint(text: str) -> tuple[str, str | bool]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"write {text!r} like day_first=true")
+    return name, {"true": True, "false": False}.get(value.lower(), value)
+
+
+def init(arguments: Namespace) -> None:
+    from pricegrid.files import starter
+
+    path, given = starter.case_path(arguments.target), vars(arguments)
+    readers = {}
+    for kind in ("spot", "load"):
+        options = {"file": given[kind], "node": given[f"{kind}_node"], "column": given[f"{kind}_column"]}
+        options |= {"timezone": arguments.timezone, **dict(given[f"{kind}_hint"])}
+        readers[kind] = {name: value for name, value in options.items() if value is not None}
+    if not any([*readers.values(), arguments.start, arguments.end]):
+        starter.write_example(path)
+    elif not (arguments.spot and arguments.load):
+        raise InputError("init: give both --spot and --load (they may be the same files), or no flag for an example.")
+    else:
+        series = {kind: _series(kind, **options) for kind, options in readers.items()}
+        starter.write_for_history(path, series, readers, arguments.start, arguments.end)
+        say(*(each.attrs["understood"] for each in series.values()))
+    print(f"Wrote {path}. Put your own terms on the lines marked REPLACE, then run:")
+    print(f"  pricegrid solve {shlex.quote(str(path))} --report plan.html")
+
+
+def _series(kind: str, file: list[str], **options: Any) -> "pd.Series":
+    """Read the files. A remedy in the error is reworded as this command's flags."""
+    try:
+        return getattr(pg, f"read_{kind}")(file, **options)
+    except InputError as error:
+        text = re.sub(r"\b(node|column)=", rf"--{kind}-\1 ", str(error)).replace("timezone=", "--timezone ")
+        text = re.sub(r"\b(?=(time|hour|ending|day_first|decimal|unit)=)", f"--{kind}-hint ", text)
+        raise InputError(text.replace("  ", " ")) from None

@@ -1,0 +1,67 @@
+"""What the commands that print a study share."""
+
+import io
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from math import isnan
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pricegrid.cli.shared import CASE, Commands, command, load_case, solve_flags, solve_options
+from pricegrid.errors import InputError
+from pricegrid.model import display
+from pricegrid.tables import disk
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def study_command(
+    commands: Commands, name: str, text: str, run: Callable[[Namespace], None], needs_history: bool = False
+) -> ArgumentParser:
+    sub = command(commands, name, text, run)
+    default = "" if needs_history else " (default: the published case)"
+    sub.add_argument("case", metavar="CASE", nargs=None if needs_history else "?", help=CASE + default)
+    sub.add_argument("--out", metavar="CSV", help="save the whole table")
+    sub.add_argument("--plot", metavar="IMAGE", help="save the figure, as .png, .svg or .pdf")
+    sub.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one a core")
+    solve_flags(sub, with_grid=name != "sensitivity")
+    return sub
+
+
+def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | None = None, **settings: Any) -> Any:
+    """Run a study, save its table and figure, and print its ``summary``."""
+    kind = Path(arguments.plot or "any.png").suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{arguments.plot}: the name does not show a format. End it in .png, .svg or .pdf.")
+    case = load_case(arguments, arguments.out, arguments.plot)
+    table = run(case, jobs=arguments.jobs, **settings, **solve_options(arguments))
+    if arguments.out:
+        disk.write_text(arguments.out, table.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
+    if arguments.plot:
+        from matplotlib.figure import Figure
+
+        from pricegrid.plots.style import SIZE
+
+        figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+        table.plot(figure.subplots())
+        figure.savefig(image, format=kind, dpi=150)
+        disk.write_bytes(arguments.plot, image.getvalue())
+    print(display.aligned(_cells((summary or _narrow)(table))))
+    return table
+
+
+def _narrow(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The columns that fit a terminal. --out saves all of them."""
+    few = sum(name.startswith("price ") for name in table) <= 3
+    hidden = ("forward ", "volume ", "supply_price ", "model_", "value_at_risk", *(() if few else ("price ",)))
+    return table[[name for name in table if name in table.attrs.get("swept", ()) or not name.startswith(hidden)]]
+
+
+def _cells(table: "pd.DataFrame") -> display.Table:
+    def cell(value: Any) -> str:
+        if not isinstance(value, float):
+            return "-" if value is None else str(value)
+        return "-" if isnan(value) else f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.5g}"
+
+    return [list(table.columns), *([*map(cell, row)] for row in table.itertuples(index=False))]

@@ -1,0 +1,53 @@
+"""The sections [history] and [horizon] of a case file."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pricegrid.errors import InputError, inside
+from pricegrid.files.settings import file_path, numbers_in, require, section, unquoted
+from pricegrid.history.history import History
+from pricegrid.markets.series import Hints, read_load, read_spot
+from pricegrid.model import checks
+from pricegrid.model.calendar import Calendar
+from pricegrid.model.scenarios import Scenarios
+
+CALENDAR = [field.name for field in fields(Calendar)]
+READER = ("file", "column", "node", "timezone", "scale", *Hints.__annotations__)
+
+
+def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
+    require(top, "", ["horizon"])
+    past = section(top["history"], "history", ["spot", "load", "season_days"], ["spot"])
+    horizon = section(top["horizon"], "horizon", ["start", "end", "timezone", "scenarios", "seed"], ["start", "end"])
+    loads = {}
+    for name, given in (classes or {"": {}}).items():
+        if "load" not in given:
+            require(past, "history", ["load"])
+        place = f"classes.{name}.load" if "load" in given else "history.load"
+        loads[name] = _series(read_load, given.get("load", past.get("load")), folder, place)
+    history = History(
+        _series(read_spot, past["spot"], folder, "history.spot"),
+        loads.get("", loads),
+        {name: Calendar(*map(given.get, CALENDAR)) for name, given in blocks.items()},
+        horizon.get("timezone"),
+        unquoted(past.get("season_days", History.season_days), "history.season_days"),
+    )
+    draws = numbers_in({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "timezone"])
+    return history.scenarios(horizon["start"], horizon["end"], draws["scenarios"], draws["seed"])
+
+
+def _series(read: Any, given: Any, folder: Path, place: str) -> pd.Series:
+    options = section({"file": given} if isinstance(given, str | list) else given, place, READER, ["file"])
+    files, scale = options.pop("file"), unquoted(options.pop("scale", 1), f"{place}.scale")
+    if checks.number(scale, f"{place}.scale") <= 0:
+        raise InputError(f"{place}.scale: {scale} would wipe out or mirror the data. Give a factor above 0.")
+    paths = [file_path(name, folder, place) for name in (files if isinstance(files, list) else [files])]
+    with inside(place):
+        series = read(paths, **options)
+    if scale != 1:
+        series *= scale
+        series.attrs["understood"] += f" Scaled by {scale:g}."
+    return series

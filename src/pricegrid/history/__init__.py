@@ -1,0 +1,1 @@
+"""From years of series to scenarios."""

@@ -1,0 +1,1 @@
+"""Publishers' and meters' layouts, read into hourly series."""

@@ -1,0 +1,1 @@
+"""The page for a reader who was not at the solve."""

@@ -1,0 +1,1 @@
+"""Any table, number, stamp or clock, read from any file. Nothing here knows a market."""
