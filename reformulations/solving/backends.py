@@ -1,8 +1,8 @@
 """One run of SCIP, HiGHS or Clarabel on a ``Form``. All use of the solvers' own interfaces is here."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from threading import Lock
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from threading import Event
 from time import perf_counter
 
 import clarabel
@@ -12,9 +12,8 @@ import pyscipopt
 import scipy.sparse as sp
 from pyscipopt.scip import Expr, ExprCons, Term
 
+from reformulations.solving.attending import attend
 from reformulations.solving.form import Form
-
-_ONE_HIGHS = Lock()  # highspy refuses to start a solve while another thread's is running
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Limits:
     nodes: int | None = None
     careful: bool = False  # no presolve and the tightest tolerance, for when an answer failed its check
     options: Mapping[str, object] = field(default_factory=dict)
+    watch: Callable[[float, float], None] | None = None  # is shown a running solver's objective and bound
 
     @property
     def tolerance(self) -> float:
@@ -74,6 +74,7 @@ def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits
             "limits/absgap": limits.gap,
             "limits/time": limits.seconds,
             "limits/totalnodes": limits.nodes or -1,
+            "misc/catchctrlc": False,
             "numerics/feastol": limits.tolerance,
             "presolving/maxrounds": 0 if limits.careful else -1,
             # With these two on, SCIP 10 has returned an infeasible point as optimal on an SOS1 model.
@@ -86,21 +87,27 @@ def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits
             model.setParam(name, value)
         except KeyError:
             raise ValueError(f"SCIP has no parameter {name!r}.") from None
+    latest = [np.inf, -np.inf]
+
+    def note(*_: object) -> None:
+        ends = model.getPrimalbound(), model.getDualbound()
+        latest[:] = (end if abs(end) < model.infinity() else np.sign(end) * np.inf for end in ends)
+
+    if limits.watch:
+        model.attachEventHandlerCallback(note, [pyscipopt.SCIP_EVENTTYPE.GAPUPDATED])
     try:
-        model.optimize()
+        interrupted = attend(model.optimizeNogil, model.interruptSolve, lambda: limits.watch and limits.watch(*latest))
     except Exception as error:  # PySCIPOpt raises a bare Exception when the LP solver gives up
         if "LP solver" not in str(error):
             raise
         return Run("precision_limit")
     status = model.getStatus()
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
     reasons = {"optimal": "proof", "gaplimit": "gap", "timelimit": "time_limit", "inforunbd": "unbounded"}
     reasons |= {"totalnodelimit": "node_limit", "infeasible": "infeasible", "unbounded": "unbounded"}
     best = model.getBestSol() if model.getNSols() else None
     bound = model.getDualbound()
     return Run(
-        reasons.get(status, "precision_limit"),
+        "interrupted" if interrupted else reasons.get(status, "precision_limit"),
         None if best is None else np.array([model.getSolVal(best, variable) for variable in x]),
         bound if abs(bound) < model.infinity() else -np.inf,
     )
@@ -109,16 +116,27 @@ def run_scip(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits
 def scip(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     model, x = scip_model(form)
     model.setParam("nlp/disable", True)  # Ipopt's heuristics cost more than they find; the caller polishes
-    if start is not None and not form.squares.any():
-        solution = model.createSol()
-        for variable, value in zip(x, start, strict=True):
-            solution[variable] = value
+    if start is not None:
+        known = np.flatnonzero(~np.isnan(start))
+        whole = len(known) == model.getNVars()
+        solution = model.createSol() if whole else model.createPartialSol()
+        model.setParam("heuristics/completesol/maxunknownrate", 1)
+        for j in known:
+            model.setSolVal(solution, x[j], start[j])
         model.addSol(solution)
     return run_scip(model, x, limits)
 
 
 def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     """Solve a linear form."""
+    if start is not None and np.isnan(start).any():
+        # HiGHS completes a start in the same way. Done here, the attempt's bound cannot pass for the model's.
+        known = form.integer & ~np.isnan(start)
+        attempt = replace(limits, nodes=500, deadline=perf_counter() + limits.seconds / 2, watch=None)
+        completed = highs(form.fixing(known, start), attempt) if known.any() else Run("infeasible")
+        if completed.reason == "interrupted":
+            return Run("interrupted", completed.x)
+        start = completed.x
     model, rows = highspy.Highs(), form.rows
     model.silent()
     loaded = model.passModel(
@@ -142,13 +160,13 @@ def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
             raise ValueError(f"HiGHS has no option {name!r} that takes {value!r}.")
     if start is not None:
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    with _ONE_HIGHS:
-        _run_interruptibly(model)
+    interrupted = _run_highs(model, limits)
 
     reasons = {"kOptimal": "proof", "kTimeLimit": "time_limit", "kSolutionLimit": "node_limit"}
     reasons |= {"kInfeasible": "infeasible", "kUnbounded": "unbounded", "kUnboundedOrInfeasible": "unbounded"}
     reason, info = reasons.get(model.getModelStatus().name, "precision_limit"), model.getInfo()
     x = np.array(model.getSolution().col_value) if info.primal_solution_status == 2 else None
+    reason = "interrupted" if interrupted else reason
     if not form.integer.any():
         return Run(reason, x, info.objective_function_value if reason == "proof" else -np.inf)
     if reason == "proof" and info.mip_gap > 1e-12:
@@ -156,17 +174,25 @@ def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     return Run(reason, x, info.mip_dual_bound if info.valid and reason != "precision_limit" else -np.inf)
 
 
-def _run_interruptibly(model: highspy.Highs) -> None:
-    """Python sees Ctrl-C only between its own steps, so HiGHS runs in a thread while this one waits."""
-    model.HandleUserInterrupt = True
-    thread = model.startSolve()
-    try:
-        while thread.is_alive():
-            thread.join(0.1)
-    except KeyboardInterrupt:
-        model.cancelSolve()
-        model.wait()
-        raise
+def _run_highs(model: highspy.Highs, limits: Limits) -> bool:
+    """Run, and say whether Ctrl-C stopped the run."""
+    latest, stopping = [np.inf, -np.inf], Event()
+
+    def obey(event: highspy.HighsCallbackEvent) -> None:
+        event.interrupt(stopping.is_set())
+
+    def note(event: highspy.HighsCallbackEvent) -> None:
+        latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+
+    def work() -> None:
+        model.run()
+        model.resetThreadScheduler(False)  # this thread's workers, which would block its end on Windows
+
+    for moment in (model.cbSimplexInterrupt, model.cbIpmInterrupt, model.cbMipInterrupt):
+        moment.subscribe(obey)
+    if limits.watch:
+        model.cbMipInterrupt.subscribe(note)
+    return attend(work, stopping.set, lambda: limits.watch and limits.watch(*latest))
 
 
 def continuous(form: Form, seconds: float) -> np.ndarray | None:

@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import SOC, NonNeg, Zero
+from cvxpy.reductions.cvx_attr2constr import lower_value
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
@@ -45,10 +46,14 @@ class _Target(ConicSolver):
 
 @dataclass(frozen=True)
 class Compiled:
-    """A minimisation, a way to ``write`` a solution into the variables, and each selector's first column."""
+    """A minimisation, a way to ``write`` a solution into the variables, and each selector's first column.
+
+    ``read`` gives the variables' present values by column, with NaN for those that have none.
+    """
 
     form: Form
     write: Callable[[np.ndarray], None]
+    read: Callable[[], np.ndarray]
     selectors: list[tuple[Selector, int]]
 
 
@@ -75,16 +80,26 @@ def compile_problem(problem: cp.Problem, products: cp.Variable | None = None) ->
     def write(x: np.ndarray) -> None:
         problem.unpack(chain.invert((x[: len(data["c"])], form.objective(x)), inverse))
 
+    renamed = chain.compose_var_id_map()
+    first_of = {each.id: column.get(renamed.get(each.id, [each.id])[0]) for each in problem.variables()}
+
+    def read() -> np.ndarray:
+        x = np.full(len(form.cost), np.nan)
+        for variable in problem.variables():
+            if variable.value is not None and (first := first_of[variable.id]) is not None and variable.is_real():
+                values = np.ravel(lower_value(variable), order="F")
+                x[first : first + len(values)] = values
+        return np.where(np.isfinite(x), x, np.nan)
+
     located = [each for each in problem.variables() if isinstance(each, Selector) and each.locate]
-    renamed = chain.compose_var_id_map() if located else {}
-    return Compiled(form, write, [(each, column[renamed.get(each.id, [each.id])[0]]) for each in located])
+    return Compiled(form, write, read, [(each, first_of[each.id]) for each in located])
 
 
 def record(problem: cp.Problem, status: str, value: float | None) -> None:
     """Make ``problem.status`` and ``.value`` agree with the report, and clear values that are no solution."""
     problem._status = status if status in ("optimal", "infeasible", "unbounded") else cp.USER_LIMIT
     problem._value = value
-    if status in ("no_solution", "infeasible", "unbounded"):
+    if value is None or status in ("infeasible", "unbounded"):
         for variable in problem.variables():
             variable.value = None
 

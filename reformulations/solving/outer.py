@@ -36,10 +36,9 @@ class OuterApproximation:
         self.master = self.master.with_rows(cuts[useful], -(at[useful] ** 2), np.full(useful.sum(), np.inf))
 
     def run(self, limits: Limits, best: np.ndarray | None) -> Run:
-        start = None
-        if best is not None:
+        start = None if best is None else np.r_[best, (self.root * best[self.squared]) ** 2]
+        if best is not None and not np.isnan(best).any():
             self.cut(best, self.step * np.array([0, 1, -1, 8, -8]))
-            start = np.r_[best, (self.root * best[self.squared]) ** 2]
         for widening in (1e3, 1e6, 1e9):
             run = backends.highs(self.master, limits, start)
             if run.reason != "unbounded" or self._has_ray(limits):

@@ -11,10 +11,10 @@ class Report:
     Attributes:
         status: ``optimal`` (the gap was reached); ``time_limit``, ``node_limit`` or ``precision_limit``
             (there is a solution, and that is why the gap is open); ``no_solution`` (stopped before one
-            was found); ``infeasible``; ``unbounded``.
+            was found); ``infeasible``; ``unbounded``; ``interrupted`` (only on a ``KeyboardInterrupt``).
         objective: the value of a solution that passed the constraints, or None.
         bound: no solution is better. Infinite when nothing is known.
-        stopped_by: ``proof`` (the search ended), ``gap``, ``time_limit``, ``node_limit`` or
+        stopped_by: ``proof`` (the search ended), ``gap``, ``time_limit``, ``node_limit``, ``interrupted`` or
             ``precision_limit`` (the solver's tolerances allow no more).
         rounds: (objective, bound) after each run of the solver. Every one of these bounds is valid.
         seconds: all time spent.

@@ -27,6 +27,8 @@ def solve(
     *,
     node_limit: int | None = None,
     options: Mapping[str, object] | None = None,
+    start: bool = False,
+    progress: Callable[[float | None, float], None] | None = None,
 ) -> Report:
     """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
 
@@ -38,6 +40,11 @@ def solve(
         time_limit: seconds, compilation included.
         node_limit: branch-and-bound nodes, for each run of the solver.
         options: the solver's own parameters, by its names.
+        start: begin from the variables' present values. Some may be None, and they need not be feasible.
+        progress: is shown the solver's best objective (or None) and its bound, unchecked, a few times a second.
+
+    Raises:
+        KeyboardInterrupt: on Ctrl-C. The variables hold the best solution so far, and the exception a ``report``.
     """
     started, solver = perf_counter(), str(solver).upper()
     check_choice(solver, ("SCIP", "HIGHS"), "solver")
@@ -50,21 +57,38 @@ def solve(
     if form.cones and solver == "HIGHS":
         raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
     deadline = np.inf if time_limit is None else started + time_limit
-    progress = _Progress(form, max(gap, SMALLEST_GAP))
-    if compiled.selectors and len(form.cost) >= LARGE:
-        progress.begin(compiled, deadline)
-    status, stopped_by = progress.search(solver, Limits(progress.gap / 2, deadline, node_limit, options=options or {}))
-
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-    bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, progress.bound)
+    state = _Progress(form, max(gap, SMALLEST_GAP))
+
+    def watch(value: float, bound: float) -> None:
+        value = state.value if form.squares.any() and solver == "HIGHS" else min(value, state.value)
+        if progress:
+            progress(sign * value if value < np.inf else None, sign * min(value, max(bound, state.bound)))
+
+    limits = Limits(state.gap / 2, deadline, node_limit, options=options or {}, watch=watch if progress else None)
+    try:
+        if start:
+            state.adopt(form.snap(compiled.read()), limits)
+        if compiled.selectors and len(form.cost) >= LARGE:
+            state.begin(compiled, deadline)
+        status, stopped_by = state.search(solver, limits)
+    except KeyboardInterrupt:
+        status = stopped_by = "interrupted"
+
+    bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, state.bound)
     objective = None
-    if progress.x is not None:
-        compiled.write(progress.x)
-        objective = sign * progress.value
+    if state.x is not None:
+        compiled.write(state.x)
+        objective = sign * state.value
     record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
-    rounds = tuple((sign * v if v < np.inf else None, sign * b) for v, b in progress.rounds)
+    rounds = tuple((sign * v if v < np.inf else None, sign * b) for v, b in state.rounds)
     size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
-    return Report(status, objective, bound, stopped_by, solver, rounds, perf_counter() - started, *size)
+    report = Report(status, objective, bound, stopped_by, solver, rounds, perf_counter() - started, *size)
+    if status == "interrupted":
+        interrupt = KeyboardInterrupt()
+        interrupt.report = report  # type: ignore[attr-defined]
+        raise interrupt
+    return report
 
 
 @dataclass
@@ -75,6 +99,7 @@ class _Progress:
     gap: float
     x: np.ndarray | None = None
     value: float = np.inf
+    hint: np.ndarray | None = None
     claims: list[float] = field(default_factory=list)
     rounds: list[tuple[float, float]] = field(default_factory=list)
 
@@ -82,6 +107,14 @@ class _Progress:
     def bound(self) -> float:
         ceiling = self.value + 1e-6 * max(1, abs(self.value))
         return min(self.value, max((claim for claim in self.claims if claim <= ceiling), default=-np.inf))
+
+    def adopt(self, guess: np.ndarray, limits: Limits) -> None:
+        """Complete a guess that has all its integers. Leave any other for the solver to complete."""
+        form = self.form
+        if np.isnan(guess[form.integer]).any():
+            self.hint = None if np.isnan(guess).all() else guess
+        elif (x := _without_integers(form.fixing(form.integer, guess), max(limits.seconds, 1))) is not None:
+            self._keep(form.snap(x))
 
     def begin(self, compiled: Compiled, deadline: float) -> None:
         """Find a first solution: solve the relaxation, keep each curve on the piece where its x lies, solve again."""
@@ -109,11 +142,17 @@ class _Progress:
         outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
         while True:
             before, began = self.value - self.bound, perf_counter()
-            run = outer.run(limits, self.x) if outer else plain(form, limits, self.x)
+            first, self.hint = self.hint if self.x is None else self.x, None
+            run = outer.run(limits, first) if outer else plain(form, limits, first)
+            if run.reason == "interrupted":
+                self._accept(run, replace(limits, deadline=0))
+                raise KeyboardInterrupt
             if run.reason == "infeasible" and not limits.careful:
                 # Solvers have called feasible models infeasible. Look once more, without presolve, for a while.
                 until = min(limits.deadline, perf_counter() + 2 * (perf_counter() - began) + 2)
                 anywhere = plain(form.without_objective(), replace(limits, careful=True, deadline=until))
+                if anywhere.reason == "interrupted":
+                    raise KeyboardInterrupt
                 if anywhere.x is not None and form.holds(form.snap(anywhere.x)):
                     run, limits = replace(anywhere, bound=-np.inf), replace(limits, careful=True)
                     self._accept(run, limits)
@@ -147,7 +186,7 @@ class _Progress:
         if run.x is not None:
             x, polished = form.snap(run.x), None
             exact = form.holds(x, tolerance=1e-10)
-            if not (exact and form.is_linear):
+            if not (exact and form.is_linear and run.reason == "proof"):
                 polished = _without_integers(form.fixing(form.integer, x), max(limits.seconds, 1))
             if polished is not None:
                 self._keep(form.snap(polished))
@@ -160,6 +199,8 @@ class _Progress:
         """A problem is unbounded only if it has a solution, which solvers do not always check."""
         if run.reason == "unbounded":
             run = backend(self.form.without_objective(), limits)
+            if run.reason == "interrupted":
+                raise KeyboardInterrupt
             if run.x is not None:
                 return "unbounded", "proof"
         return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)
@@ -170,4 +211,7 @@ def _without_integers(form: Form, seconds: float) -> np.ndarray | None:
     if not form.is_linear:
         return backends.continuous(form, max(seconds, 0))
     limits = Limits(0, perf_counter() + seconds, careful=True, options={"presolve": "on"})
-    return backends.highs(replace(form, integer=np.zeros_like(form.integer)), limits).x
+    run = backends.highs(replace(form, integer=np.zeros_like(form.integer)), limits)
+    if run.reason == "interrupted":
+        raise KeyboardInterrupt
+    return run.x

@@ -41,6 +41,8 @@ def solve_big_m(case: Case, solver: str, time_limit: float, gap: float = 1e-6) -
         )
     else:
         run = bonmin.run(form, time_limit)
+    if run.reason == "interrupted":
+        raise KeyboardInterrupt
     plan = None
     if run.x is not None:
         compiled.write(run.x)

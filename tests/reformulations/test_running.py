@@ -1,0 +1,80 @@
+"""A solve from outside: its start, its progress, its limits and Ctrl-C."""
+
+import signal
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import reformulations as rf
+
+both = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+
+
+@pytest.fixture(autouse=True)
+def quick_pulse(monkeypatch):
+    monkeypatch.setattr("reformulations.solving.attending.PULSE", 0.02)
+
+
+def planted():
+    """Four equality rows over 40 binaries, with one known solution that no solver finds soon."""
+    rng = np.random.default_rng(0)
+    rows, secret = rng.integers(0, 100, (4, 40)), rng.integers(0, 2, 40)
+    head, tail = cp.Variable((6, 6), boolean=True), cp.Variable(4, boolean=True)
+    miss = rows @ (cp.hstack([cp.vec(head, order="C"), tail]) - secret)
+    return miss, head, tail, secret
+
+
+def endless():
+    """Solutions are easy to find, and none is worth more than 1000. The proof would take hours."""
+    rows = np.random.default_rng(0).integers(0, 100, (6, 50))
+    x = cp.Variable(50, boolean=True)
+    return cp.Problem(cp.Maximize(1000 - cp.norm1(rows @ x - rows.sum(axis=1) // 2)))
+
+
+@both
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize("penalty", [cp.norm1, cp.sum_squares])
+def test_a_whole_or_partial_start_is_used(solver, whole, penalty):
+    miss, head, tail, secret = planted()
+    head.value, tail.value = secret[:36].reshape(6, 6), secret[36:] if whole else None
+    report = rf.solve(cp.Problem(cp.Minimize(penalty(miss) + 7)), solver, node_limit=1, start=True)
+    assert report.objective == pytest.approx(7)
+
+
+@both
+@pytest.mark.parametrize("values", [(9, 9, 9), (9, None, None), (0, 0, None), (0, None, -4), (None, None, None)])
+def test_a_poor_or_infeasible_start_does_no_harm(solver, values):
+    a, b, c = variables = cp.Variable(integer=True), cp.Variable(integer=True), cp.Variable()
+    for variable, value in zip(variables, values, strict=True):
+        variable.value = value
+    problem = cp.Problem(cp.Maximize(5 * a + 4 * b + c), [3 * a + 2 * b + c <= 7.5, a >= 0, b >= 0, c >= 0])
+    report = rf.solve(problem, solver, start=True)
+    assert (report.status, report.objective, report.bound) == ("optimal", pytest.approx(13.5), pytest.approx(13.5))
+
+
+@both
+def test_ctrl_c_leaves_the_best_solution_and_a_report(solver):
+    problem, seen = endless(), []
+
+    def progress(objective, bound):
+        seen.append((objective, bound))
+        if objective is not None and bound < np.inf:
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            rf.solve(problem, solver, time_limit=60, progress=progress)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    report, (objective, bound) = caught.value.report, seen[-1]
+    assert (report.status, report.stopped_by) == ("interrupted", "interrupted")
+    assert report.objective == pytest.approx(problem.objective.value)
+    assert objective - 1e-6 <= report.objective < report.bound == pytest.approx(bound) == pytest.approx(1000)
+
+
+@both
+def test_an_error_in_progress_stops_the_solver_and_is_raised(solver):
+    with pytest.raises(ZeroDivisionError):
+        rf.solve(endless(), solver, progress=lambda *_: 1 / 0)
