@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +13,15 @@ WALL = HOURS.tz_localize(None)
 CLOCK = pd.Series((WALL - pd.Timestamp("2023-01-02")) / pd.Timedelta(hours=1), HOURS)
 
 
+weeks = partial(pg.History, method="weeks")
+
+
 def origins(scenarios):
     return pd.Timestamp("2023-01-02").to_datetime64() + scenarios.spot.astype("timedelta64[h]")
 
 
 def test_weeks_are_copied_whole_with_load_and_price_together_from_the_same_season():
-    drawn = pg.History(CLOCK, 2 * CLOCK).scenarios("2025-07-07", "2025-07-20", count=50)
+    drawn = weeks(CLOCK, 2 * CLOCK).scenarios("2025-07-07", "2025-07-20", count=50)
     assert (drawn.load == 2 * drawn.spot).all()
     assert (np.diff(drawn.spot.reshape(50, 2, 168)) == 1).all() and (drawn.spot[:, 0] % 168 == 0).all()
     assert abs(origins(drawn)[:, 0] - np.datetime64("2023-07-07")).max() <= np.timedelta64(29, "D")
@@ -26,7 +31,7 @@ def test_weeks_are_copied_whole_with_load_and_price_together_from_the_same_seaso
 
 @pytest.mark.parametrize(("day", "hours"), [("2025-03-09", 23), ("2025-11-02", 25), ("2025-03-16", 24)])
 def test_local_hours_match_across_daylight_saving(day, hours):
-    drawn = pg.History(CLOCK, CLOCK, {"day": pg.Calendar(hours="7-19"), "night": None}).scenarios(day, day)
+    drawn = weeks(CLOCK, CLOCK, {"day": pg.Calendar(hours="7-19"), "night": None}).scenarios(day, day)
     wanted = drawn.time.astype("datetime64[h]").astype(int) % 24
     assert drawn.spot.shape == (500, hours) and (drawn.block == "day").sum() == 12
     assert (drawn.spot % 24 == wanted)[:, wanted != 2].all()
@@ -34,26 +39,26 @@ def test_local_hours_match_across_daylight_saving(day, hours):
 
 
 def test_the_season_wraps_around_the_new_year():
-    months = origins(pg.History(CLOCK, CLOCK).scenarios("2025-01-01", "2025-01-01")).astype("datetime64[M]")
+    months = origins(weeks(CLOCK, CLOCK).scenarios("2025-01-01", "2025-01-01")).astype("datetime64[M]")
     assert set(months.astype(int).ravel() % 12) == {0, 11}
 
 
 def test_a_week_with_a_hole_is_never_drawn_and_that_is_said():
     holed = CLOCK.mask(WALL == "2023-07-12 13:00")
-    drawn = pg.History(CLOCK, holed).scenarios("2025-07-07", "2025-07-13")
+    drawn = weeks(CLOCK, holed).scenarios("2025-07-07", "2025-07-13")
     assert np.datetime64("2023-07-10") not in origins(drawn)
     assert "1 week(s) of history have holes" in drawn.notes[1]
 
 
 def test_the_seed_fixes_the_draw_and_ample_history_is_not_warned_about():
-    history = pg.History(*invented.history("2020-01-01"))
+    history = weeks(*invented.history("2020-01-01"))
     one, same, other = (history.scenarios("2025-05-01", "2025-05-31", 100, seed) for seed in (1, 1, 2))
     assert (one.spot == same.spot).all() and (one.spot != other.spot).any()
     assert not one.warnings
 
 
 def test_history_from_another_season_is_used_with_a_warning():
-    drawn = pg.History(CLOCK[:1500], CLOCK).scenarios("2025-07-01", "2025-07-02")
+    drawn = weeks(CLOCK[:1500], CLOCK).scenarios("2025-07-01", "2025-07-02")
     assert "too few weeks of this season" in drawn.warnings[1]
 
 
@@ -67,6 +72,7 @@ def test_history_from_another_season_is_used_with_a_warning():
         (CLOCK.tz_localize(None), "2025-07-31", "time-zone-aware"),
     ],
 )
-def test_unusable_history_or_horizon_says_why(spot, end, message):
+@pytest.mark.parametrize("method", ["levels", "weeks"])
+def test_unusable_history_or_horizon_says_why(spot, end, message, method):
     with pytest.raises(pg.InputError, match=message):
-        pg.History(spot, CLOCK).scenarios("2025-07-01", end)
+        pg.History(spot, CLOCK, method=method).scenarios("2025-07-01", end)

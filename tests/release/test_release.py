@@ -11,7 +11,7 @@ import pricegrid as pg
 from release import record
 
 RELEASE = Path(__file__).parent / "d71d530"
-WEEKS = {}
+WEEKS = {"method": "weeks"}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pricegrid.errors import InputError, inside
-from pricegrid.files.settings import file_path, numbers_in, require, section, unquoted
+from pricegrid.files.settings import file_path, numbers_in, require, section, table, unquoted
 from pricegrid.history.history import History
 from pricegrid.markets.series import Hints, read_load, read_spot
 from pricegrid.model import checks
@@ -15,12 +15,13 @@ from pricegrid.model.calendar import Calendar
 from pricegrid.model.scenarios import Scenarios
 
 CALENDAR = [field.name for field in fields(Calendar)]
+HISTORY = ("spot", "load", "shapes", "method", "country", "season_days")
 READER = ("file", "column", "node", "timezone", "scale", *Hints.__annotations__)
 
 
 def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
     require(top, "", ["horizon"])
-    past = section(top["history"], "history", ["spot", "load", "season_days"], ["spot"])
+    past = section(top["history"], "history", HISTORY, ["spot"])
     horizon = section(top["horizon"], "horizon", ["start", "end", "timezone", "scenarios", "seed"], ["start", "end"])
     loads = {}
     for name, given in (classes or {"": {}}).items():
@@ -34,6 +35,12 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
         {name: Calendar(*map(given.get, CALENDAR)) for name, given in blocks.items()},
         horizon.get("timezone"),
         unquoted(past.get("season_days", History.season_days), "history.season_days"),
+        method=past.get("method", History.method),
+        country=past.get("country"),
+        shapes={
+            name: _series(read_load, given, folder, f"history.shapes.{name}")
+            for name, given in table(past.get("shapes", {}), "history.shapes").items()
+        },
     )
     draws = numbers_in({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "timezone"])
     return history.scenarios(horizon["start"], horizon["end"], draws["scenarios"], draws["seed"])

@@ -1,7 +1,7 @@
-"""Scenarios from market history, drawn in whole weeks so that spikes and the link of price to load survive."""
+"""Scenarios from market history, drawn in weeks so that spikes and the link of price to load survive."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -10,27 +10,34 @@ import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError
+from pricegrid.history import levels, weeks
+from pricegrid.history.clock import public_holidays
+from pricegrid.history.draws import Draw, Past
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
 from pricegrid.model.scenarios import Scenarios, check_size
 from pricegrid.tables.clock import zone_named
 from pricegrid.tables.stamps import read_date
 
-WEEK = 168
-MONDAY = np.datetime64("1970-01-05T00")
-SMALLEST_POOL = 4  # weeks to draw from: where the season has fewer, the nearest others join
-FEW_WEEKS, FEW_IN_POOL = 26, 8
+METHODS = {"levels": levels.draw, "weeks": weeks.draw}
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     """Hourly prices and loads, as ``read_spot`` and ``read_load`` return them.
 
+    A case that was built from one keeps it as ``case.scenarios.source.history``.
+
     Args:
         load: a series, or {customer class: series}.
         blocks: the ``Calendar`` of each block. None takes the periods that the others leave.
         timezone: the customers' clock, for blocks and for matching hours. By default that of ``spot``.
-        season_days: a week stands in for another if their dates in the year are at most this far apart.
+        season_days: how far apart in the year a week and its stand-in may lie. For ``weeks`` it is the limit;
+            for ``levels`` the chances follow a bell with this standard deviation, out to twice as far.
+        method: ``levels`` brings past weeks to today's level of price and load, and lets that level drift.
+            ``weeks`` copies them as they were.
+        country: such as ``"DE"`` or ``"US-TX"``. Its public holidays get the prices and loads of Sundays.
+        shapes: {name: series}, profiles such as wind or solar output. They are copied from the same hours.
     """
 
     spot: pd.Series = field(repr=False)
@@ -38,18 +45,32 @@ class History:
     blocks: Mapping[str, Calendar | None] = field(default_factory=lambda: {"all": None})
     timezone: str | None = None
     season_days: int = 28
+    _: KW_ONLY
+    method: str = "levels"
+    country: str | None = None
+    shapes: Mapping[str, pd.Series] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        for name, series in {"spot": self.spot, **{f"load {k}".strip(): v for k, v in self.loads.items()}}.items():
-            if not isinstance(series, pd.Series) or getattr(series.index, "tz", None) is None:
-                raise InputError(f"history.{name}: give a Series on time-zone-aware hours, as read_spot does.")
-            if series.index.has_duplicates or (np.diff(series.index.as_unit("s").asi8) % 3600).any():
-                raise InputError(f"history.{name}: its times are not distinct whole hours apart. Resample it.")
+        if not isinstance(self.shapes, Mapping):
+            raise InputError('history.shapes: give a dict from each name to its Series, like {"wind": series}.')
+        for name, series in self.series.items():
+            check_series(series, f"history.{name}")
         checks.whole(self.season_days, "history.season_days", least=0)
+        vars(self)["method"] = checks.choice(self.method, "history.method", METHODS)
+        if self.country is not None:
+            public_holidays(self.country)
+            if self.method == "weeks":
+                raise InputError('history.country: the method "weeks" knows no holidays. Use "levels", or remove it.')
 
     @property
     def loads(self) -> dict[str, pd.Series]:
         return dict(self.load) if isinstance(self.load, Mapping) else {"": self.load}
+
+    @property
+    def series(self) -> dict[str, pd.Series]:
+        """The spot price, each load, and each shape."""
+        loads = {f"load {name}".strip(): series for name, series in self.loads.items()}
+        return {"spot": self.spot} | loads | {f"shapes.{name}": series for name, series in self.shapes.items()}
 
     @property
     def zone(self) -> Any:
@@ -58,8 +79,7 @@ class History:
     def scenarios(self, start: date | str, end: date | str, count: int = 500, seed: int = 0) -> Scenarios:
         """Draw ``count`` scenarios for the days from ``start`` to ``end``, both included.
 
-        Each week of the horizon, Monday to Sunday, copies one week of the same season, hour by hour on the
-        local clock. Weeks with a hole are never drawn.
+        Each week of the horizon takes one past week of the same season, hour by hour on the local clock.
         """
         return Sampler(self, self.hours(start, end))(count, seed)
 
@@ -72,79 +92,83 @@ class History:
         ends = midnights.tz_localize(self.zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward")
         return pd.date_range(*ends, freq="h", inclusive="left")
 
-    def before(self, moment: pd.Timestamp) -> "History":
-        loads = {name: series[series.index < moment] for name, series in self.loads.items()}
-        return replace(self, spot=self.spot[self.spot.index < moment], load=loads.get("", loads))
+    def before(self, moment: pd.Timestamp, years: float | None = None) -> "History":
+        """What was known at ``moment``: all of it, or only the last ``years``."""
+
+        def cut(series: pd.Series) -> pd.Series:
+            age = (moment - series.index) / pd.Timedelta(days=365.25)
+            return series[(age > 0) & (age <= (np.inf if years is None else years))]
+
+        loads, shapes = ({name: cut(series) for name, series in each.items()} for each in (self.loads, self.shapes))
+        return replace(self, spot=cut(self.spot), load=loads.get("", loads), shapes=shapes)
 
     def table(self, hours: pd.DatetimeIndex) -> np.ndarray:
-        """(1 + classes, hours): the spot price, then each load. NaN where there is none."""
-        return np.array([series.reindex(hours) for series in (self.spot, *self.loads.values())], dtype=float)
+        """(series, hours): the spot price, each load, and each shape. NaN where there is none."""
+        return np.array([series.reindex(hours) for series in self.series.values()], dtype=float)
 
-    def as_scenarios(self, values: np.ndarray, hours: pd.DatetimeIndex, **more: Any) -> Scenarios:
-        """``values`` is (1 + classes, scenarios, hours)."""
-        time, loads = hours.tz_localize(None).to_numpy(), dict(zip(self.loads, values[1:], strict=True))
+    def as_scenarios(
+        self, values: Sequence[np.ndarray] | np.ndarray, hours: pd.DatetimeIndex, **more: Any
+    ) -> Scenarios:
+        """``values`` is (series, scenarios, hours), in the order of ``table``."""
+        time, loads = hours.tz_localize(None).to_numpy(), dict(zip(self.loads, values[1:], strict=False))
+        if self.shapes:
+            more["shapes"] = dict(zip(self.shapes, values[1 + len(loads) :], strict=True))
         return Scenarios(loads.get("", loads), values[0], assign_blocks(time, self.blocks), time=time, **more)
+
+    def _past(self) -> Past:
+        known = [series.dropna().index.tz_convert(self.zone) for series in self.series.values()]
+        ends = [end for index in known if len(index) for end in (index.min(), index.max())]
+        hours = pd.date_range(min(ends), max(ends), freq="h") if ends else known[0]
+        return Past(hours, self.table(hours), len(self.loads), self.season_days, self.country)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """The ``source`` of scenarios that come from a history."""
+    """The ``source`` of scenarios that come from a history. It remembers their ``count`` and ``seed``."""
 
     history: History
     hours: pd.DatetimeIndex
+    count: int = 500
+    seed: int = 0
 
     def __call__(self, count: int, seed: int) -> Scenarios:
-        history = self.history
-        check_size(checks.whole(count, "horizon.scenarios", least=1) * len(self.hours) * len(history.loads))
-        rng = np.random.default_rng(checks.whole(seed, "horizon.seed", least=0))
-        numbers, values, skipped = _whole_weeks(history)
-        week, slot = np.divmod(_hour_numbers(self.hours), WEEK)
-        wanted, week = np.unique(week, return_inverse=True)
-        days_apart = abs((7 * (wanted[:, None] - numbers) + 182.625) % 365.25 - 182.625)
-        in_season = (days_apart <= history.season_days + 0.5).sum(axis=1)
-        pool = np.clip(in_season, min(SMALLEST_POOL, len(numbers)), None)
-        nearest = np.argsort(days_apart, axis=1, kind="stable")
-        drawn = nearest[np.arange(len(wanted)), rng.integers(pool, size=(count, len(wanted)))]
+        source, series = replace(self, count=count, seed=seed), self.history.series.values()
+        draw = source._draw(self.history._past())
+        notes = [f"{count:,} scenarios from {draw.weeks} distinct weeks of history (seed {seed}).", *draw.notes]
+        notes += [each.attrs["understood"] for each in series if "understood" in each.attrs]
+        warnings = [*draw.warnings, *dict.fromkeys(text for each in series for text in each.attrs.get("warnings", ()))]
+        for values in draw.values:
+            values.flags.writeable = False  # so that Scenarios need not copy them
+        return self.history.as_scenarios(draw.values, self.hours, source=source, notes=notes, warnings=warnings)
 
-        distinct = len(np.unique(drawn))
-        notes = [f"{count:,} scenarios from {distinct} distinct weeks of history (seed {seed})."]
-        if skipped:
-            notes.append(f"{skipped} week(s) of history have holes and were left out.")
-        for series in (history.spot, *history.loads.values()):
-            notes += [series.attrs["understood"]] if "understood" in series.attrs else []
-        warnings = []
-        if distinct < FEW_WEEKS or pool.min() < FEW_IN_POOL:
-            warnings.append(
-                f"Few weeks stand behind the scenarios: {distinct} distinct, and some weeks of the horizon "
-                f"draw on only {pool.min()}. Rare spikes may be missing or overweighted. Add years of history."
-            )
-        if (in_season < pool).any():
-            warnings.append("The history has too few weeks of this season, so the nearest others stand in.")
-        table = values[:, drawn[:, week], slot]
-        return history.as_scenarios(table, self.hours, source=self, notes=notes, warnings=warnings)
+    @property
+    def calibrate(self) -> bool:
+        """Whether a case moves these scenarios to its quotes, unless its ``Market`` says otherwise."""
+        return self.history.method == "levels"
+
+    def past_hours(self) -> np.ndarray:
+        """(scenarios, periods): the start of the past hour behind each value, as ``datetime64`` in UTC."""
+        past = self.history._past()
+        return past.hours.tz_convert(None).to_numpy()[self._draw(past).origin]
+
+    def alongside(self, series: pd.Series) -> np.ndarray:
+        """(scenarios, periods): one more hourly series, such as a meter, in the very hours of ``past_hours``.
+
+        Its values are copied as they were, and are NaN where it has none.
+        """
+        check_series(series, "series")
+        past = self.history._past()
+        return series.reindex(past.hours).to_numpy(float)[self._draw(past).origin]
+
+    def _draw(self, past: Past) -> Draw:
+        count = checks.whole(self.count, "horizon.scenarios", least=1)
+        check_size(count * len(self.hours) * (len(past.values) - 1))
+        rng = np.random.default_rng(checks.whole(self.seed, "horizon.seed", least=0))
+        return METHODS[self.history.method](past, self.hours, count, rng)
 
 
-def _hour_numbers(hours: pd.DatetimeIndex) -> np.ndarray:
-    """Hours on the wall clock since a Monday's midnight."""
-    return (hours.tz_localize(None).to_numpy().astype("datetime64[h]") - MONDAY).astype(int)
-
-
-def _whole_weeks(history: History) -> tuple[np.ndarray, np.ndarray, int]:
-    """The numbers of the weeks without a hole, their values (series, weeks, 168), and how many have holes."""
-    known = [series.dropna().index.tz_convert(history.zone) for series in (history.spot, *history.loads.values())]
-    spans = [(index.min(), index.max()) for index in known if len(index)]
-    whole = np.zeros(0, bool)
-    if len(spans) == len(known) and (first := max(s[0] for s in spans)) < (last := min(s[1] for s in spans)):
-        hours = pd.date_range(first, last, freq="h")
-        clock, table = _hour_numbers(hours), history.table(hours)
-        numbers = np.arange(-(-clock[0] // WEEK), (clock[-1] + 1) // WEEK)
-        # The hour that spring skips takes the next one's values; of autumn's two, the first is used.
-        values = table[:, np.searchsorted(clock, numbers[:, None] * WEEK + np.arange(WEEK))]
-        whole = np.isfinite(values).all(axis=(0, 2))
-    if whole.sum() < 2:
-        cover = "; ".join(f"{first:%Y-%m-%d} to {last:%Y-%m-%d}" for first, last in spans) or "nothing"
-        raise InputError(
-            f"history: too little. Prices and loads share {whole.sum()} whole week(s), Monday to Sunday without "
-            f"a hole, and at least 2 are needed. They cover {cover}. Give more history, for the same dates."
-        )
-    return numbers[whole], values[:, whole], int((~whole).sum())
+def check_series(series: object, place: str) -> None:
+    if not isinstance(series, pd.Series) or getattr(series.index, "tz", None) is None:
+        raise InputError(f"{place}: give a Series on time-zone-aware hours, as read_spot does.")
+    if series.index.has_duplicates or (np.diff(series.index.as_unit("s").asi8) % 3600).any():
+        raise InputError(f"{place}: its times are not distinct whole hours apart. Resample it.")

@@ -1,0 +1,150 @@
+"""The method ``levels``: the weather of past weeks, at a level that starts from today's and drifts.
+
+value[s, t] = a past hour × (the level of scenario s in the week of t ÷ the level of that past week)
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import gammaincinv, ndtri
+
+from pricegrid.history.clock import YEAR, days_apart
+from pricegrid.history.draws import SMALLEST_POOL, Draw, Past, thin_pools
+from pricegrid.history.outlook import LEVEL_WEEKS, LOAD, PRICE, Outlook, outlook
+from pricegrid.history.record import Record
+
+SPIKE = 3  # the part of a price above so many times its level is a spike
+FLOOR = 0.1  # of a series' usual size. A level is kept above it, so that one near zero can be divided by
+HEADROOM = 1.5  # no spike is scaled past so many times the highest price seen
+RUN = 4  # the mean number of consecutive weeks that are drawn together
+AGE = 8  # years in which a week's chance of being drawn halves
+PERSISTENCE = 0.98  # of the drift, from one week to the next
+TAILS = 5  # the degrees of freedom of the drift's Student distribution
+FARTHEST = 2  # the drift of the level's logarithm stays within this: a factor of 7.4
+ENOUGH = 104  # weeks of prices, with fewer of which the drift is mostly the default
+
+
+def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generator) -> Draw:
+    record = Record.of(past)
+    week, slot = record.places(hours, past.country)
+    wanted, week = np.unique(week, return_inverse=True)
+    chances, pool, in_season = _chances(record.usable, wanted, past.season_days)
+    drawn = _runs(chances, record.usable, count, rng)
+    origin = record.origin[drawn][:, week, slot]
+
+    spot, *loads = record.series
+    ordinary, spikes_from = _ordinary(spot)
+    outlooks = [outlook(np.log(ordinary), wanted, PRICE)]
+    outlooks += [outlook(np.log(_above_zero(abs(load).mean(axis=1), FLOOR**2)), wanted, LOAD) for load in loads]
+    drifts = _drifts(outlooks, wanted, count, rng)
+    factors = [np.exp(o.centre + drift - o.past[drawn]) for o, drift in zip(outlooks, drifts, strict=True)]
+
+    values = [row[origin] for row in past.values]
+    values[0] = _rescaled(values[0], factors[0][:, week], spikes_from[drawn][:, week], np.nanmax(past.values[0]))
+    for load, factor in zip(values[1:], factors[1:], strict=False):
+        load *= factor[:, week]
+
+    distinct = len(np.unique(drawn))
+    notes, warnings = _about_level(outlooks[0], record, wanted)
+    return Draw(values, origin, distinct, record.notes() + notes, thin_pools(distinct, pool, in_season) + warnings)
+
+
+def _chances(usable: np.ndarray, wanted: np.ndarray, season_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(wanted, past weeks): relative chances, in a bell around the same date. Also the pools' sizes, and in season."""
+    weeks = np.arange(len(usable))
+    apart = np.where(usable, days_apart(wanted, weeks), np.inf)
+    season = 2 * season_days + 0.5
+    reach = np.sort(apart)[:, [min(SMALLEST_POOL, usable.sum()) - 1]].clip(min=season)
+    in_pool = apart <= reach
+    bell = np.exp(-2 * (apart / reach) ** 2)
+    youth = 0.5 ** ((weeks[-1] - weeks) * 7 / YEAR / AGE)
+    return in_pool * bell * youth, in_pool.sum(axis=1), (apart <= season).sum(axis=1)
+
+
+def _runs(chances: np.ndarray, usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(scenarios, wanted): past weeks. Each follows on from the one before, or else starts a new run."""
+    steps, weeks = np.arange(len(chances)), len(usable)
+    cumulative = chances.cumsum(axis=1)
+    ladder = steps[:, None] + cumulative / cumulative[:, -1:]  # the rows end to end, for one search
+    fresh = np.searchsorted(ladder.ravel(), steps + _spread_evenly(rng, count, len(steps))) - steps * weeks
+    starts = np.where(rng.random(fresh.shape) < 1 / RUN, steps, 0)
+    began = np.maximum.accumulate(starts, axis=1)
+    following = np.take_along_axis(fresh, began, axis=1) + steps - began
+    return np.where(np.pad(usable, (0, len(steps)))[following], following, fresh)
+
+
+def _drifts(outlooks: list[Outlook], wanted: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(series, scenarios, wanted): paths with each outlook's spread, correlated as their past errors were."""
+    # A path starts in the week of the forecast, so its first step stands for all the weeks since.
+    spreads = np.array([each.spread for each in outlooks])
+    age = abs(wanted[0] - outlooks[0].today) + 2 + np.arange(len(wanted))
+    grown = np.sqrt(1 - PERSISTENCE ** (2 * age))
+    step_sizes = np.r_[grown[0], np.full(len(age) - 1, np.sqrt(1 - PERSISTENCE**2))]
+    steps = _mixing(outlooks) @ ndtri(_spread_evenly(rng, count, *spreads.shape)) * step_sizes
+    normal = lfilter([1], [1, -PERSISTENCE], steps) / grown
+    chi_square = 2 * gammaincinv(TAILS / 2, _spread_evenly(rng, count, 1, 1))
+    drift = spreads * normal * np.sqrt((TAILS - 2) / chi_square)
+    return FARTHEST * np.tanh(drift / FARTHEST).swapaxes(0, 1)
+
+
+def _mixing(outlooks: list[Outlook]) -> np.ndarray:
+    """M, with M·Mᵀ the correlation of past errors. With few of them, loads move together and apart from the price."""
+    errors = np.array([each.errors for each in outlooks])
+    judged = np.count_nonzero(errors[0])
+    errors = errors + 1e-9
+    errors /= np.linalg.norm(errors, axis=1, keepdims=True)
+    correlation = errors @ errors.T
+    correlation[0, 1:] = correlation[1:, 0] = correlation[0, 1:] * judged / (judged + LEVEL_WEEKS)
+    sizes, directions = np.linalg.eigh(correlation)
+    return directions * np.sqrt(sizes.clip(min=0)) @ directions.T
+
+
+def _spread_evenly(rng: np.random.Generator, count: int, *shape: int) -> np.ndarray:
+    """(count, *shape): uniform numbers, one from each of ``count`` equal slices (a Latin hypercube)."""
+    slices = np.arange(count) + rng.uniform(1e-6, 1 - 1e-6, (*shape, count))
+    return np.moveaxis(rng.permuted(slices, axis=-1), -1, 0) / count
+
+
+def _ordinary(spot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each week's mean price without its negative part and its spikes, and the price at which those start."""
+    positive = spot.clip(min=0)
+    around = pd.Series(positive.mean(axis=1)).rolling(LEVEL_WEEKS, center=True, min_periods=1).median()
+    spikes_from = SPIKE * _above_zero(around.to_numpy(), FLOOR)
+    return _above_zero(np.minimum(positive, spikes_from[:, None]).mean(axis=1), FLOOR), spikes_from
+
+
+def _above_zero(weekly: np.ndarray, share: float) -> np.ndarray:
+    usual = np.median(weekly[weekly > 0]) if (weekly > 0).any() else 1
+    return np.hypot(weekly, share * usual)
+
+
+def _rescaled(spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float) -> np.ndarray:
+    """Ordinary prices move with the level. Spikes, which come from scarcity more than from fuel, move by its root.
+
+    Negative prices stay as they were.
+    """
+    result = np.where(spot > 0, spot * factor, spot)
+    spiky = np.nonzero(spot > spikes_from)
+    start, size = spikes_from[spiky] * factor[spiky], (spot[spiky] - spikes_from[spiky]) * np.sqrt(factor[spiky])
+    result[spiky] = np.maximum(start, np.minimum(start + size, HEADROOM * highest))
+    return result
+
+
+def _about_level(price: Outlook, record: Record, wanted: np.ndarray) -> tuple[list[str], list[str]]:
+    known = np.flatnonzero(np.isfinite(record.series[0, :, 0]))
+    notes = [
+        f"The price level starts from that of {record.last_day(price.today)}. Its standard deviation is "
+        f"{price.spread[0]:.0%} at the horizon's start and {price.spread[-1]:.0%} at its end."
+    ]
+    if len(known) < ENOUGH:
+        notes.append(
+            f"With under two years of prices, that leans on a default: {PRICE.drift:.0%} a week ahead, "
+            f"growing to {np.sqrt(PRICE.variance(np.array(52))):.0%} a year ahead."
+        )
+    warnings = []
+    if wanted[0] <= known[-1]:
+        warnings.append(
+            "The history reaches past the horizon's start. The scenarios take the price level of about that time, "
+            "and draw on later weeks too, so they are no forecast. To replay the past, use a backtest."
+        )
+    return notes, warnings
