@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pricegrid.desk.acceptance import fit_acceptance as fit_acceptance
+    from pricegrid.desk.quoting import quote as quote
+    from pricegrid.desk.stresses import stress as stress
     from pricegrid.errors import InputError as InputError
     from pricegrid.exact.solving import solve as solve
     from pricegrid.files.case_file import read_case as read_case
@@ -13,6 +16,8 @@ if TYPE_CHECKING:
     from pricegrid.files.saved import save_result as save_result
     from pricegrid.files.scenario_table import read_scenarios as read_scenarios
     from pricegrid.files.scenario_table import write_scenarios as write_scenarios
+    from pricegrid.files.trade_tables import Book as Book
+    from pricegrid.files.trade_tables import Market as Market
     from pricegrid.history.history import History as History
     from pricegrid.local.slsqp import solve_local as solve_local
     from pricegrid.markets.series import read_load as read_load
@@ -27,8 +32,10 @@ if TYPE_CHECKING:
     from pricegrid.model.scenarios import Scenarios as Scenarios
     from pricegrid.model.terms import Block as Block
     from pricegrid.model.terms import Fee as Fee
+    from pricegrid.model.terms import Held as Held
     from pricegrid.model.terms import Product as Product
     from pricegrid.model.terms import Risk as Risk
+    from pricegrid.model.terms import Tariff as Tariff
     from pricegrid.report.page import write_report as write_report
     from pricegrid.studies.backtesting import backtest as backtest
     from pricegrid.studies.checking import check_scenarios as check_scenarios
@@ -44,12 +51,16 @@ if TYPE_CHECKING:
 else:
     # A name loads on first use, so that reading a file or printing help imports no solver and no plotting.
     _HOMES = {
+        "desk.acceptance": ["fit_acceptance"],
+        "desk.quoting": ["quote"],
+        "desk.stresses": ["stress"],
         "errors": ["InputError"],
         "exact.solving": ["solve"],
         "files.case_file": ["read_case"],
         "files.saved": ["load_result", "save_result"],
         "files.scenario_table": ["read_scenarios", "write_scenarios"],
         "markets.series": ["read_load", "read_spot"],
+        "files.trade_tables": ["Book", "Market"],
         "history.history": ["History"],
         "local.slsqp": ["solve_local"],
         "model.calendar": ["Calendar"],
@@ -57,7 +68,7 @@ else:
         "model.evaluation": ["evaluate"],
         "model.published": ["summer_week"],
         "model.scenarios": ["Scenarios"],
-        "model.terms": ["Block", "Fee", "Product", "Risk"],
+        "model.terms": ["Block", "Fee", "Held", "Product", "Risk", "Tariff"],
         "report.page": ["write_report"],
         "model.results": ["Evaluation", "LocalResult", "Result"],
         "studies.backtesting": ["backtest"],

@@ -89,7 +89,7 @@ def test_a_risk_neutral_plan_goes_all_the_way_to_a_vast_cap(week):
 
 
 def test_a_reduction_that_contradicts_the_evaluator_certifies_nothing(week, monkeypatch):
-    monkeypatch.setattr("pricegrid.model.evaluation._fees", lambda offer, price, load: np.zeros(len(load)))
+    monkeypatch.setattr("pricegrid.model.profit._fees", lambda offer, price, load: np.zeros(len(load)))
     with pytest.raises(RuntimeError, match="nothing is certified"):
         pg.solve(week)
 

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 import pricegrid as pg
+from pricegrid.cli.progress import progress_line
 from pricegrid.cli.shared import CASE, Commands, command, load_case, say, solve_flags, solve_options
 
 
@@ -36,18 +37,29 @@ def solve(arguments: Namespace) -> None:
     for path in arguments.out:
         saved.check_suffix(path)
     case = load_case(arguments, arguments.report, *arguments.out)
-    result = pg.solve(case, **solve_options(arguments))
+    interrupt = None
+    try:
+        with progress_line() as show:
+            result = pg.solve(case, progress=show, **solve_options(arguments, case))
+    except KeyboardInterrupt as stop:
+        if not hasattr(stop, "result"):
+            raise
+        interrupt, result = stop, stop.result
     for path in arguments.out:
         pg.save_result(result, path)
     if arguments.report:
         pg.write_report(case, result, arguments.report, source=arguments.case or "The published summer week")
-    print(saved.to_json(result) if arguments.json else result)
+    print(saved.to_json(result) if arguments.json else result, flush=True)
+    if interrupt:
+        raise interrupt
 
 
 def scenarios(arguments: Namespace) -> None:
     case = load_case(arguments, arguments.out)
-    by_calendar = any(terms.days or terms.hours or terms.months for terms in case.products.values())
-    pg.write_scenarios(case.scenarios, arguments.out, time=by_calendar)
+    traded = [*case.products.values(), *case.held.values()]
+    dated = any(t.days or t.hours or t.months or t.start or t.end or t.delivery for t in traded)
+    monthly = case.risk.hedge_ratio is not None or any(block.each for block in case.blocks.values())
+    pg.write_scenarios(case.scenarios, arguments.out, time=dated or monthly)
     count, periods = case.scenarios.spot.shape
     say(f"Wrote {count:,} scenarios of {periods:,} periods to {arguments.out}.", *case.scenarios.notes)
     say(*(f"Warning: {text}" for text in case.scenarios.warnings))

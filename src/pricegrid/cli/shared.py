@@ -28,7 +28,7 @@ def solve_flags(sub: ArgumentParser, with_grid: bool = True) -> None:
         flags.add_argument("--tick", type=float, metavar="T", help="every multiple of T (default: 0.01)")
     flags.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove (default: 1e-6)")
     flags.add_argument("--time-limit", type=float, metavar="SECONDS", help="then return the best plan and its bound")
-    flags.add_argument("--solver", metavar="SCIP|HIGHS", help="default: SCIP")
+    flags.add_argument("--solver", metavar="SCIP|HIGHS", help="default: HiGHS for a linear model, else SCIP")
 
 
 def grid_value(text: str) -> int | str:
@@ -47,9 +47,14 @@ def load_case(arguments: Namespace, *outputs: str | None) -> "pg.Case":
     return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
 
 
-def solve_options(arguments: Namespace) -> dict[str, Any]:
+def solve_options(arguments: Namespace, case: "pg.Case") -> dict[str, Any]:
+    """The flags, over the case file's [solve]. Either flag for the price levels overrides both keys."""
     names = "grid", "tick", "gap", "time_limit", "solver", "encoding", "screen"
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    flags = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    overridden = {"grid", "tick"} if flags.keys() & {"grid", "tick"} else set()
+    return {
+        name: value for name, value in case.settings.items() if hasattr(arguments, name) and name not in overridden
+    } | flags
 
 
 def say(*sentences: str) -> None:

@@ -35,7 +35,7 @@ def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | No
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"{arguments.plot}: the name does not show a format. End it in .png, .svg or .pdf.")
     case = load_case(arguments, arguments.out, arguments.plot)
-    table = run(case, jobs=arguments.jobs, **settings, **solve_options(arguments))
+    table = run(case, jobs=arguments.jobs, **settings, **solve_options(arguments, case))
     if arguments.out:
         disk.write_text(arguments.out, table.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
     if arguments.plot:

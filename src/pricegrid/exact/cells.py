@@ -1,32 +1,34 @@
-"""Cells: boxes of an offer's decisions, and the vertices whose hull encloses every plan inside.
+"""Cells: boxes of a sale's decisions.
 
 An array of cells is (cells, 3, 2): the low and high end of the price, the supply price and the forward
 load. A grid level is a cell whose two prices have no width. No cell has a knot inside.
+The forward load of each part is also held to that part's own cap.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from pricegrid.exact.grid import Axis, check_levels
-from pricegrid.exact.reduction import Ledger
-from pricegrid.model.checks import Curve
-from pricegrid.model.legs import Offer
+from pricegrid.exact.ledger import Ledger
+from pricegrid.model.sales import Sale
 
 PRICE, SUPPLY, FORWARD = range(3)
 MANY_PAIRS = 20_000  # beyond this, pairs of a price and a supply price start out grouped in cells
 
 
-def boxes(offer: Offer, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:
+def forward_range(sale: Sale) -> tuple[float, float]:
+    return 0, max(part.max_forward for part in sale.parts)
+
+
+def boxes(sale: Sale, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:
     """Cells from matching rows of intervals, each with the whole range of the forward load."""
-    return np.stack([prices, supplies, np.broadcast_to([0, offer.max_forward], prices.shape)], axis=1)
+    return np.stack([prices, supplies, np.broadcast_to(forward_range(sale), prices.shape)], axis=1)
 
 
-def point(offer: Offer, price: float, supply: float) -> np.ndarray:
-    return boxes(offer, np.full((1, 2), price), np.full((1, 2), supply))
+def point(sale: Sale, price: float, supply: float) -> np.ndarray:
+    return boxes(sale, np.full((1, 2), price), np.full((1, 2), supply))
 
 
-def cover(offer: Offer, axes: tuple[Axis, Axis], every_level: bool) -> np.ndarray:
+def cover(sale: Sale, axes: tuple[Axis, Axis], every_level: bool) -> np.ndarray:
     """Cells that together hold every choice. Of those with no acceptance at all, one stands for the rest."""
     price, supply = axes
     parts = price.intervals(8), supply.intervals(4)
@@ -35,8 +37,8 @@ def cover(offer: Offer, axes: tuple[Axis, Axis], every_level: bool) -> np.ndarra
         if every_level or pairs <= MANY_PAIRS or len(supply.levels) == 1:
             check_levels(pairs)
             parts = np.c_[price.levels, price.levels], np.c_[supply.levels, supply.levels]
-    cells = boxes(offer, np.repeat(parts[0], len(parts[1]), axis=0), np.tile(parts[1], (len(parts[0]), 1)))
-    customers, supplier = offer.acceptance(cells[:, PRICE]), offer.supplier_acceptance(cells[:, SUPPLY])
+    cells = boxes(sale, np.repeat(parts[0], len(parts[1]), axis=0), np.tile(parts[1], (len(parts[0]), 1)))
+    customers, supplier = sale.acceptance(cells[:, PRICE]), sale.supplier_acceptance(cells[:, SUPPLY])
     useful = customers.max(axis=1) * supplier.max(axis=1) > 0
     useful[useful.argmin()] = True
     return cells[useful]
@@ -109,7 +111,9 @@ def split_supply(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
     if not len(cells):
         return cells
     cells = _cut(cells, SUPPLY, axis, cells[:, SUPPLY].mean(axis=1, keepdims=True))
-    nearby = 2 * np.maximum(cells[:, FORWARD, 0], abs(ledger.offer.mean_load).max() or np.inf)  # a cap may be far
+    nearby = 2 * np.maximum(
+        cells[:, FORWARD, 0], abs(ledger.sale.parts[0].mean_load).max() or np.inf
+    )  # a cap may be far
     middle = np.where(is_wide(cells)[:, SUPPLY], np.minimum(cells[:, FORWARD].mean(axis=1), nearby), 0)
     return _cut(cells, FORWARD, Axis(0, np.inf, np.empty(0), None), middle[:, None])
 
@@ -119,34 +123,3 @@ def _cut(cells: np.ndarray, dimension: int, axis: Axis, cuts: np.ndarray) -> np.
     result = cells[parent]
     result[:, dimension] = parts
     return result
-
-
-@dataclass(frozen=True)
-class Vertices:
-    """Bézier control points. The arrays broadcast to (cells, price points, supply points).
-
-    Across a cell, acceptance × anything linear in a price is quadratic, and so lies in the hull of three
-    control points. Each acts like a plan with a ``share`` off the curve, at the fraction ``along`` of the
-    way through the cell's prices.
-    """
-
-    share: np.ndarray
-    along: np.ndarray
-    price: np.ndarray
-    supply: np.ndarray
-
-    @classmethod
-    def of(cls, offer: Offer, cells: np.ndarray) -> "Vertices":
-        customers, along, price = _controls(offer.acceptance, cells[:, PRICE])
-        supplier, _, supply = _controls(offer.supplier_acceptance, cells[:, SUPPLY])
-        return cls(customers[:, :, None] * supplier[:, None], along[:, :, None], price[:, :, None], supply[:, None])
-
-
-def _controls(curve: Curve, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    low, high = ends[:, :1], ends[:, 1:]
-    if (low == high).all():
-        return curve(low), np.zeros(low.shape), low
-    first, last = curve(low), curve(high)
-    middle = np.divide(first, first + last, out=np.zeros(low.shape), where=first > 0)
-    along = np.c_[0 * low, middle, np.ones(low.shape)]
-    return np.c_[first, (first + last) / 2, last], along, np.c_[low, low + middle * (high - low), high]

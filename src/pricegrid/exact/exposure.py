@@ -1,9 +1,11 @@
 """The matrix Q of the paper's risk term: E[xᵀΣx] = zᵀQz.
 
-The open position x is a sum of legs, each a decision in z times a profile over periods and scenarios.
-z holds the share of every offer (profile: −load), the volume of every offer, then that of every product.
+The open position x is a sum of the amounts in z, each times a profile over periods and scenarios. z holds the share of
+every sale (profile: −load, with losses), the forward volume of every part, then the volume of every trade.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -13,71 +15,100 @@ import scipy.sparse as sp
 from pricegrid.errors import InputError
 from pricegrid.model.case import Case
 from pricegrid.model.risk import banded_covariance, chunks
+from pricegrid.model.trades import delivery_matrix
 
 ROUNDING = 1e-11  # of an eigenvalue, once Q has a unit diagonal
 
 
-def exposure_matrix(case: Case) -> np.ndarray:
-    scenarios, covariance, offers = case.scenarios, case.risk.covariance, len(case.offers)
-    profiles = np.zeros((2 * offers + len(case.contracts), len(scenarios.block)))
-    for i, offer in enumerate(case.offers):
-        profiles[i, offer.periods] = -offer.mean_load
-        profiles[offers + i, offer.periods] = offer.max_forward > 0
-    for j, contract in enumerate(case.contracts):
-        profiles[2 * offers + j, contract.periods] = contract.cap > 0
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """A profile that differs by scenario, ``factor[s] · table[s, t]`` in ``periods``. It belongs to z[owner]."""
 
-    # Expected profiles are enough wherever one of the two legs is the same in every scenario.
+    owner: int
+    periods: np.ndarray
+    table: np.ndarray
+    factor: np.ndarray
+
+
+def exposure_matrix(case: Case) -> np.ndarray:
+    """Expected profiles give every entry but those between two uncertain profiles, which need second moments."""
+    scenarios, covariance, uncertain = case.scenarios, case.risk.covariance, _uncertain(case)
+    certain = [part.max_forward > 0 for part in case.parts] + [(t.low or t.high) and not t.shape for t in case.trades]
+    profiles = delivery_matrix([*case.parts, *case.trades], len(scenarios.block)) * np.array(certain, bool)[:, None]
+    profiles = np.r_[np.zeros((len(case.sales), len(scenarios.block))), profiles]
+    owns = np.zeros((len(profiles), len(uncertain)))
+    for i, each in enumerate(uncertain):
+        profiles[each.owner, each.periods] += (scenarios.probability * each.factor @ each.table)[each.periods]
+        owns[each.owner, i] = 1
+
     if isinstance(covariance, str) and covariance == "full":
         root = scenarios.spot - scenarios.probability @ scenarios.spot
         root *= np.sqrt(scenarios.probability)[:, None]  # Σ = rootᵀ·root
         projected = profiles @ root.T
         matrix = projected @ projected.T
-        loads = _by_scenarios(case, root) if len(root) <= root.shape[1] else _by_periods(case, root.T @ root)
+        if len(root) <= root.shape[1]:
+            moments = _by_scenarios(uncertain, scenarios.probability, root)
+        else:
+            moments = _by_periods(uncertain, scenarios.probability, root.T @ root)
     else:
         sigma: Any = covariance
         if isinstance(covariance, str):
             sigma = banded_covariance(scenarios.spot, scenarios.probability, covariance)
-        matrix = profiles @ sigma @ profiles.T
-        loads = _by_periods(case, sigma)
-    matrix[:offers, :offers] = loads
+        matrix, moments = profiles @ sigma @ profiles.T, _by_periods(uncertain, scenarios.probability, sigma)
+    matrix = np.where(np.outer(owns.any(axis=1), owns.any(axis=1)), owns @ moments @ owns.T, matrix)
     return (matrix + matrix.T) / 2
 
 
-def _by_scenarios(case: Case, root: np.ndarray) -> np.ndarray:
-    """E[load_iᵀ Σ load_j] for all offers, from the scenarios × scenarios products load_i·rootᵀ."""
-    scenarios, offers = case.scenarios, case.offers
-    roots = {offer.block: root.take(offer.periods, axis=1) for offer in offers}
-    result = np.zeros((len(offers), len(offers)))
-    for rows in chunks(len(root), len(root) * len(offers), values=6_000_000):
-        weight = np.sqrt(scenarios.probability[rows])[:, None]
-        products = np.empty((len(offers), len(weight), len(root)))
-        for offer, out in zip(offers, products, strict=True):
-            load = scenarios.loads[offer.customers][rows].take(offer.periods, axis=1)
-            np.matmul(weight * load, roots[offer.block].T, out=out)
-        flat = products.reshape(len(offers), -1)
+def _uncertain(case: Case) -> list[Uncertain]:
+    scenarios, found = case.scenarios, []
+    for i, sale in enumerate(case.sales):
+        for part in sale.parts:
+            found.append(Uncertain(i, part.periods, scenarios.loads[part.customers], -(1 + part.losses) * part.uptake))
+    for j, trade in enumerate(case.trades, start=len(case.sales) + len(case.parts)):
+        if trade.shape:
+            table = scenarios.shapes[trade.shape]
+            if trade.settle == "average":
+                table = np.broadcast_to(table[:, trade.periods].mean(axis=1, keepdims=True), table.shape)
+            found.append(Uncertain(j, trade.periods, table, np.ones(len(table))))
+    return found
+
+
+def _by_scenarios(profiles: Sequence[Uncertain], probability: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """E[x_iᵀ Σ x_j] for all profiles, from the scenarios × scenarios products x_i·rootᵀ."""
+    spans = {each.periods.tobytes(): each.periods for each in profiles}
+    roots = {key: root.take(periods, axis=1) for key, periods in spans.items()}
+    result = np.zeros((len(profiles), len(profiles)))
+    for rows in chunks(len(root), len(root) * len(profiles), values=6_000_000):
+        products = np.empty((len(profiles), len(probability[rows]), len(root)))
+        for each, out in zip(profiles, products, strict=True):
+            weight = (np.sqrt(probability[rows]) * each.factor[rows])[:, None]
+            np.matmul(weight * each.table[rows].take(each.periods, axis=1), roots[each.periods.tobytes()].T, out=out)
+        flat = products.reshape(len(profiles), -1)
         result += flat @ flat.T
     return result
 
 
-def _by_periods(case: Case, sigma: np.ndarray | sp.csr_array) -> np.ndarray:
-    """The same, as Σ times the loads' second moments, entry by entry, summed over each pair of offers."""
-    loads, probability, periods = case.scenarios.loads, case.scenarios.probability, sigma.shape[0]
-    member = {customers: np.zeros((len(case.offers), periods)) for customers in loads}
-    for i, offer in enumerate(case.offers):
-        member[offer.customers][i, offer.periods] = 1
-    result = np.zeros((len(case.offers), len(case.offers)))
-    for one, other in product(loads, repeat=2):
-        left, right = loads[one], loads[other]
+def _by_periods(profiles: Sequence[Uncertain], probability: np.ndarray, sigma: np.ndarray | sp.csr_array) -> np.ndarray:
+    """The same, as Σ times the second moments, entry by entry. Profiles cut from one table share that product."""
+    periods = sigma.shape[0]
+    sources: dict[tuple, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+    for i, each in enumerate(profiles):
+        relative = each.factor / each.factor[0]
+        source = each.table, relative, np.zeros((len(profiles), periods))
+        sources.setdefault((id(each.table), relative.tobytes()), source)[2][i, each.periods] = each.factor[0]
+    result = np.zeros((len(profiles), len(profiles)))
+    for (left, one, in_left), (right, other, in_right) in product(sources.values(), repeat=2):
+        weight = probability * one * other
         if sp.issparse(sigma):
             pairs = {0: (left, right), 1: (left[:, :-1], right[:, 1:]), -1: (left[:, 1:], right[:, :-1])}
             for lag, pair in pairs.items():
                 if sigma.diagonal(lag).any():
-                    band = sigma.diagonal(lag) * np.einsum("s,st,st->t", probability, *pair)
-                    result += member[one] @ sp.diags_array(band, offsets=lag) @ member[other].T
+                    band = sigma.diagonal(lag) * np.einsum("s,st,st->t", weight, *pair)
+                    result += in_left @ sp.diags_array(band, offsets=lag) @ in_right.T
         else:
             for rows in chunks(periods, max(left.shape)):
-                moments = left[:, rows].T * probability @ right
-                result += member[one][:, rows] @ (sigma[rows] * moments) @ member[other].T
+                moments = left[:, rows].T * weight @ right
+                result += in_left[:, rows] @ (sigma[rows] * moments) @ in_right.T
     return result
 
 
@@ -94,25 +125,24 @@ def factor(matrix: np.ndarray) -> np.ndarray:
     return (vectors[:, kept] * np.sqrt(values[kept])).T * size
 
 
-def own_curvature(matrix: np.ndarray, offers: int) -> np.ndarray:
-    """Return D, (offers, 2, 2): the largest multiple of each offer's own part of Q such that Q − D ⪰ 0.
+def own_curvature(matrix: np.ndarray, owned: Sequence[np.ndarray]) -> np.ndarray:
+    """Return D: the largest multiple of each sale's own part of Q such that Q − D ⪰ 0. ``owned`` are its places in z.
 
-    The risk then lies above its tangent by at least a term for each offer, which makes screening sharper.
-    If the blocks' risks are independent, D is all of Q.
+    The risk then lies above its tangent by at least a term for each sale, which makes screening sharper.
+    If the sales' risks are independent, D is all of Q.
     """
-    own = np.c_[np.arange(offers), offers + np.arange(offers)]
-    index = own[:, :, None], own[:, None, :]
+    own = np.zeros(matrix.shape, bool)
+    for places in owned:
+        own[np.ix_(places, places)] = True
     scaled = _unit_diagonal(matrix, np.sqrt(abs(matrix.diagonal())))
-    blocks = np.zeros_like(scaled)
-    blocks[index] = scaled[index]
     low, high, multiple = 0.0, 1.0, 1.0
     while high - low > 0.01:
-        if np.linalg.eigvalsh(scaled - multiple * blocks)[0] >= -1e-14:
+        if np.linalg.eigvalsh(scaled - multiple * own * scaled)[0] >= -1e-14:
             low = multiple
         else:
             high = multiple
         multiple = (low + high) / 2
-    return low * matrix[index]
+    return low * own * matrix
 
 
 def _unit_diagonal(matrix: np.ndarray, size: np.ndarray) -> np.ndarray:

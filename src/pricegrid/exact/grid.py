@@ -11,7 +11,7 @@ from pricegrid import limits
 from pricegrid.errors import InputError, suggestion
 from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.model.legs import Offer
+from pricegrid.model.sales import Sale
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """An axis for each offer's customer price and supply price, and the whole in words.
+    """An axis for each sale's customer price and supply price, and the whole in words.
 
     ``is_free``: every real price and supply price in the ranges is allowed.
     """
@@ -66,7 +66,7 @@ class Grid:
 
     @property
     def sizes(self) -> list[int]:
-        """The number of (price, supply price) pairs of each offer; 0 where a price is free."""
+        """The number of (price, supply price) pairs of each sale; 0 where a price is free."""
         return [0 if p.levels is None or q.levels is None else len(p.levels) * len(q.levels) for p, q in self.axes]
 
 
@@ -80,10 +80,10 @@ def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any =
         raise InputError(
             'supply_grid: give a number of levels, or {block: [prices]}. For any price, use grid="adaptive".'
         )
-    names = [offer.name for offer in case.offers]
+    names = [sale.name for sale in case.sales]
     for place, given in (("grid", grid), ("supply_grid", supply_grid)):
         for name in given.keys() - set(names) if isinstance(given, Mapping) else ():
-            raise InputError(f"{place}: the case has no block {name!r}. {suggestion(name, names)}")
+            raise InputError(f"{place}: the case has no block or tariff {name!r}. {suggestion(name, names)}")
 
     is_free = isinstance(grid, str) and supply_grid is None
     words = "at any prices in the ranges" if isinstance(grid, str) else "on this grid"
@@ -94,14 +94,12 @@ def make_grid(case: Case, grid: Any = None, tick: Any = None, supply_grid: Any =
     elif not isinstance(grid, Mapping):
         supply_grid = grid
     axes, count = [], 0
-    for offer in case.offers:
-        prices = _levels(offer, offer.price, grid, step, "grid", count)
-        supplies = _levels(offer, offer.supply_price, supply_grid, step, "supply_grid", count)
+    for sale in case.sales:
+        prices = _reachable(_levels(sale, sale.stated, grid, step, "grid", count), sale)
+        supplies = _levels(sale, sale.supply_price, supply_grid, step, "supply_grid", count)
         count += sum(len(levels) for levels in (prices, supplies) if levels is not None)
-        knots = np.concatenate([offer.acceptance.x, *(charge.band.x for charge in offer.charges)])
-        axes.append(
-            (Axis(*offer.price, knots, prices), Axis(*offer.supply_price, offer.supplier_acceptance.x, supplies))
-        )
+        knots = np.concatenate([sale.acceptance.x, *(charge.band.x for part in sale.parts for charge in part.charges)])
+        axes.append((Axis(*sale.price, knots, prices), Axis(*sale.supply_price, sale.supplier_acceptance.x, supplies)))
     return Grid(tuple(axes), words, is_free)
 
 
@@ -110,12 +108,25 @@ def check_levels(count: float) -> None:
     limits.check(count, limits.LEVELS, "grid: the price levels", remedy)
 
 
+def _reachable(levels: np.ndarray | None, sale: Sale) -> np.ndarray | None:
+    """The levels of a tariff's average price that its blocks' own ranges can make up."""
+    low, high = sale.price
+    if levels is None:
+        return None
+    if not len(kept := levels[(low <= levels) & (levels <= high)]):
+        raise InputError(
+            f"grid: the blocks of {sale.name} allow an average from {low:g} to {high:g} only, and no level lies "
+            "there. Use a finer grid."
+        )
+    return kept
+
+
 def _levels(
-    offer: Offer, ends: tuple[float, float], grid: Any, tick: float, place: str, so_far: int
+    sale: Sale, ends: tuple[float, float], grid: Any, tick: float, place: str, so_far: int
 ) -> np.ndarray | None:
     low, high = ends
-    if isinstance(grid, Mapping) and (offer.name in grid or low < high):
-        levels = _listed(grid.get(offer.name), ends, f"{place}.{offer.name}")
+    if isinstance(grid, Mapping) and (sale.name in grid or low < high):
+        levels = _listed(grid.get(sale.name), ends, f"{place}.{sale.name}")
         check_levels(so_far + len(levels))
         return levels
     if not isinstance(grid, str | Mapping | None):
@@ -131,7 +142,7 @@ def _levels(
         return np.unique(levels.clip(low, high))
     first, last = np.ceil(low / tick - 1e-7), np.floor(high / tick + 1e-7)
     if first > last:
-        raise InputError(f"tick: no multiple of {tick:g} lies in {offer.name}'s range [{low:g}, {high:g}]. Lower it.")
+        raise InputError(f"tick: no multiple of {tick:g} lies in {sale.name}'s range [{low:g}, {high:g}]. Lower it.")
     check_levels(so_far + last - first + 1)
     decimals = -int(Decimal(repr(tick)).as_tuple().exponent)
     return np.unique((np.arange(first, last + 1) * tick).round(decimals).clip(low, high)) + 0.0

@@ -1,4 +1,4 @@
-"""The continuous solves: the relaxation, and the best volumes at fixed prices. No bound rests on them."""
+"""Polish: the best volumes at fixed prices. No bound rests on these solves."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,84 +9,140 @@ import cvxpy as cp
 import numpy as np
 
 from pricegrid.exact.cells import point
-from pricegrid.exact.measures import Tangent
-from pricegrid.exact.program import Program
-from pricegrid.exact.reduction import Reduced
-from pricegrid.model.checks import Curve
+from pricegrid.exact.outcome import worst_scenarios
+from pricegrid.exact.program import Program, Solution, build
+from pricegrid.exact.reduction import PlanOutcome, Reduced
+from pricegrid.exact.tangent import Tangent
 from pricegrid.model.plan import Plan
 
 ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver's rounding from breaking it
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A feasible plan, its objective, and the tangent there."""
+    """A plan within the limits, its objective, and a tangent near it. ``price`` and ``supply`` are by sale."""
 
-    plan: Plan
+    price: np.ndarray
+    supply: np.ndarray
+    outcome: PlanOutcome
     objective: float
     tangent: Tangent
 
+    @property
+    def plan(self) -> Plan:
+        return self.outcome.plan
 
-def solve_continuous(program: Program, seconds: float = np.inf) -> bool:
+
+def solve_continuous(problem: cp.Problem, seconds: float = np.inf) -> bool:
     """Solve with Clarabel, and say whether that gave values."""
     for equilibrate in (True, False):  # its own scaling helps as a rule, and fails on far-off caps
         settings = ACCURACY | {"time_limit": max(seconds, 0), "equilibrate_enable": equilibrate}
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(cp.SolverError):
-            program.problem.solve(cp.CLARABEL, warm_start=False, ignore_dpp=True, **settings)
-            if program.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            problem.solve(cp.CLARABEL, warm_start=False, ignore_dpp=True, **settings)
+            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return True
     return False
 
 
 def polish(
-    reduced: Reduced, price: np.ndarray, supply: np.ndarray, unit: float, lots: np.ndarray | None = None
-) -> Candidate:
-    """The best plan at these prices. Products sold in lots are rounded from ``lots``, or from their best."""
-    offers, in_lots = reduced.case.offers, reduced.lots > 0
-    if lots is not None:
-        lots = reduced.case.purchasable(lots)
-        lots -= reduced.lots * (lots > reduced.caps * (1 + 1e-9))
-    program = Program(reduced, [*map(point, offers, price, supply)], unit, lots=lots)
-    if not solve_continuous(program):
-        # Take the better corner: no volumes, or all that gains on average. Without risk, that is the optimum.
-        gain = reduced.gains(Tangent(0, reduced.measure.probability), supply)
-        corners = [Plan(price, supply, *np.split(reduced.stated_caps * buy, [len(offers)])) for buy in (0, gain > 0)]
-        plan = max(corners, key=reduced.objective)
-        return Candidate(plan, reduced.objective(plan), Tangent(0, reduced.measure.probability))
-    products = program.products.value
-    if in_lots.any():
-        if lots is None:
-            return polish(reduced, price, supply, unit, products)
-        products = np.where(in_lots, lots, products)
+    reduced: Reduced,
+    price: np.ndarray,
+    supply: np.ndarray,
+    unit: float,
+    watched: np.ndarray | None,
+    proposal: Solution | None = None,
+) -> Candidate | None:
+    """The best plan found at these prices that keeps the limits, if there is one.
 
-    share, caps = program.share.value, reduced.stated_caps
-    forward = np.divide(program.volume.value, share, out=np.zeros(len(share)), where=share > 0)
-    volumes = np.r_[forward, products].clip(0, caps)
-    # An interior-point method stops just short of a bound. Go the rest of the way if that costs nothing.
-    near = 1e-6 * np.minimum(reduced.typical_load.min(), caps)
-    snapped = np.where(volumes <= near, 0, np.where(volumes >= caps * (1 - 1e-6), caps, volumes))
-    plan, tidy = (Plan(price, supply, *np.split(each, [len(offers)])) for each in (volumes, snapped))
-    objective = reduced.objective(plan)
-    if (value := reduced.objective(tidy)) >= objective - 1e-9 * unit:
-        plan, objective = tidy, value
-    return Candidate(plan, objective, program.objective.tangent())
+    Lots, and the choice between buying and selling, are those of the ``proposal``, or else rounded from the best
+    continuous volumes.
+    """
+    discrete = (reduced.lots > 0) | reduced.needs_side
+    tangent = None
+    if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, watched)):
+        proposal, tangent, watched = relaxed.solution(), relaxed.goal.tangent(), relaxed.model.watched
+    fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
+    program = _solved(fixed, price, supply, unit, watched)
+    plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
+    if proposal is not None:
+        plans += _plans(reduced, price, supply, proposal)
+    if not plans:
+        plans += _corners(reduced, price, supply)
 
-
-def overhedged(reduced: Reduced, loose: np.ndarray, unit: float) -> Iterator[Tangent]:
-    """Tangents at plans with too much of each ``loose`` volume, found by paying a falling bonus for it."""
-    offers, typical = reduced.case.offers, reduced.typical_volume
-    price = [_likeliest(offer.acceptance, offer.price) for offer in offers]
-    supply = [_likeliest(offer.supplier_acceptance, offer.supply_price) for offer in offers]
-    discount = [(q - offer.supply_price[0]) * len(offer.periods) for offer, q in zip(offers, supply, strict=True)]
-    program = Program(replace(reduced, reach=1e4 * typical), [*map(point, offers, price, supply)], unit)
-    plain, volumes = program.problem, program.legs[len(offers) :]
-    for size in (1e-1, 1e-2, 1e-3, 1e-4):
-        bonus = loose * (size * reduced.turnover / len(typical) / typical + np.r_[discount, 0 * reduced.lots])
-        program.problem = cp.Problem(cp.Maximize(plain.objective.expr + bonus / unit @ volumes), plain.constraints)
-        if solve_continuous(program):
-            yield replace(program.objective.tangent(), curvature=None)
+    outcomes = [each for plan in plans if reduced.policy.allows(each := PlanOutcome(reduced, plan))]
+    if not outcomes:
+        return None
+    values = np.array([reduced.measure.value(outcome) for outcome in outcomes])
+    # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
+    merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.allows(o, clearly=True) for o in outcomes])
+    first_good = int(np.argmax(merit >= merit.max() - 1e-9 * unit))
+    tangent = tangent or (program.goal.tangent() if program else Tangent(0, reduced.measure.probability))
+    return Candidate(price, supply, outcomes[first_good], float(values[first_good]), tangent)
 
 
-def _likeliest(acceptance: Curve, ends: tuple[float, float]) -> float:
-    prices = np.r_[ends, acceptance.x.clip(*ends)]
-    return prices[acceptance(prices).argmax()]
+def _solved(
+    reduced: Reduced, price: np.ndarray, supply: np.ndarray, unit: float, watched: np.ndarray | None
+) -> Program | None:
+    """Solve at fixed prices, adding rows to the tail until none is missed."""
+    if (floor := reduced.policy.floor) is not None:
+        reduced = replace(reduced, policy=replace(reduced.policy, floor=floor + FLOOR_MARGIN * unit))
+    while True:
+        program = build(reduced, [*map(point, reduced.case.sales, price, supply)], unit, watched)
+        if not solve_continuous(program.problem):
+            return None
+        if watched is None or not program.missed().any():
+            return program
+        watched = watched | program.missed() | worst_scenarios(program.model.profit.value, reduced.most_odds)
+
+
+def _with_discrete_choices(reduced: Reduced, volumes: np.ndarray) -> Reduced:
+    low, high, volumes = reduced.low.copy(), reduced.high.copy(), reduced.case.purchasable(volumes)
+    in_lots, side = reduced.lots > 0, reduced.needs_side
+    low[reduced.trades] = np.where(in_lots, volumes, np.where(side & (volumes >= 0), 0, low[reduced.trades]))
+    high[reduced.trades] = np.where(in_lots, volumes, np.where(side & (volumes < 0), 0, high[reduced.trades]))
+    return replace(reduced, low=low, high=high)
+
+
+def _plans(reduced: Reduced, price: np.ndarray, supply: np.ndarray, solution: Solution) -> Iterator[Plan]:
+    """The solution as a plan: first with volumes moved onto any bound that they nearly touch, then as it is.
+
+    An interior-point method stops just short of a bound.
+    """
+    low, high = _stated_range(reduced)
+    sales, size = reduced.case.sales, reduced.typical_volume
+    forward = (
+        solution.forward
+        * np.array([s.share(p, q) > 0 for s, p, q in zip(sales, price, supply, strict=True)])[reduced.owner]
+    )
+    exact = np.r_[forward, reduced.case.purchasable(solution.volumes)].clip(low, high)
+    tidy = np.where(abs(exact) <= 1e-6 * np.minimum(size.min(), high - low), 0, exact)
+    for end in (low, high):
+        tidy = np.where(abs(exact - end) <= 1e-6 * abs(end), end, tidy)
+    groups = solution.groups
+    for end in ("low", "high"):
+        ends = [getattr(sale.split, end) for sale in sales]
+        groups = [np.where(abs(t - e) <= 1e-6 * abs(e), e, t) for t, e in zip(groups, ends, strict=True)]
+    yield _plan(reduced, price, supply, tidy, groups)
+    yield _plan(reduced, price, supply, exact, solution.groups)
+
+
+def _corners(reduced: Reduced, price: np.ndarray, supply: np.ndarray) -> Iterator[Plan]:
+    """Without a solver: trade nothing, or all that gains on average. If risk has no weight, that is the optimum."""
+    (low, high), flat = _stated_range(reduced), [None] * len(price)
+    nothing = _plan(reduced, price, supply, np.clip(0, low, high), flat)
+    buying, selling = reduced.gains(Tangent(0, reduced.measure.probability), nothing.supply)
+    yield nothing
+    yield _plan(reduced, price, supply, np.where(buying > 0, high, np.where(selling > 0, low, 0)).clip(low, high), flat)
+
+
+def _stated_range(reduced: Reduced) -> np.ndarray:
+    """(2, parts + trades): the case's own range of each forward load, then of each trade."""
+    return np.transpose([*((0, cap) for cap in reduced.caps), *((t.low, t.high) for t in reduced.case.trades)])
+
+
+def _plan(reduced: Reduced, price: np.ndarray, supply: np.ndarray, volumes: np.ndarray, groups: list) -> Plan:
+    sales = reduced.case.sales
+    prices = reduced.by_part([sale.split.prices(p, t) for sale, p, t in zip(sales, price, groups, strict=True)])
+    supplies = reduced.by_part([sale.supply_prices(q) for sale, q in zip(sales, supply, strict=True)])
+    return Plan(prices, supplies, *np.split(volumes, [len(reduced.caps)]))

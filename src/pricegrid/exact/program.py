@@ -1,191 +1,217 @@
-"""The one model builder: choose a cell for each offer, and volumes, under any risk measure.
+"""The one model builder: choose a cell for each sale, and volumes, under any risk measure and limits.
 
 On grid levels the model is exact. On wider cells it is a relaxation, so its bound holds for every price
-in them. Without an ``encoding``, an offer may mix its cells, which is the continuous relaxation.
+in them. Without an ``encoding``, a sale may mix its cells, which is the continuous relaxation.
+
+With w the weights on the vertices, all that the objective reads is linear:
+
+    share      a = Σ w·a                          revenue    Σ_groups weight·r = Σ w·a·P,   a·low ≤ r ≤ a·high
+    forward    Σ w·a·least ≤ y ≤ Σ w·a·most       profit[s] = load[s]·r − cost[s]·a + fees[s] + hedges[s]
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-import reformulations as rf
-from pricegrid.exact.cells import FORWARD, PRICE, Vertices, is_wide
-from pricegrid.exact.reduction import Ledger, Reduced
+from pricegrid.exact.cells import PRICE, is_wide
+from pricegrid.exact.choices import Choices
+from pricegrid.exact.fee_model import expected_fees, fees_by_scenario
+from pricegrid.exact.measures import Objective
+from pricegrid.exact.outcome import Model, Profit
+from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.sparse import summing
 
-# A row for each vertex of every cell.
-VERTEX = np.dtype(
-    [(name, int) for name in ("offer", "cell")]
-    + [(name, float) for name in ("share", "along", "price", "supply", "low", "high", "least", "most")]
-    + [(name, float) for name in ("least_volume", "most_volume")]
-)
+Linear: TypeAlias = cp.Expression | np.ndarray  # what is known stays an array, and needs no compiling
 
 
+@dataclass(frozen=True)
+class Solution:
+    """By sale: the heaviest ``cells``, and the mean ``price`` and ``supply`` price. The rest is as in a ``Plan``.
+
+    ``groups`` holds each sale's group prices t.
+    """
+
+    cells: np.ndarray
+    price: np.ndarray
+    supply: np.ndarray
+    groups: list[np.ndarray]
+    forward: np.ndarray
+    volumes: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
-    """The CVXPY ``problem``, with money in ``unit``s. ``lots`` fixes the volume of products sold in lots."""
+    """A CVXPY ``problem`` that maximises ``goal``, with money in the ``model``'s unit."""
 
-    def __init__(
-        self,
-        reduced: Reduced,
-        cells: list[np.ndarray],
-        unit: float,
-        encoding: str | None = None,
-        lots: np.ndarray | None = None,
-    ) -> None:
-        self.reduced, self.cells, self.unit = reduced, np.concatenate(cells), unit
-        self.vertices = v = _vertices(reduced, cells)
-        self.constraints: list[cp.Constraint] = []
-        self.weights = self._choose([len(each) for each in cells], encoding)
-        self.share = self._defined(summing(v["offer"], v["share"]) @ self.weights)
-        self.volume, self.supply_cost = self._buy_forward()
-        self.products = self._buy_products(encoding is not None, lots)
-        self.legs = cp.hstack([self.share, self.volume, self.products])
-        self.objective = reduced.measure.model(self, unit)
-        self.problem = cp.Problem(cp.Maximize(self.objective.value), self.constraints + self.objective.constraints)
-
-    @cached_property
-    def mean(self) -> cp.Expression:
-        """The expected profit."""
-        v, probability = self.vertices, self.reduced.measure.probability
-        margin = np.empty(len(v))
-        for ledger, own in self._by_offer():
-            margin[own] = v["price"][own] * (probability @ ledger.load) - probability @ ledger.cost
-            for table, fee in zip(ledger.fees, ledger.expected_fees, strict=True):
-                mix = table.ceiling(v["low"][own], v["high"][own], v["along"][own])
-                margin[own] += sum(part * fee(decided, price) for decided, price, part in mix)
-        return (v["share"] * margin @ self.weights + self._hedges(probability[None])[0]) / self.unit
-
-    @cached_property
-    def profit(self) -> cp.Expression:
-        """The profit in each scenario. On a wide cell its fees are the most that any price there earns."""
-        v, ledgers = self.vertices, self.reduced.ledgers
-        load, cost = np.transpose([each.load for each in ledgers]), np.transpose([each.cost for each in ledgers])
-        revenue = self._defined(summing(v["offer"], v["share"] * v["price"]) @ self.weights)
-        fees = self._fees(highest=True)
-        if not self.reduced.measure.monotone and is_wide(self.cells)[:, PRICE].any():
-            highest, fees = fees, self.unit * cp.Variable(len(load))
-            self.constraints += [(highest - fees) / self.unit >= 0, (fees - self._fees(False)) / self.unit >= 0]
-        return (load @ revenue - cost @ self.share + fees + self._hedges(sp.eye_array(len(load)))) / self.unit
+    reduced: Reduced
+    choices: Choices
+    weights: Linear
+    revenue: Linear
+    model: Model
+    goal: Objective
+    problem: cp.Problem
 
     @property
     def is_well_scaled(self) -> bool:
         """Solvers have been seen to prove wrong bounds once a cap is about 1e8 times the load."""
-        v, typical = self.vertices, self.reduced.typical_load
-        return bool((v["most_volume"] <= 1e6 * typical[v["offer"]]).all())
+        purchases = self.choices.purchases
+        return bool((purchases["largest"] <= 1e6 * self.reduced.typical_volume[purchases["part"]]).all())
 
-    def mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """After a solve: each offer's heaviest cell, its mean price, and its mean supply price."""
-        v, weights = self.vertices, np.maximum(self.weights.value, 0)
-        price, supply = (summing(v["offer"], v[name]) @ weights for name in ("price", "supply"))
-        on_cell = summing(v["cell"]) @ weights
-        heaviest = [v["cell"][own][on_cell[v["cell"][own]].argmax()] for _, own in self._by_offer()]
-        return self.cells[heaviest], price, supply
+    def solution(self) -> Solution:
+        reduced, v, purchases = self.reduced, self.choices.vertices, self.choices.purchases
+        weights = np.maximum(_value(self.weights), 0)
+        share, forward, volumes = np.split(
+            self.model.amounts.value, np.cumsum([len(reduced.ledgers), len(reduced.caps)])
+        )
+        supply = np.bincount(purchases["part"], purchases["supply"] * weights[purchases["vertex"]])
+        revenue = np.split(_value(self.revenue), np.cumsum([len(s.split.weight) for s in reduced.case.sales[:-1]]))
+        share = np.maximum(share, 1e-12)
+        return Solution(
+            self.choices.heaviest(weights),
+            np.bincount(v["sale"], v["price"] * weights),
+            supply[[sale.members[0] for sale in reduced.case.sales]],
+            [r / a for r, a in zip(revenue, share, strict=True)],
+            forward / share[reduced.owner],
+            volumes,
+        )
 
-    def _choose(self, sizes: list[int], encoding: str | None) -> cp.Expression:
-        v = self.vertices
-        if encoding is None:
-            if len(v) == len(sizes):
-                return cp.Constant(np.ones(len(v)))
-            weights = cp.Variable(len(v), nonneg=True)
-            self.constraints.append(summing(v["offer"]) @ weights == 1)
-            return weights
-        chosen, constraints = rf.sos1(sizes, encoding)
-        self.constraints += constraints
-        if len(v) == len(self.cells):
-            return chosen
-        weights = cp.Variable(len(v), bounds=[0, 1])
-        self.constraints.append(summing(v["cell"]) @ weights == chosen)
-        return weights
-
-    def _buy_forward(self) -> tuple[cp.Expression, cp.Expression]:
-        """The volume y = a·L of each offer, and the cost of all. y is split by supply price, so q·y is linear."""
-        v = self.vertices
-        keys = np.c_[v["offer"], v["supply"], v["least"], v["most"]]
-        parts, part = np.unique(keys, axis=0, return_inverse=True)
-        owner, part = parts[:, 0].astype(int), part.ravel()
-        typical, periods = self.reduced.typical_load, np.array([each.periods for each in self.reduced.ledgers])
-        bought = cp.Variable(len(parts))
-        least, most = (summing(part, v[end] / typical[v["offer"]]) for end in ("least_volume", "most_volume"))
-        self.constraints += [least @ self.weights <= bought, bought <= most @ self.weights]
-        cost = parts[:, 1] * (typical * periods)[owner]
-        if len(parts) == len(typical):
-            return cp.multiply(typical, bought), cost @ bought
-        volume = cp.multiply(typical, self._defined(summing(owner) @ bought))
-        return volume, self.unit * self._defined(cost / self.unit @ bought)
-
-    def _buy_products(self, whole: bool, fixed: np.ndarray | None) -> cp.Expression:
-        reduced = self.reduced
-        if not len(reduced.caps):
-            return cp.Constant(np.zeros(0))
-        in_lots, typical = reduced.lots > 0, reduced.typical_load.max()
-        volume = typical * cp.Variable(len(in_lots), bounds=[0 * reduced.caps, reduced.caps / typical])
-        if in_lots.any() and (whole or fixed is not None):
-            lot = reduced.lots[in_lots]
-            count = cp.Variable(len(lot), integer=True) if fixed is None else fixed[in_lots] / lot
-            self.constraints.append(volume[in_lots] / lot == count)
-        return volume
-
-    def _hedges(self, rows: np.ndarray) -> cp.Expression:
-        """What forward purchases and products earn against the spot price, for weightings of scenarios."""
-        spot = np.transpose([ledger.spot for ledger in self.reduced.ledgers])
-        gain = rows @ spot @ self.volume - self.supply_cost
-        return gain + rows @ self.reduced.payoff @ self.products if self.products.size else gain
-
-    def _fees(self, highest: bool) -> cp.Expression:
-        """Fees by scenario, sparsely: each bin of deviations times the share of the vertices that charge it."""
-        bins, entering, first = [], [], []
-        for ledger, own in self._by_offer():
-            v = self.vertices[own]
-            for table in ledger.fees:
-                terms = (table.ceiling if highest else table.floor)(v["low"], v["high"], v["along"])
-                decided, price = (np.concatenate([term[k] for term in terms]) for k in (0, 1))
-                share = np.concatenate([part * v["share"] for _, _, part in terms])
-                cuts, bin_of = np.unique(table.cut(decided), return_inverse=True)
-                amount, count = table.bins(cuts)
-                widest = table.charge.band(price).max() or 1
-                free = [(-widest * count, share * table.charge.band(price) / widest)]
-                for matrix, mass in [(amount, share), *(free if table.charge.continuous else [])]:
-                    at = bin_of, np.tile(own, len(terms))
-                    bins.append(table.charge.rate * matrix)
-                    entering.append(sp.csr_array((mass, at), (len(cuts), len(self.vertices))))
-                    first.append(np.arange(len(cuts)) == 0)
-        if not bins:
-            return cp.Constant(np.zeros(len(self.reduced.payoff)))
-        follows = ~np.concatenate(first)
-        charged = cp.Variable(len(follows))
-        later = np.flatnonzero(follows)
-        step = sp.eye_array(len(follows)) - sp.csr_array((np.ones(len(later)), (later, later - 1)), charged.shape * 2)
-        self.constraints.append(step @ charged == sp.vstack(entering) @ self.weights)
-        return sp.hstack(bins) @ charged
-
-    def _defined(self, expression: cp.Expression) -> cp.Expression:
-        """A variable equal to a long sum, so that the sum enters the model only once."""
-        if expression.is_constant():
-            return cp.Constant(expression.value)
-        variable = cp.Variable(expression.shape)
-        self.constraints.append(variable == expression)
-        return variable
-
-    def _by_offer(self) -> list[tuple[Ledger, np.ndarray]]:
-        return [(each, np.flatnonzero(self.vertices["offer"] == i)) for i, each in enumerate(self.reduced.ledgers)]
+    def missed(self) -> np.ndarray:
+        """After a solve: the scenarios that belong in the tail and have no row."""
+        return self.model.tail.missed() if self.reduced.has_tail else np.zeros(len(self.model.most), bool)
 
 
-def _vertices(reduced: Reduced, cells: list[np.ndarray]) -> np.ndarray:
-    tables, before = [], 0
-    for i, (ledger, own) in enumerate(zip(reduced.ledgers, cells, strict=True)):
-        v = Vertices.of(ledger.offer, own)
-        table = np.empty(v.share.shape, VERTEX)
-        table["offer"], table["cell"] = i, before + np.arange(len(own))[:, None, None]
-        table["share"], table["along"], table["price"], table["supply"] = v.share, v.along, v.price, v.supply
-        table["low"], table["high"] = own[:, PRICE].T[..., None, None]
-        table["least"], table["most"] = own[:, FORWARD].T[..., None, None]
-        reach, least, most = reduced.reach[i], v.share * table["least"], v.share * table["most"]
-        table["least_volume"] = np.minimum(least, reach)
-        table["most_volume"] = np.where(most.max(axis=(1, 2), keepdims=True) > 2 * reach, reach, most)
-        _, across, up = np.indices(table.shape)
-        wide = is_wide(own).T[..., None, None]
-        tables.append(table[(wide[0] | (across == 0)) & (wide[1] | (up == 0))])
-        before += len(own)
-    return np.concatenate(tables)
+def build(
+    reduced: Reduced,
+    cells: Sequence[np.ndarray],
+    unit: float,
+    watched: np.ndarray | None = None,
+    encoding: str | None = None,
+    whole: np.ndarray | None = None,
+) -> Program:
+    """``watched`` scenarios get a row in the tail. Each row of ``whole`` @ the trades' volumes must be an integer."""
+    choices, probability = Choices.of(reduced, cells), reduced.measure.probability
+    v, (weights, constraints) = choices.vertices, choices.weights(encoding)
+    share = _defined(summing(v["sale"], v["share"]) @ weights, constraints)
+    revenue = _revenue(reduced, share, summing(v["sale"], v["share"] * v["price"]) @ weights, constraints)
+    forward, supply_cost = _forwards(reduced, choices, weights, unit, constraints)
+    traded, sold = _trades(reduced, whole, constraints)
+
+    sales, size = reduced.ledgers, reduced.typical_volume
+    terms: list[tuple[np.ndarray, Linear]] = [  # money by scenario, and what multiplies it
+        (np.hstack([ledger.group_load for ledger in sales]), revenue),
+        (-np.transpose([ledger.cost for ledger in sales]), share),
+        (reduced.spot * size[: len(reduced.caps)], forward),
+        (np.full((len(probability), 1), -unit), supply_cost),
+        (reduced.payoff * size[reduced.trades], traded),
+        (-reduced.spread * size[reduced.trades], sold),
+    ]
+    fees = v["share"] * expected_fees(sales, choices)
+    mean = _joined([*((probability[None] @ table, x) for table, x in terms), (fees[None], weights)], unit)
+    amounts = cp.multiply(np.r_[np.ones(len(sales)), size], cp.hstack([share, forward, traded]))
+
+    def profit() -> Profit:
+        return _joined([*terms, _fees(reduced, choices, weights, unit, constraints)], unit)
+
+    model = Model(mean.table[0] @ mean.factors, amounts, unit, profit, reduced.most_odds, watched)
+    goal = reduced.goal(model)
+    problem = cp.Problem(cp.Maximize(goal.value), constraints + goal.constraints)
+    return Program(reduced, choices, weights, revenue, model, goal, problem)
+
+
+def _revenue(reduced: Reduced, share: Linear, average: Linear, constraints: list[cp.Constraint]) -> Linear:
+    """r = a·t for each group's price t. ``average`` is a·P, which settles r unless a tariff's split is free."""
+    splits = [sale.split for sale in reduced.case.sales]
+    if not any(split.is_free for split in splits):
+        return _defined(average, constraints)
+    sale = np.repeat(np.arange(len(splits)), [len(split.weight) for split in splits])
+    weight, low, high = np.concatenate([(split.weight, split.low, split.high) for split in splits], axis=1)
+    revenue, free = cp.Variable(len(sale)), np.array([split.is_free for split in splits])[sale]
+    constraints += [
+        summing(sale, weight) @ revenue == average,
+        cp.multiply(low[free], share[sale[free]]) <= revenue[free],
+        revenue[free] <= cp.multiply(high[free], share[sale[free]]),
+    ]
+    return revenue
+
+
+def _forwards(
+    reduced: Reduced, choices: Choices, weights: Linear, unit: float, constraints: list[cp.Constraint]
+) -> tuple[Linear, Linear]:
+    """Each part's y = a·L in typical volumes, and the cost of all. y is split by supply price, so q·y is linear."""
+    rows, size = choices.purchases, reduced.typical_volume
+    keys, piece = np.unique(
+        np.c_[rows["part"], rows["supply"], rows["least"], rows["most"]], axis=0, return_inverse=True
+    )
+    part, at, shape = keys[:, 0].astype(int), (piece.ravel(), rows["vertex"]), (len(keys), len(choices.vertices))
+    if not rows["largest"].any():
+        return np.zeros(len(reduced.caps)), np.zeros(1)
+    fewest, largest = (sp.csr_array((rows[end] / size[rows["part"]], at), shape) for end in ("fewest", "largest"))
+    bought = cp.Variable(len(keys))
+    constraints += [bought >= (fewest @ weights if rows["fewest"].any() else 0), bought <= largest @ weights]
+    cost = (keys[:, 1] * size[part] * reduced.periods[part] / unit)[None] @ bought
+    if len(keys) == len(reduced.caps):
+        return bought, cost
+    return _defined(summing(part) @ bought, constraints), _defined(cost, constraints)
+
+
+def _trades(reduced: Reduced, whole: np.ndarray | None, constraints: list[cp.Constraint]) -> tuple[Linear, Linear]:
+    """Each trade's volume v in typical volumes, and the part max(−v, 0) that pays the spread."""
+    size = reduced.typical_volume[reduced.trades]
+    low, high = reduced.low[reduced.trades] / size, reduced.high[reduced.trades] / size
+    if not (free := low < high).any():
+        return low, np.maximum(-low, 0)
+    each = sp.eye_array(len(free), format="csc")
+    volume = each[:, free] @ cp.Variable(free.sum(), bounds=[low[free], high[free]]) + np.where(free, 0, low)
+    if whole is not None and len(whole):
+        constraints.append(whole * size @ volume == cp.Variable(len(whole), integer=True))
+    if not (two_way := free & (low < 0) & reduced.spread.any(axis=0)).any():
+        return volume, np.where(free, 0, np.maximum(-low, 0))
+    sold = cp.Variable(two_way.sum(), bounds=[0 * low[two_way], -low[two_way]])
+    bought, sides = volume[two_way] + sold, reduced.needs_side[two_way]
+    constraints.append(bought >= 0)
+    if (one_way := high[two_way] <= 0).any():
+        constraints.append(bought[one_way] <= 0)
+    if sides.any():
+        sells = cp.Variable(sides.sum(), integer=whole is not None, bounds=[0, 1])
+        constraints.append(sold[sides] <= cp.multiply(-low[two_way][sides], sells))
+        constraints.append(bought[sides] <= cp.multiply(high[two_way][sides], 1 - sells))
+    return volume, each[:, two_way] @ sold + np.where(free, 0, np.maximum(-low, 0))
+
+
+def _fees(
+    reduced: Reduced, choices: Choices, weights: Linear, unit: float, constraints: list[cp.Constraint]
+) -> tuple[np.ndarray, Linear]:
+    """On a wide cell, the most that fees can be. A measure that may prefer less gets any value between the extremes."""
+    table, charged, linking = fees_by_scenario(reduced.ledgers, choices, weights, highest=True)
+    constraints += linking
+    if reduced.measure.is_monotone or not table.size or not is_wide(choices.cells)[:, PRICE].any():
+        return table, charged
+    lowest, least_charged, linking = fees_by_scenario(reduced.ledgers, choices, weights, highest=False)
+    fees = cp.Variable(len(table))
+    constraints += [*linking, lowest / unit @ least_charged <= fees, fees <= table / unit @ charged]
+    return unit * np.eye(len(table)), fees
+
+
+def _joined(terms: Sequence[tuple[np.ndarray, Linear]], unit: float) -> Profit:
+    """Σ table @ factors / unit as one product. All that is known goes into a single column."""
+    known = sum((table @ x for table, x in terms if isinstance(x, np.ndarray)), np.zeros(len(terms[0][0])))
+    unknown = [(table, x) for table, x in terms if not isinstance(x, np.ndarray)]
+    table = np.column_stack([*(table for table, _ in unknown), known]) / unit
+    return Profit(table, cp.hstack([*(x for _, x in unknown), np.ones(1)]))
+
+
+def _defined(expression: Linear, constraints: list[cp.Constraint]) -> Linear:
+    """A variable equal to a long sum, so that the sum enters the model only once."""
+    if isinstance(expression, np.ndarray):
+        return expression
+    variable = cp.Variable(expression.shape)
+    constraints.append(variable == expression)
+    return variable
+
+
+def _value(expression: Linear) -> np.ndarray:
+    return expression if isinstance(expression, np.ndarray) else expression.value

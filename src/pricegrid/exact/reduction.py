@@ -1,160 +1,169 @@
-"""A case with its periods summed out. With share a, volume y = a·L and product volumes v, in scenario s:
+"""A case with its periods summed out. With v the trades' volumes, in scenario s:
 
-profit[s] = Σ_offers a·(p·load[s] − cost[s] + fees[s](p)) + y·(spot[s] − q·periods)  +  payoff[s]·v
+profit[s] = Σ_sales (the profit in its ``Ledger``)  +  payoff[s]·v − spread[s]·max(−v, 0)
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pricegrid.exact.fees import FeeTable, Schedule
-from pricegrid.exact.measures import Expectation, Tangent, measure_of
+from pricegrid.exact.ledger import Ledger
+from pricegrid.exact.measures import Expectation, Objective, measure_of
+from pricegrid.exact.outcome import Model
+from pricegrid.exact.policy import Policy
+from pricegrid.exact.tangent import Tangent
 from pricegrid.model.case import Case
-from pricegrid.model.legs import Offer
 from pricegrid.model.plan import Plan
-from pricegrid.model.scenarios import Scenarios
-
-
-@dataclass(frozen=True, eq=False)
-class Ledger:
-    """An offer's Σ load, Σ spot·load and Σ spot, each (scenarios,), and its fees with their expectations."""
-
-    offer: Offer
-    load: np.ndarray
-    cost: np.ndarray
-    spot: np.ndarray
-    fees: tuple[FeeTable, ...]
-    probability: np.ndarray
-
-    @classmethod
-    def of(cls, offer: Offer, scenarios: Scenarios) -> "Ledger":
-        load = scenarios.loads[offer.customers].take(offer.periods, axis=1)
-        spot = scenarios.spot.take(offer.periods, axis=1)
-        fees = tuple(FeeTable.of(c, c.sign * (load - offer.benchmark), offer.price) for c in offer.charges if c.rate)
-        return cls(offer, load.sum(axis=1), np.vecdot(spot, load), spot.sum(axis=1), fees, scenarios.probability)
-
-    @cached_property
-    def expected_fees(self) -> list[Schedule]:
-        return [table.weighted(self.probability) for table in self.fees]
-
-    def weighted_fees(self, weights: np.ndarray) -> list[Schedule]:
-        return self.expected_fees if weights is self.probability else [t.weighted(weights) for t in self.fees]
-
-    def clear_of_jumps(self, price: float, decimals: int) -> float:
-        """Round a price, keeping to its side of any jump and far enough from it for any arithmetic to agree."""
-        step = 10.0**-decimals
-        options = (price + step * np.array([0, -1, 1, -2, 2])).round(decimals).clip(*self.offer.price)
-        safe = np.ones(len(options), bool)
-        for table in self.fees:
-            for nudge in (-step / 4, step / 4):
-                safe &= table.charge.continuous | (table.cut(options + nudge) == table.cut(price))
-        return float(options[safe.argmax()])
-
-    @property
-    def periods(self) -> int:
-        return len(self.offer.periods)
+from pricegrid.model.trades import settlement
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """The ledgers, the ``payoff`` (scenarios, products) of one MWh a period, and the risk measure.
+    """All that the search needs to know of a case.
 
-    ``reach`` is a ceiling on each volume (the offers' y, then the products), on top of the caps.
+    Attributes:
+        payoff: (scenarios, trades), what one unit earns if it is bought.
+        spread: (scenarios, trades), how much less selling one earns than minus that.
+        low, high: (parts + trades,), the range of each *volume*: a part's y = a·L, then a trade's v. A part's y is
+            also held to a times its cap, so its ``high`` is infinite until the search proves a ceiling.
     """
 
     case: Case
     ledgers: tuple[Ledger, ...]
     payoff: np.ndarray
+    spread: np.ndarray
     measure: Expectation
-    reach: np.ndarray
+    policy: Policy
+    low: np.ndarray
+    high: np.ndarray
 
     @classmethod
     def of(cls, case: Case) -> "Reduced":
-        spot = case.scenarios.spot
-        payoff = [(spot.take(c.periods, axis=1) - c.price).sum(axis=1) for c in case.contracts]
-        measure = measure_of(case)
-        ledgers = tuple(Ledger.of(offer, case.scenarios) for offer in case.offers)
-        reach = np.full(len(ledgers) + len(payoff), np.inf)
-        return cls(case, ledgers, np.reshape(payoff, (len(payoff), len(spot))).T, measure, reach)
+        measure, ledgers = measure_of(case), tuple(Ledger.of(sale, case.scenarios) for sale in case.sales)
+        value, energy = settlement(case.trades, case.scenarios)
+        price, bid, low, high = np.reshape([(t.price, t.bid, t.low, t.high) for t in case.trades], (-1, 4)).T
+        low, high = np.r_[np.zeros(len(case.parts)), low], np.r_[np.full(len(case.parts), np.inf), high]
+        return cls(case, ledgers, value - price * energy, (price - bid) * energy, measure, Policy.of(case), low, high)
 
     def varied(self, case: Case) -> "Reduced":
-        """Reuse the sums for a case that differs only in its supply prices or its risk weight."""
-        if case.risk.weight and self.case.risk.weight:
-            measure = copy(self.measure)
-            measure.weight = case.risk.weight
-        else:
-            measure = measure_of(case)
-        ledgers = (replace(ledger, offer=offer) for ledger, offer in zip(self.ledgers, case.offers, strict=True))
-        return replace(self, case=case, ledgers=tuple(ledgers), measure=measure)
+        """For a case that differs only in its supply prices or its risk weight. The sums are reused if they can be."""
+        if case.scenarios.spot is not self.case.scenarios.spot:
+            return Reduced.of(case)
+        ledgers = (replace(ledger, sale=sale) for ledger, sale in zip(self.ledgers, case.sales, strict=True))
+        return replace(self, case=case, ledgers=tuple(ledgers), measure=measure_of(case, self.measure))
+
+    @property
+    def trades(self) -> slice:
+        """Where the trades stand among the volumes."""
+        return slice(len(self.case.parts), None)
+
+    @property
+    def has_tail(self) -> bool:
+        return self.measure.has_tail or self.policy.floor is not None
+
+    @cached_property
+    def most_odds(self) -> np.ndarray:
+        """(scenarios,): the most weight that each can have in the tail."""
+        return self.measure.probability / (1 - self.measure.level)
 
     @cached_property
     def caps(self) -> np.ndarray:
-        return np.minimum([contract.cap for contract in self.case.contracts], self.reach[len(self.ledgers) :])
+        """(parts,): the caps on the forward loads."""
+        return np.array([part.max_forward for part in self.case.parts])
 
     @cached_property
-    def stated_caps(self) -> np.ndarray:
-        """The case's caps on forward loads, then on products."""
-        return np.array([o.max_forward for o in self.case.offers] + [c.cap for c in self.case.contracts])
+    def owner(self) -> np.ndarray:
+        """(parts,): the sale that each belongs to."""
+        return self.by_part([np.full(len(sale.parts), i) for i, sale in enumerate(self.case.sales)])
+
+    @cached_property
+    def spot(self) -> np.ndarray:
+        """(scenarios, parts): Σ spot."""
+        return self.by_part([ledger.spot.T for ledger in self.ledgers]).T
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        return self.by_part([ledger.periods for ledger in self.ledgers])
+
+    def by_part(self, by_sale: list[np.ndarray]) -> np.ndarray:
+        """Join each sale's values for its own parts, in the order of the case's parts."""
+        return np.concatenate(by_sale)[np.argsort(np.concatenate([sale.members for sale in self.case.sales]))]
 
     @cached_property
     def lots(self) -> np.ndarray:
-        return np.array([contract.lot for contract in self.case.contracts])
+        return np.array([trade.lot for trade in self.case.trades])
 
     @cached_property
-    def typical_load(self) -> np.ndarray:
-        """The unit in which a solver sees each offer's volume."""
-        return np.array([abs(o.mean_load).mean() or o.max_forward or 1 for o in self.case.offers])
+    def needs_side(self) -> np.ndarray:
+        """(trades,): whether a model could gain by buying and selling at once, and so must choose between them."""
+        two_way = (self.low[self.trades] < 0) & (self.high[self.trades] > 0)
+        varies = np.ptp(self.spread, axis=0) > 0
+        return two_way & ((self.spread < 0).any(axis=0) | (varies & (not self.measure.is_monotone)))
 
     @cached_property
     def typical_volume(self) -> np.ndarray:
-        """The same, followed by the unit of each product."""
-        return np.r_[self.typical_load, np.full(len(self.lots), self.typical_load.max())]
+        """(parts + trades,): the unit in which a solver sees each volume."""
+        loads = np.array([abs(part.mean_load).mean() or part.max_forward or 1 for part in self.case.parts])
+        served = np.zeros(len(self.case.scenarios.block))
+        for part, load in zip(self.case.parts, loads, strict=True):
+            served[part.periods] += load
+        peaks = {name: abs(shape[:20]).max() or 1 for name, shape in self.case.scenarios.shapes.items()}
+        return np.r_[loads, [served.max() / (peaks[trade.shape] if trade.shape else 1) for trade in self.case.trades]]
 
     @cached_property
     def turnover(self) -> float:
         """The size of the sums of money involved, for scaling."""
-        return max(1, sum(max(map(abs, each.offer.price)) * abs(each.load).mean() for each in self.ledgers))
+        return max(1, sum(max(map(abs, each.sale.price)) * abs(each.load).mean(axis=0).sum() for each in self.ledgers))
 
-    def gains(self, tangent: Tangent, supply: np.ndarray) -> np.ndarray:
-        """What one more unit of each volume adds to a tangent's bound, at these supply prices."""
-        payoffs = [each.spot - q * each.periods for each, q in zip(self.ledgers, supply, strict=True)]
-        slope = 0 if tangent.slope is None else tangent.slope[len(self.ledgers) :]
-        return tangent.weights @ np.c_[np.transpose(payoffs), self.payoff] - slope
+    def gains(self, tangent: Tangent, supply: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What buying, and what selling, one unit of each volume adds to a tangent's bound. ``supply`` is by part."""
+        weights, slope = tangent.weights, 0 if tangent.slope is None else tangent.slope[len(self.ledgers) :]
+        buying = np.r_[weights @ self.spot - weights.sum() * supply * self.periods, weights @ self.payoff] - slope
+        return buying, -buying - np.r_[0 * supply, weights @ self.spread]
 
     def objective(self, plan: Plan) -> float:
         return float(self.measure.value(PlanOutcome(self, plan)))
 
+    def goal(self, model: Model) -> Objective:
+        """The measure and the limits, on a model."""
+        goal = self.policy.applied(self.measure.model(model), model)
+        return replace(goal, constraints=[*goal.constraints, model.tail.rows]) if self.has_tail else goal
+
 
 @dataclass(frozen=True)
 class PlanOutcome:
-    """A plan's legs, expected profit and profit by scenario. Each is worked out only if the measure asks."""
+    """A plan's ``Outcome``. Each figure is worked out only if a measure or a limit asks for it."""
 
     reduced: Reduced
     plan: Plan
 
     @cached_property
-    def legs(self) -> np.ndarray:
-        plan, offers = self.plan, self.reduced.case.offers
-        share = np.array([o.share(p, q) for o, p, q in zip(offers, plan.price, plan.supply, strict=True)])
-        return np.r_[share, share * plan.forward, plan.products]
+    def average(self) -> np.ndarray:
+        return np.array([sale.average(self.plan.price) for sale in self.reduced.case.sales])
+
+    @cached_property
+    def amounts(self) -> np.ndarray:
+        plan, sales = self.plan, self.reduced.case.sales
+        share = np.array([s.share(p, plan.supply[s.members[0]]) for s, p in zip(sales, self.average, strict=True)])
+        return np.r_[share, share[self.reduced.owner] * plan.forward, plan.volumes]
 
     @cached_property
     def mean(self) -> float:
-        prices = zip(self.reduced.ledgers, self.plan.price, strict=True)
+        prices = zip(self.reduced.ledgers, self.average, strict=True)
         fees = [sum(fee(p, p) for fee in ledger.expected_fees) for ledger, p in prices]
         return self.reduced.measure.probability @ self._profit(fees)
 
     @cached_property
     def profit(self) -> np.ndarray:
-        prices = zip(self.reduced.ledgers, self.plan.price, strict=True)
+        prices = zip(self.reduced.ledgers, self.average, strict=True)
         return self._profit([sum(table.by_scenario(p) for table in ledger.fees) for ledger, p in prices])
 
     def _profit(self, fees: list) -> np.ndarray:
-        plan = self.plan
-        total = self.reduced.payoff @ plan.products
-        for i, ledger in enumerate(self.reduced.ledgers):
-            hedge = plan.forward[i] * (ledger.spot - plan.supply[i] * ledger.periods)
-            total += self.legs[i] * (plan.price[i] * ledger.load - ledger.cost + fees[i] + hedge)
+        reduced, plan = self.reduced, self.plan
+        forward = self.amounts[len(reduced.ledgers) :][: len(plan.forward)]
+        total = reduced.spot @ forward - plan.supply * reduced.periods @ forward
+        total += reduced.payoff @ plan.volumes - reduced.spread @ np.maximum(-plan.volumes, 0)
+        for ledger, share, own_fees in zip(reduced.ledgers, self.amounts, fees, strict=False):
+            total += share * (ledger.load @ plan.price[ledger.sale.members] - ledger.cost + own_fees)
         return total

@@ -1,15 +1,27 @@
-"""An offer's part of a tangent bound: its score on cells, and its highest score anywhere."""
+"""A sale's part of a tangent bound: its score on cells, and its highest score anywhere."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pricegrid.exact.cells import FORWARD, PRICE, Vertices, can_split, corners, is_wide, split_price, split_supply
+from pricegrid.exact.cells import (
+    FORWARD,
+    PRICE,
+    can_split,
+    corners,
+    forward_range,
+    is_wide,
+    split_price,
+    split_supply,
+)
+from pricegrid.exact.fees import Schedule
 from pricegrid.exact.grid import Axis
-from pricegrid.exact.measures import Tangent
+from pricegrid.exact.ledger import Ledger
 from pricegrid.exact.reduction import Reduced
+from pricegrid.exact.tangent import Tangent
+from pricegrid.exact.vertices import Vertices
 
-MOST_CELLS = 40_000  # at once, in one offer: past this the peak is left looser, and stays valid
+MOST_CELLS = 40_000  # at once, in one sale: past this the peak is left looser, and stays valid
 
 
 @dataclass(frozen=True)
@@ -20,45 +32,62 @@ class Peak:
     choices: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
 class Scorer:
-    """Scores the cells of offer ``i`` under one tangent."""
+    """One sale's terms in a tangent. With its ledger's sums weighted over scenarios, and the slope taken off:
 
-    def __init__(self, reduced: Reduced, i: int, tangent: Tangent) -> None:
-        self.ledger = ledger = reduced.ledgers[i]
-        weights, own = tangent.weights, [i, len(reduced.ledgers) + i]
-        slope = np.zeros(2) if tangent.slope is None else tangent.slope[own]
-        self.load, self.periods = weights @ ledger.load, ledger.periods * weights.sum()
-        self.cost, self.spot = weights @ ledger.cost + slope[0], weights @ ledger.spot - slope[1]
-        self.centre = np.zeros(2) if tangent.centre is None else tangent.centre[own]
-        self.curvature = None if tangent.curvature is None else tangent.curvature[i]
-        self.reach = reduced.reach[i]
+    score = a·(load·t − cost + fees(P)) + Σ_parts y·(spot − q·periods) − δᵀ·curvature·δ,    0 ≤ y ≤ ``reach``
+    """
+
+    ledger: Ledger
+    load: np.ndarray
+    cost: float
+    spot: np.ndarray
+    periods: np.ndarray
+    wanted_fees: list[Schedule]  # in the scenarios with a positive weight
+    unwanted_fees: list[Schedule]  # in those with a negative one, which variance can give
+    centre: np.ndarray | None
+    curvature: np.ndarray | None
+    reach: np.ndarray
+
+    @classmethod
+    def of(cls, reduced: Reduced, i: int, tangent: Tangent) -> "Scorer":
+        ledger, weights = reduced.ledgers[i], tangent.weights
+        own = np.r_[i, len(reduced.ledgers) + ledger.sale.members]
+        slope = np.zeros(len(own)) if tangent.slope is None else tangent.slope[own]
         negative = (weights < 0).any()
-        self.wanted_fees = ledger.weighted_fees(np.maximum(weights, 0) if negative else weights)
-        self.unwanted_fees = ledger.weighted_fees(np.minimum(weights, 0)) if negative else []
+        return cls(
+            ledger,
+            load=weights @ ledger.group_load,
+            cost=weights @ ledger.cost + slope[0],
+            spot=weights @ ledger.spot - slope[1:],
+            periods=ledger.periods * weights.sum(),
+            wanted_fees=ledger.weighted_fees(np.maximum(weights, 0) if negative else weights),
+            unwanted_fees=ledger.weighted_fees(np.minimum(weights, 0)) if negative else [],
+            centre=None if tangent.centre is None else tangent.centre[own],
+            curvature=None if tangent.curvature is None else tangent.curvature[np.ix_(own, own)],
+            reach=reduced.high[ledger.sale.members],
+        )
 
     def ceiling(self, cells: np.ndarray) -> np.ndarray:
-        """At least the score of every plan in each cell; for a cell without width, exactly the best."""
-        v = Vertices.of(self.ledger.offer, cells)
-        per_share = v.price * self.load - self.cost + self._fees(cells, v.along)
-        per_volume = self.spot - v.supply * self.periods
-        least, most = cells[:, FORWARD, 0, None, None], cells[:, FORWARD, 1, None, None]
-        constant = 0
+        """At least the score of every plan in each cell.
+
+        Once revenue, fees and curvature are each bounded by a line, the score is linear in the plan's place among
+        the cell's vertices, and so is highest at one of them.
+        """
+        v = Vertices.of(self.ledger.sale, cells)
+        per_share = self._revenue(cells, v.price) - self.cost + self._fees(cells, v.along)
+        per_volume, constant = self.spot - v.supply * self.periods, 0.0
         if self.curvature is not None:
-            # The curvature term is concave, so its own tangent at the cell's best guess lies above it.
-            (aa, ay), (_, yy) = self.curvature
-            share, gain = (each.mean(axis=(1, 2), keepdims=True) for each in (v.share, per_volume))
-            da = share - self.centre[0]
-            volume = np.clip(self.centre[1] + (gain / 2 - ay * da) / (yy or 1), least * share, most * share)
-            volume = np.minimum(volume, self.reach)
-            dy = volume - self.centre[1]
-            pull_a, pull_y = aa * da + ay * dy, ay * da + yy * dy
-            per_share, per_volume = per_share - 2 * pull_a, per_volume - 2 * pull_y
-            constant = pull_a * (2 * share - da) + pull_y * (2 * volume - dy)
-        score = v.share * (per_share + per_volume * np.where(per_volume > 0, most, least)) + constant
-        if self.reach == np.inf:
-            return score.max(axis=(1, 2))
-        within_reach = v.share * per_share + np.maximum(per_volume, 0) * self.reach + constant
-        return np.minimum(score.max(axis=(1, 2)), within_reach.max(axis=(1, 2)))
+            slope, constant = self._curvature_line(v, per_volume, self.curvature)
+            per_share, per_volume = per_share - slope[..., 0], per_volume - slope[..., 1:]
+        hedges = v.share[..., None] * per_volume * np.where(per_volume > 0, v.most, v.least)
+        rest = v.share * per_share + constant
+        ceiling = (rest + hedges.sum(axis=-1)).max(axis=(1, 2))
+        if (limited := np.isfinite(self.reach)).any():
+            hedges[..., limited] = np.maximum(per_volume[..., limited], 0) * self.reach[limited]
+            ceiling = np.minimum(ceiling, (rest + hedges.sum(axis=-1)).max(axis=(1, 2)))
+        return ceiling
 
     def real(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best corner of each cell, and its score."""
@@ -79,7 +108,7 @@ class Scorer:
         ]
 
     def peak(self, cells: np.ndarray, ceilings: np.ndarray, axes: tuple[Axis, Axis], tolerance: float) -> Peak:
-        """Branch and bound over this one offer, until the ceiling is within ``tolerance`` of a real score."""
+        """Branch and bound over this one sale, until the ceiling is within ``tolerance`` of a real score."""
         if not is_wide(cells).any():
             return Peak(ceilings.max(), self._ranked(cells, ceilings))
         found, best, closed = [], -np.inf, -np.inf
@@ -95,10 +124,18 @@ class Scorer:
             ceilings = self.ceiling(cells)
 
     def _ranked(self, points: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        ranks = np.unique(np.geomspace(1, len(scores), 12).astype(int)) - 1
+        ranks = np.unique((len(scores) ** np.linspace(0, 1, 12)).round().astype(int)) - 1
         choices = points[np.argsort(-scores)[ranks]]
-        choices[:, FORWARD] = 0, self.ledger.offer.max_forward
+        choices[:, FORWARD] = forward_range(self.ledger.sale)
         return choices
+
+    def _revenue(self, cells: np.ndarray, price: np.ndarray) -> np.ndarray:
+        """A line in the average price above the best load·t, which touches it in the middle of each cell."""
+        split = self.ledger.sale.split
+        if not split.is_free:
+            return self.load[0] * price
+        constant, slope = split.ceiling(self.load, cells[:, PRICE].mean(axis=1)[:, None, None])
+        return constant + slope * price
 
     def _fees(self, cells: np.ndarray, along: np.ndarray) -> np.ndarray | float:
         """The most that the weighted fees can be: under a negative weight, the least counts."""
@@ -106,3 +143,17 @@ class Scorer:
         mixes = [(fee, table.ceiling(*where)) for fee, table in zip(self.wanted_fees, tables, strict=True)]
         mixes += [(fee, table.floor(*where)) for fee, table in zip(self.unwanted_fees, tables, strict=False)]
         return sum(part * fee(decided, price) for fee, mix in mixes for decided, price, part in mix)
+
+    def _curvature_line(self, v: Vertices, per_volume: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return (slope, c) with −δᵀ·curvature·δ ≤ c − slope·z for all amounts z.
+
+        The term is concave, so its own tangent anywhere lies above it. It is taken at each cell's mean share and the
+        volumes that are best there.
+        """
+        assert self.centre is not None
+        share, gain = v.share.mean(axis=(1, 2), keepdims=True)[..., None], per_volume.mean(axis=(1, 2), keepdims=True)
+        own = curvature.diagonal()[1:]
+        best = self.centre[1:] + (gain / 2 - curvature[0, 1:] * (share - self.centre[0])) / np.where(own > 0, own, 1)
+        guess = np.concatenate([share, np.minimum(best.clip(v.least * share, v.most * share), self.reach)], axis=-1)
+        pull = (guess - self.centre) @ curvature
+        return 2 * pull, np.vecdot(pull, guess + self.centre)

@@ -1,7 +1,7 @@
 """``solve``: from a case to a plan with its proof."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from inspect import signature
 from time import perf_counter
 from typing import Any
@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricegrid.errors import InputError
+from pricegrid.exact.feasible import feasible_plan
 from pricegrid.exact.grid import Grid, make_grid
+from pricegrid.exact.integer import Show
+from pricegrid.exact.reach import prove_ceilings
 from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.screening import Screen
-from pricegrid.exact.search import Search
+from pricegrid.exact.relaxation import tighten
+from pricegrid.exact.screening import rule_out
+from pricegrid.exact.search import all_cells, begin, rounds
+from pricegrid.exact.state import State, Task
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.results import Result
+from pricegrid.model.results import ModelSize, Result, Round
 
 Levels = int | Mapping[str, ArrayLike]
 SMALLEST_GAP = 1e-9
@@ -32,24 +37,30 @@ def solve(
     tick: float | None = None,
     gap: float = 1e-6,
     time_limit: float | None = None,
-    solver: str = "SCIP",
+    solver: str = "auto",
     encoding: str = "auto",
     screen: bool = True,
     supply_grid: Levels | None = None,
+    progress: Callable[[float, float], None] | None = None,
 ) -> Result:
     """Find the best prices and purchases, and prove it.
 
     Args:
-        grid: a number of evenly spaced levels, ends included; {block: prices}; or ``"adaptive"`` for any
+        grid: a number of evenly spaced levels, ends included; {block or tariff: prices}; or ``"adaptive"`` for any
             real price. By default, every multiple of ``tick`` in each range.
         tick: the step between prices, 0.01 by default.
         gap: stop at (bound − objective) / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
         time_limit: seconds for the search. A first plan and its bounds are always completed.
-        solver: ``SCIP`` or ``HIGHS``.
+        solver: ``SCIP``, ``HIGHS``, or ``auto``: HiGHS if the model is linear, and otherwise SCIP.
         encoding: a method of ``reformulations.sos1``.
         screen: False gives the whole grid to the solver. It is slower and reaches the same optimum.
         supply_grid: the levels of supply prices that are given as a range. By default they follow
             ``grid`` or ``tick``.
+        progress: called now and then with the best objective and the bound so far.
+
+    Raises:
+        InputError: also if no plan keeps the case's limits. It names the limit and the best that can be reached.
+        KeyboardInterrupt: after Ctrl-C. If a plan was found by then, the exception's ``result`` holds it.
     """
     started = perf_counter()
     options = Options.of(
@@ -63,7 +74,7 @@ def solve(
         screen=screen,
         supply_grid=supply_grid,
     )
-    return solve_reduced(Reduced.of(case), options, started)
+    return solve_reduced(Reduced.of(case), options, started, progress)
 
 
 @dataclass(frozen=True)
@@ -89,53 +100,94 @@ class Options:
             make_grid(case, given["grid"], given["tick"], given["supply_grid"]),
             max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
             np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
-            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
+            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS", "auto")),
             checks.choice(given["encoding"], "encoding", ENCODINGS),
             bool(given["screen"]),
         )
 
 
-def solve_reduced(reduced: Reduced, options: Options, started: float) -> Result:
-    grid = options.grid
-    screen = Screen(reduced, grid, options.gap, started + options.time_limit, options.screen)
-    search = Search(screen, options.solver, options.encoding, started)
-    search.run()
-    timed_out = screen.seconds_left <= 0
-    anywhere = search.bound if grid.is_free else _continuous_bound(reduced, screen, grid)
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. ``result`` is the best plan so far, with bounds that hold."""
 
-    evaluation = evaluate_plan(reduced.case, screen.best.plan)
-    objective, bound = evaluation.objective, min(search.bound, anywhere)
+    def __init__(self, result: Result) -> None:
+        super().__init__("The best plan so far is this exception's result: in a notebook, sys.last_value.result.")
+        self.result = result
+
+
+def solve_reduced(reduced: Reduced, options: Options, started: float, progress: Show | None = None) -> Result:
+    solver = options.solver if options.solver != "auto" else "HIGHS" if reduced.measure.is_linear else "SCIP"
+    task = Task(options.grid, options.gap, started + options.time_limit, solver, options.encoding, options.screen)
+    cells = all_cells(reduced, task)
+    state = begin(reduced, task, cells, feasible_plan(reduced, task, cells))
+    history: list[Round] = []
+    size, interrupted = ModelSize(), False
+    try:
+        for run in rounds(state, progress):
+            state, size, interrupted = run.state, max(size, run.size), run.was_interrupted
+            if (
+                not history
+                or run.size.levels
+                or (state.objective, max(state.bound, state.objective)) != history[-1][2:4]
+            ):
+                history.append(_round(state, started))
+            if progress:
+                progress(*history[-1][2:4])
+    except KeyboardInterrupt:
+        interrupted = True
+    stopped_by = "interrupted" if interrupted else "time_limit" if task.seconds_left <= 0 else "precision_limit"
+    if interrupted:
+        state = replace(state, task=replace(task, deadline=0))
+    result = _certified(reduced, state, stopped_by, size, tuple(history) or (_round(state, started),), started)
+    if interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _round(state: State, started: float) -> Round:
+    prices = {part.name: float(p) for part, p in zip(state.reduced.case.parts, state.best.plan.price, strict=True)}
+    return Round(
+        state.size, prices, state.objective, float(max(state.bound, state.objective)), perf_counter() - started
+    )
+
+
+def _certified(
+    reduced: Reduced, state: State, stopped_by: str, size: ModelSize, history: tuple[Round, ...], started: float
+) -> Result:
+    """The result, once the evaluator has agreed with the search."""
+    task, grid = state.task, state.task.grid
+    anywhere = state.bound if grid.is_free else _continuous_bound(reduced, state)
+    evaluation = evaluate_plan(reduced.case, state.best.plan)
+    objective, bound = evaluation.objective, min(state.bound, anywhere)
     rounding = 1e-7 * max(abs(objective), reduced.turnover)
-    if not (abs(objective - screen.objective) <= rounding and objective <= bound + rounding):
+    if not (abs(objective - state.objective) <= rounding and objective <= bound + rounding):
         raise RuntimeError(
-            f"The evaluator ({objective!r}) contradicts the search ({screen.objective!r}, bound {bound!r}), "
+            f"The evaluator ({objective!r}) contradicts the search ({state.objective!r}, bound {bound!r}), "
             "so nothing is certified. This is a fault in pricegrid: please report it with the case."
         )
     bound = float(max(bound, objective))
     gap = (bound - objective) / max(1, abs(objective))
     return Result(
         **vars(evaluation),
-        status="optimal" if gap <= options.gap else "time_limit" if timed_out else "precision_limit",
+        status="optimal" if gap <= task.gap else stopped_by,
         bound=bound,
         gap=gap,
         continuous_bound=float(max(anywhere, bound)),
         grid=grid.words,
         levels=sum(grid.sizes) if all(grid.sizes) else 0,
-        solver=options.solver,
-        model=search.model,
+        solver=task.solver,
+        model=size,
         seconds=perf_counter() - started,
-        rounds=tuple(search.rounds),
+        rounds=history,
     )
 
 
-def _continuous_bound(reduced: Reduced, screen: Screen, grid: Grid) -> float:
-    """A tangent bound over all real prices."""
-    wide = Screen(reduced, make_grid(reduced.case, "adaptive"), max(screen.gap, 1e-6), screen.deadline)
-    wide.best = screen.best
-    wide.rein_in()
-    wide.scan(screen.sharpest)
-    if screen.sharpest is not screen.best.tangent and not wide.finished:
-        wide.scan(screen.best.tangent)
-    if (min(grid.sizes) < COARSE or not screen.active) and not wide.finished:
-        wide.tighten()
+def _continuous_bound(reduced: Reduced, state: State) -> float:
+    """A tangent bound over all real prices. A tangent holds for every plan, on the grid or off it."""
+    task = replace(state.task, grid=make_grid(reduced.case, "adaptive"), gap=max(state.task.gap, 1e-6), screens=True)
+    wide = prove_ceilings(State(task, reduced, all_cells(reduced, task), state.best, state.tightest))
+    wide, _ = rule_out(wide, state.tightest)
+    if state.tightest is not state.best.tangent and not wide.is_finished:
+        wide, _ = rule_out(wide, state.best.tangent)
+    if (min(state.task.grid.sizes) < COARSE or not state.task.screens) and not wide.is_finished:
+        wide = tighten(wide)
     return wide.bound

@@ -6,14 +6,19 @@ from pathlib import Path
 from pricegrid.errors import InputError, inside, suggestion
 from pricegrid.files.history_section import CALENDAR, from_history
 from pricegrid.files.scenario_table import read_scenarios, respelled
-from pricegrid.files.settings import file_path, numbers_in, read_toml, require, section, table, unquoted
+from pricegrid.files.settings import file_path, numbers_in, read_toml, section, table, unquoted
+from pricegrid.files.trade_tables import Book, Market
 from pricegrid.model.case import Case
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.terms import Block, Fee, Product, Risk
+from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Tariff
 from pricegrid.tables import disk
+from pricegrid.tables.stamps import read_date
 
 FORMAT = 1
-SECTIONS = ("format", "scenarios", "history", "horizon", "risk", "blocks", "classes", "products")
+SECTIONS: tuple[str, ...] = ("format", "scenarios", "history", "horizon", "risk", "blocks", "classes", "products")
+SECTIONS += ("tariffs", "held", "book", "market", "solve")
+SETTINGS = ("gap", "time_limit", "tick", "grid", "solver")
+TEXT = ["blocks", "delivery", "start", "end", "shape", *CALENDAR]  # the keys of an instrument that are no numbers
 TERMS = [field.name for field in fields(Block)]
 
 
@@ -32,23 +37,58 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         if not blocks:
             raise InputError("blocks: there are none. Add one, such as [blocks.peak].")
         terms = _terms(blocks, classes)
-        risk = Risk(**numbers_in(section(top.get("risk", {}), "risk", [f.name for f in fields(Risk)]), "risk"))
-        products = {
-            name: Product(**given | numbers_in(given, f"products.{name}", but=["blocks", *CALENDAR]))
-            for name, given in _each(top, "products", [f.name for f in fields(Product)], ["price", "cap"]).items()
+        risk = Risk(**numbers_in(section(top.get("risk", {}), "risk", _keys(Risk)), "risk"))
+        products = _instruments(top, "products", Product, ["price"])
+        held = _instruments(top, "held", Held, ["price", "volume"])
+        tariffs = {
+            name: Tariff(**given | numbers_in(given, f"tariffs.{name}", but=["blocks"]))
+            for name, given in _each(top, "tariffs", _keys(Tariff), ["price", "acceptance"]).items()
         }
+        market, book = _market(top, folder), _book(top, folder)
+        for place, own, rows in (("products", products, market.quotes), ("held", held, book.trades)):
+            for name in own.keys() & (rows or {}).keys():
+                raise InputError(f"{place}.{name}: {rows.places[name]} has this name too. Keep one of the two.")
+        settings = numbers_in(section(top.get("solve", {}), "solve", SETTINGS), "solve")
         if scenarios is None:
             if ("scenarios" in top) == ("history" in top):
                 raise InputError("scenarios: give either [scenarios] with a file, or [history] with a [horizon].")
             scenarios = (_from_table if "scenarios" in top else from_history)(top, blocks, classes, folder)
         for name in classes.keys() - getattr(scenarios, "loads", classes).keys():
             raise InputError(f"classes.{name}: the scenarios have no load for it. Add a column load_{name}.")
-        return Case(scenarios, terms, risk, products)
+        return Case(
+            scenarios, terms, risk, products, held=held, tariffs=tariffs, market=market, book=book, settings=settings
+        )
 
 
 def _each(top: dict, name: str, known: list[str], required: list[str] | None = None) -> dict[str, dict]:
     tables = table(top.get(name, {}), name)
     return {key: section(value, f"{name}.{key}", known, required or ()) for key, value in tables.items()}
+
+
+def _keys(kind: type) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _instruments(top: dict, name: str, kind: type, required: list[str]) -> dict:
+    result = {}
+    for label, given in _each(top, name, _keys(kind), required).items():
+        days = {key: read_date(given[key], f"{name}.{label}.{key}") for key in given.keys() & {"start", "end"}}
+        result[label] = kind(**given | numbers_in(given, f"{name}.{label}", but=TEXT) | days)
+    return result
+
+
+def _market(top: dict, folder: Path) -> Market:
+    given = section(top.get("market", {}), "market", _keys(Market))
+    if "quotes" in given:
+        given["quotes"] = file_path(given["quotes"], folder, "market.quotes")
+    if isinstance(word := given.get("calibrate"), str):
+        given["calibrate"] = {"true": True, "false": False}.get(word.casefold(), word)
+    return Market(**given | numbers_in(given, "market", but=["quotes", "calibrate", "currency"]))
+
+
+def _book(top: dict, folder: Path) -> Book:
+    given = section(top.get("book", {}), "book", _keys(Book))
+    return Book(**{key: file_path(name, folder, f"book.{key}") for key, name in given.items()})
 
 
 def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block]:
@@ -67,10 +107,9 @@ def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block
 
 
 def _block(given: dict, place: str) -> Block:
-    require(given, place, ["price", "acceptance"])
-    terms = numbers_in(given, place, but=[*CALENDAR, "load", "blocks"])
-    for side in terms.keys() & {"overuse", "underuse"}:
-        fee = section(terms[side], f"{place}.{side}", [field.name for field in fields(Fee)], ["band", "rate"])
+    terms = numbers_in(given, place, but=[*CALENDAR, "load", "blocks", "overuse", "underuse"])
+    for side in given.keys() & {"overuse", "underuse"}:
+        fee = section(given[side], f"{place}.{side}", _keys(Fee), ["band", "rate"])
         terms[side] = Fee(**numbers_in(fee, f"{place}.{side}"))
     return Block(**terms)
 

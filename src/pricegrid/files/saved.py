@@ -11,15 +11,19 @@ import numpy as np
 
 from pricegrid import __version__
 from pricegrid.errors import InputError
-from pricegrid.model.figures import Terms
+from pricegrid.model.figures import CostedTerms, Position, Quote, Terms, Ticket
 from pricegrid.model.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
 FORMAT = 1
 KINDS: dict[str, type[Evaluation]] = {"exact": Result, "local": LocalResult, "evaluation": Evaluation}
-_RESTORE = {
-    "terms": lambda rows: {name: Terms(**row) for name, row in rows.items()},
+_RESTORE: dict[str, Any] = {
+    "terms": lambda rows: {name: (CostedTerms if "cost" in row else Terms)(**row) for name, row in rows.items()},
     "rounds": lambda rows: tuple(Round(**row) for row in rows),
+    **dict.fromkeys(("trades", "held"), lambda rows: {name: Ticket(**row) for name, row in rows.items()}),
+    "position": lambda rows: tuple(Position(**row) for row in rows),
+    "quotes": lambda rows: tuple(Quote(**row) for row in rows),
+    "hedge_limits": lambda ends: ends and tuple(ends),
     "model": lambda row: ModelSize(**row),
     **dict.fromkeys(("profits", "probability"), lambda values: np.array(values, dtype=float)),
     **dict.fromkeys(("warnings", "notes", "starts"), tuple),
@@ -47,7 +51,8 @@ def load_result(path: disk.PathLike) -> Any:
         stored = json.loads(text)
         if stored["format"] == FORMAT:
             kind = KINDS[stored["kind"]]
-            result = kind(**{f.name: _RESTORE.get(f.name, lambda same: same)(stored[f.name]) for f in fields(kind)})
+            names = [f.name for f in fields(kind) if f.name in stored]  # a field that came later has a default
+            result = kind(**{name: _RESTORE.get(name, lambda same: same)(stored[name]) for name in names})
             repr(result)  # this fails on a value of the wrong type
             return result
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -72,13 +77,20 @@ def _plain(value: Any) -> Any:
 
 
 def _to_csv(result: Evaluation) -> str:
+    held = {name: ticket.volume for name, ticket in result.held.items()}
     per_block = {"price": result.prices, "acceptance": result.acceptance, "supply_price": result.supply_prices}
-    columns: dict[str, Any] = per_block | {"forward": result.forward, "volume": result.volume | result.products}
+    columns: dict[str, Any] = per_block | {"forward": result.forward, "volume": result.volume | result.products | held}
     columns["hedge_ratio"] = result.hedge_ratio
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["name", "action", *columns, *Terms._fields, "format"])
+    writer.writerow(["name", "action", *columns, *Terms._fields, "format", "cost", "losses"])
     for name, terms in result.terms.items():
-        action = "buy" if name in result.products else "offer" if result.acceptance[name] else "do not offer"
-        writer.writerow([disk.as_text(name), action, *(each.get(name) for each in columns.values()), *terms, FORMAT])
+        figures = [*(each.get(name) for each in columns.values()), *terms[: len(Terms._fields)]]
+        writer.writerow([disk.as_text(name), _action(result, name), *figures, FORMAT, terms.cost, terms.losses])
     return out.getvalue()
+
+
+def _action(result: Evaluation, name: str) -> str:
+    if name in result.acceptance:
+        return "offer" if result.acceptance[name] else "do not offer"
+    return "held" if name in result.held else "sell" if result.products[name] < 0 else "buy"

@@ -26,6 +26,7 @@ def write_scenarios(scenarios: Scenarios, path: disk.PathLike, *, time: bool = F
         **{f"load_{name}" if name else "load": load.ravel() for name, load in scenarios.loads.items()},
         "spot": scenarios.spot.ravel(),
         "probability": np.repeat(scenarios.probability, periods),
+        **{f"shape_{name}": shape.ravel() for name, shape in scenarios.shapes.items()},
     }
     if time and scenarios.time is not None:
         columns["time"] = np.tile(scenarios.time.astype(str).astype(object), count)
@@ -35,19 +36,19 @@ def write_scenarios(scenarios: Scenarios, path: disk.PathLike, *, time: bool = F
 def read_scenarios(path: disk.PathLike, *, decimal: str | None = None, day_first: bool | None = None) -> Scenarios:
     """Read the columns scenario, period, block, load and spot, and optionally probability and time.
 
-    Customer classes have a column each, ``load_<class>``, in place of ``load``.
+    Customer classes have a column each, ``load_<class>``, in place of ``load``. A profile is ``shape_<name>``.
     """
     tables = read_tables(path)
     fitting = [table for table in tables if table.find("scenario")] or tables[:1]
     if len(fitting) > 1:
         raise InputError(f"{path}: {len(fitting)} sheets hold scenarios. Keep one, or join them.")
     table = fitting[0]
-    column, classes = _columns(table)
+    column, classes, shapes = _columns(table)
     if "format" in column and (newer := set(table.text(column["format"])) - {str(FORMAT), ""}):
         raise InputError(f"{table.place}: format {newer.pop()} is not known to this release. Upgrade pricegrid.")
     names, scenario = _labels(table, column["scenario"], day_first)
     periods, period = _labels(table, column["period"], day_first)
-    check_size(len(names) * len(periods) * max(1, len(classes)))
+    check_size(len(names) * len(periods) * (max(1, len(classes)) + len(shapes)))
     row = _row_of_each(table, scenario, period, names, periods)
 
     def values(index: int) -> np.ndarray:
@@ -79,12 +80,12 @@ def read_scenarios(path: disk.PathLike, *, decimal: str | None = None, day_first
         time = single("time", _times(table, column["time"], day_first)[row], 0, "period")
     load = {name: values(index) for name, index in classes.items()} or values(column["load"])
     spot = values(column["spot"])
-    unused = [
-        repr(name) for i, name in enumerate(table.header) if name and i not in [*column.values(), *classes.values()]
-    ]
+    profiles = {name: values(index) for name, index in shapes.items()}
+    used = [*column.values(), *classes.values(), *shapes.values()]
+    unused = [repr(name) for i, name in enumerate(table.header) if name and i not in used]
     notes = (f"These columns of the scenario table are not used: {listing(unused)}.",) if unused else ()
     with inside(table.place):
-        return Scenarios(load, spot, block, probability, time=time, notes=notes)
+        return Scenarios(load, spot, block, probability, time=time, shapes=profiles, notes=notes)
 
 
 def respelled(scenarios: Scenarios, blocks: Collection[str], classes: Collection[str]) -> dict:
@@ -97,15 +98,17 @@ def respelled(scenarios: Scenarios, blocks: Collection[str], classes: Collection
     return {"block": [matching(name, blocks) for name in scenarios.block.tolist()], "load": loads.get("", loads)}
 
 
-def _columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
+def _columns(table: Table) -> tuple[dict[str, int], dict[str, int], dict[str, int]]:
+    """The place of each known column, of each class's load, and of each shape."""
     known: dict[str, int] = {}
     classes: dict[str, int] = {}
+    shapes: dict[str, int] = {}
     for i, name in enumerate(table.header):
         bare = key(re.sub(r"\s*[(\[].*(mwh?|%)[)\]]$", "", name, flags=re.IGNORECASE))
         if bare in REQUIRED + OPTIONAL:
             found, label = known, bare
-        elif own := re.fullmatch(r"load[_ ](.+)", name, re.IGNORECASE):
-            found, label = classes, own[1]
+        elif own := re.fullmatch(r"(load|shape)[_ ](.+)", name, re.IGNORECASE):
+            found, label = classes if own[1].lower() == "load" else shapes, own[2]
         elif name and not table.find("probability") and all(map(numbers.is_number, table.sample(i) or [""])):
             raise InputError(
                 f"{table.place}: the column {name!r} is unknown, and there is none named probability. "
@@ -119,7 +122,7 @@ def _columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
         raise InputError(f"{table.place}: there is no column {listing(missing)}. The header needs {listing(REQUIRED)}.")
     if classes and "load" in known:
         raise InputError(f"{table.place}: there is a column load, and one for each class too. Keep one kind.")
-    return known, classes
+    return known, classes, shapes
 
 
 def _labels(table: Table, column: int, day_first: bool | None) -> tuple[np.ndarray, np.ndarray]:

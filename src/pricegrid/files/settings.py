@@ -12,6 +12,7 @@ import numpy as np
 from pricegrid.errors import InputError, suggestion
 from pricegrid.tables import disk, numbers
 
+SHARES = ("acceptance", "weight", "level", "scale", "losses", "acceptance_error", "hedge_ratio", "premium")
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
 
 
@@ -64,11 +65,13 @@ def unquoted(value: Any, place: str) -> Any:
     """Turn text such as ``"0,8"`` or ``"80%"`` into a number, in lists too. Other text stays."""
     if isinstance(value, list):
         return [unquoted(item, place) for item in value]
+    if isinstance(value, dict):
+        return {name: unquoted(item, place) for name, item in value.items()}
     if isinstance(value, bool) and not place.endswith("continuous"):
         raise InputError(f"{place}: {str(value).lower()} is not a number. Write one such as 12.5.")
     if not isinstance(value, str) or not numbers.is_number(value):
         return value
-    if "%" in value and not place.endswith(("acceptance", "weight", "level", "scale")):
+    if "%" in value and not place.endswith(SHARES):
         raise InputError(
             f"{place}: {value!r} is a percentage, and this is no share. Write it in MWh, or money per MWh."
         )

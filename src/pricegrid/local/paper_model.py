@@ -10,32 +10,52 @@ import cvxpy as cp
 import numpy as np
 
 import reformulations as rf
-from pricegrid.exact.reduction import Ledger, Reduced
+from pricegrid.errors import InputError, listing
+from pricegrid.exact.ledger import Ledger
+from pricegrid.exact.outcome import Model, Profit
+from pricegrid.exact.reduction import Reduced
+from pricegrid.model.case import Case
 from pricegrid.model.checks import Curve
-from pricegrid.model.legs import EPSILON, Charge
+from pricegrid.model.parts import EPSILON, Charge
 from pricegrid.model.plan import Plan
+from pricegrid.model.trades import Trade
+
+
+def check_features(case: Case) -> None:
+    """The paper's model knows single blocks and linear trades."""
+    features = {
+        "tariffs": bool(case.tariffs),
+        "risk.min_cvar": case.risk.min_cvar is not None,
+        "risk.hedge_ratio": case.risk.hedge_ratio is not None,
+        "selling at a bid": any(trade.low < 0 and trade.bid < trade.price for trade in case.trades),
+    }
+    if used := [name for name, is_used in features.items() if is_used]:
+        raise InputError(f"big_m: the paper's model cannot take {listing(used)}. Compare without big_m.")
 
 
 class PaperModel:
     """A convex CVXPY ``problem``. Rows 0 and 1 of ``factors`` must also multiply to row 2."""
 
     def __init__(self, reduced: Reduced) -> None:
+        check_features(reduced.case)
         self.reduced, self.unit = reduced, reduced.turnover / 1000
         self.constraints: list[cp.Constraint] = []
         self.triples: list[cp.Expression] = []
         self.by_scenario = reduced.case.risk.measure != "exposure"
-        decisions, legs, profits = zip(*map(self._offer, reduced.ledgers, reduced.typical_load), strict=True)
+        decisions, amounts, profits = zip(*map(self._block, reduced.ledgers, reduced.typical_volume), strict=True)
         self.decisions = cp.vstack(decisions)
-        lots = [
-            cp.Variable(integer=c.lot > 0, bounds=[0, c.cap / (c.lot or c.cap or 1)]) for c in reduced.case.contracts
-        ]
-        self.products = [(c.lot or c.cap) * count for c, count in zip(reduced.case.contracts, lots, strict=True)]
-        self.legs = cp.hstack([share for share, _ in legs] + [volume for _, volume in legs] + self.products)
-        self.profit = (
-            sum(profits) + sum(p * v for p, v in zip(reduced.payoff.T, self.products, strict=True))
-        ) / self.unit
-        self.mean = reduced.measure.probability @ self.profit
-        objective = reduced.measure.model(self, self.unit)
+        self.volumes = [self._volume(trade) for trade in reduced.case.trades]
+        payoffs = (payoff * volume for payoff, volume in zip(reduced.payoff.T, self.volumes, strict=True))
+        profit: cp.Expression = (sum(profits) + sum(payoffs)) / self.unit
+        objective = reduced.goal(
+            Model(
+                reduced.measure.probability @ profit,
+                cp.hstack([share for share, _ in amounts] + [volume for _, volume in amounts] + self.volumes),
+                self.unit,
+                lambda: Profit(np.eye(profit.size), profit),
+                reduced.most_odds,
+            )
+        )
         triples = cp.hstack(self.triples)
         self.factors = cp.Variable(triples.shape)
         constraints = [*self.constraints, *objective.constraints, self.factors == triples]
@@ -43,51 +63,52 @@ class PaperModel:
 
     def plan(self) -> Plan:
         """The solution. A price that sits on a jump, within the solver's tolerance, moves to its better side."""
-        reduced, offers = self.reduced, self.reduced.case.offers
-        ranges = np.array([[o.price, o.supply_price, (0, o.max_forward)] for o in offers])
+        reduced, parts = self.reduced, self.reduced.case.parts
+        ranges = np.array([[o.price, o.supply_price, (0, o.max_forward)] for o in parts])
         price, supply, forward = self.decisions.value.clip(ranges[..., 0], ranges[..., 1]).T
-        plan = Plan(price, supply, forward, reduced.case.purchasable(np.array([float(v.value) for v in self.products])))
+        plan = Plan(price, supply, forward, reduced.case.purchasable(np.array([float(v.value) for v in self.volumes])))
         for i, (low, high) in enumerate(ranges[:, 0]):
             nudges = (high - low) * np.array([0, -1e-7, -1e-6, -1e-5, 1e-6])
-            moved = (plan.price + nudge * (np.arange(len(offers)) == i) for nudge in nudges)
+            moved = (plan.price + nudge * (np.arange(len(parts)) == i) for nudge in nudges)
             plan = max((replace(plan, price=p.clip(*ranges[:, 0].T)) for p in moved), key=reduced.objective)
         return plan
 
-    def _offer(self, ledger: Ledger, typical: float) -> tuple[cp.Expression, tuple, cp.Expression]:
-        offer = ledger.offer
-        price, supply = self._between(*offer.price), self._between(*offer.supply_price)  # (4a)
-        forward = self._between(0, offer.max_forward / typical)  # (4b)
-        customers = self._along(offer.acceptance, price, offer.price)
-        share = self._times(customers, self._along(offer.supplier_acceptance, supply, offer.supply_price))
+    def _block(self, ledger: Ledger, typical: float) -> tuple[cp.Expression, tuple, cp.Expression]:
+        (part,) = ledger.sale.parts
+        price, supply = self._between(*part.price), self._between(*part.supply_price)  # (4a)
+        forward = self._between(0, part.max_forward / typical)  # (4b)
+        customers = self._along(part.acceptance, price, part.price)
+        share = self._times(customers, self._along(part.supplier_acceptance, supply, part.supply_price))
         volume = self._times(share, forward)
         fees, size = self._fees(ledger, price)
+        fees = cp.multiply(part.uptake, fees)
         if not self.by_scenario:
             fees = ledger.probability @ fees
         profit = (
-            self._times(share, price) * ledger.load
-            - typical * ledger.periods * self._times(volume, supply)
+            self._times(share, price) * ledger.load[:, 0]
+            - typical * len(part.periods) * self._times(volume, supply)
             + size * self._times(share, fees)
-            + typical * volume * ledger.spot
+            + typical * volume * ledger.spot[:, 0]
             - share * ledger.cost
         )
         return cp.hstack([price, supply, typical * forward]), (share, typical * volume), profit
 
     def _fees(self, ledger: Ledger, price: cp.Expression) -> tuple[cp.Expression, float]:
         """Equations (3a) to (3i). Return the fees by scenario, and the money that one unit of them is."""
-        offer = ledger.offer
-        if not offer.charges:
+        (part,) = ledger.sale.parts
+        if not part.charges:
             return cp.Constant(np.zeros(len(ledger.load))), 1.0
-        deviation = offer.benchmark - self.reduced.case.scenarios.loads[offer.customers][:, offer.periods]
+        deviation = part.benchmark - self.reduced.case.scenarios.loads[part.customers][:, part.periods]
         size = abs(deviation).mean() or 1
         deviation, epsilon = deviation / size, EPSILON / size
         unreachable = Curve(np.zeros(1), np.array([size * abs(deviation).max()]))
-        given = {charge.sign: charge for charge in offer.charges}
+        given = {charge.sign: charge for charge in part.charges}
         over, under = (given.get(sign, Charge(sign, unreachable, 0, False)) for sign in (1, -1))
-        lower, upper = (self._along(charge.band, price, offer.price) / size for charge in (over, under))
+        lower, upper = (self._along(charge.band, price, part.price) / size for charge in (over, under))
         m = abs(deviation)
         u1, u2, u3 = (cp.Variable(m.shape, bounds=ends) for ends in ([-m, 0 * m], [-m, m], [0 * m, m]))
         v1, v2, v3 = (cp.Variable(m.shape, boolean=True) for _ in range(3))  # (3i)
-        widest = [float(charge.band(offer.price[1])) / size + epsilon for charge in (over, under)]
+        widest = [float(charge.band(part.price[1])) / size + epsilon for charge in (over, under)]
         self.constraints += [
             deviation == u1 + u2 + u3,  # (3a)
             -cp.multiply(m, v1) <= u1,  # (3b)
@@ -105,7 +126,14 @@ class PaperModel:
                 charged = charged - free
                 self.constraints += constraints
             total += charge.rate / rate * cp.mean(charged, axis=1)
-        return total, size * rate * ledger.periods
+        return total, size * rate * len(part.periods)
+
+    @staticmethod
+    def _volume(trade: Trade) -> cp.Expression:
+        if trade.low == trade.high:
+            return cp.Constant(trade.low)
+        step = trade.lot or trade.high - trade.low
+        return step * cp.Variable(integer=trade.lot > 0, bounds=[trade.low / step, trade.high / step])
 
     @staticmethod
     def _between(low: float, high: float) -> cp.Expression:

@@ -4,54 +4,100 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pricegrid.errors import listing
 from pricegrid.model.case import Case
-from pricegrid.model.legs import Offer
-from pricegrid.model.plan import Plan
+from pricegrid.model.figures import Position, by_month
+from pricegrid.model.plan import Plan, shares
+from pricegrid.model.sales import Sale
 
 FAR = 0.02  # a forward price this far from the expected spot price, relatively, makes a bet worth naming
+RATIO_ROUNDING = 1e-7  # of a month's load on offer
 
 
-def warnings(case: Case, plan: Plan, share: np.ndarray) -> Iterator[str]:
-    mean_spot = case.scenarios.probability @ case.scenarios.spot
-    for offer, a, p, q, forward in zip(case.offers, share, plan.price, plan.supply, plan.forward, strict=True):
-        inside = offer.price[0] <= p <= offer.price[1] and offer.supply_price[0] <= q <= offer.supply_price[1]
-        if not inside or not 0 <= forward <= offer.max_forward:
-            yield f"{offer.name}: the plan is outside the case's price range or forward cap."
-        elif a > 0 and offer.max_forward > 0:
-            others = sum(plan.forward[i] for i, o in enumerate(case.offers) if o.block == offer.block)
-            hedged = others > 0 or any(
-                volume > 0 and np.isin(contract.periods, offer.periods).any()
-                for contract, volume in zip(case.contracts, plan.products, strict=True)
-            )
-            spot = mean_spot[offer.periods].mean()
-            yield from _bet(offer.name, forward == offer.max_forward, not hedged, q, spot)
-        yield from _slips(offer)
+def warnings(case: Case, plan: Plan) -> Iterator[str]:
+    share, mean_spot = shares(case, plan), case.scenarios.probability @ case.scenarios.spot
+    hedged = np.zeros(len(mean_spot), bool)
+    for part, forward in zip(case.parts, plan.forward, strict=True):
+        hedged[part.periods] |= forward > 0
+    for trade, volume in zip(case.trades, plan.volumes, strict=True):
+        hedged[trade.periods] |= volume > 0
+    for sale in case.sales:
+        allowed = _is_allowed(sale, plan)
+        if not allowed:
+            what = "price ranges, proportions or forward caps" if sale.is_tariff else "price range or forward cap"
+            yield f"{sale.name}: the plan is outside the case's {what}."
+        for i, part in zip(sale.members, sale.parts, strict=True):
+            if allowed and share[i] > 0 and part.max_forward > 0:
+                at_cap, unhedged = plan.forward[i] == part.max_forward, not hedged[part.periods].any()
+                yield from _bet(part.name, at_cap, unhedged, plan.supply[i], mean_spot[part.periods].mean())
+            if part.mean_load.sum() < 0:
+                yield f"{part.name}: the expected load is negative. Check its sign."
+        yield from _slips(sale)
     if case.risk.level < 0.5:
         yield f"risk.level is {case.risk.level:g}, so the tail is most of all outcomes. For the worst 5%, write 0.95."
     if case.risk.measure != "cvar" and case.risk.weight > 0 and 0 < share.max() < 0.01:
         yield "The plan wins under 1% of the load in every block. Check risk.weight: it is in 1/money, and often tiny."
-    for contract, volume in zip(case.contracts, plan.products, strict=True):
-        spot = mean_spot[contract.periods].mean()
-        yield from _bet(contract.name, 0 < contract.cap == volume, False, contract.price, spot)
+    yield from _trade_warnings(case, plan)
 
 
-def _slips(offer: Offer) -> Iterator[str]:
-    curve = offer.acceptance
-    if offer.mean_load.sum() < 0:
-        yield f"{offer.name}: the expected load is negative. Check its sign."
-    if len(curve.x) > 1 and (offer.price[1] < curve.x[0] or offer.price[0] > curve.x[-1]):
-        yield f"{offer.name}: the price range lies wholly outside the acceptance curve's points. Check their units."
+def broken_limits(case: Case, cvar: float, position: tuple[Position, ...]) -> Iterator[str]:
+    """A solve returns no such plan. A plan that was given, or made for other scenarios, may be one."""
+    if case.risk.min_cvar is not None and cvar < case.risk.min_cvar and not np.isclose(cvar, case.risk.min_cvar, 1e-10):
+        yield f"The plan breaks risk.min_cvar: its CVaR is {cvar:,.2f}, and the floor {case.risk.min_cvar:,.2f}."
+    if case.risk.hedge_ratio is not None:
+        low, high = np.asarray(case.risk.hedge_ratio)
+        slack = RATIO_ROUNDING * sum(abs(part.needed).sum() for part in case.parts)
+        months = [
+            m.month for m in by_month(position) if not low * m.needed - slack <= m.after <= high * m.needed + slack
+        ]
+        if months:
+            yield f"The plan breaks risk.hedge_ratio, {low:.0%} to {high:.0%}, in: {listing(months)}."
+
+
+def _is_allowed(sale: Sale, plan: Plan) -> bool:
+    own, split, t = plan.price[sale.members], sale.split, sale.groups(plan.price)
+    slack = 1e-6 * abs(own).max() * sale.is_tariff
+    inside = [sale.price[0] - slack <= sale.average(plan.price) <= sale.price[1] + slack]
+    inside += [*(abs(split.direction @ t.clip(split.low, split.high) - own) <= slack)]
+    for i, part in zip(sale.members, sale.parts, strict=True):
+        inside += [
+            part.supply_price[0] <= plan.supply[i] <= part.supply_price[1],
+            0 <= plan.forward[i] <= part.max_forward,
+        ]
+    return all(inside)
+
+
+def _trade_warnings(case: Case, plan: Plan) -> Iterator[str]:
+    worth = {quote.name: quote.after for quote in case.agreement.quotes}
+    for trade, volume, nearest in zip(case.contracts, plan.volumes, case.purchasable(plan.volumes), strict=False):
+        what = "payoff" if trade.option or trade.shape else "spot price"
+        if not np.isclose(volume, nearest, rtol=1e-9, atol=1e-9):
+            yield f"{trade.name}: the plan is outside the product's caps or lots."
+        yield from _bet(trade.name, 0 < trade.high == volume, False, trade.price, worth[trade.name], what)
+        if 0 > trade.low == volume and trade.bid - worth[trade.name] > FAR * max(
+            abs(trade.bid), abs(worth[trade.name])
+        ):
+            yield (
+                f"{trade.name}: the plan speculates. It sells up to the cap because the bid, {trade.bid:,.2f}, is "
+                f"above the expected {what}, {worth[trade.name]:,.2f}. Check both prices, or raise the risk weight."
+            )
+
+
+def _slips(sale: Sale) -> Iterator[str]:
+    curve = sale.acceptance
+    if len(curve.x) > 1 and (sale.price[1] < curve.x[0] or sale.price[0] > curve.x[-1]):
+        yield f"{sale.name}: the price range lies wholly outside the acceptance curve's points. Check their units."
     if curve.y[-1] > curve.y[0]:
-        yield f"{offer.name}: acceptance rises with the price. Check that its points give the share who accept."
+        yield f"{sale.name}: acceptance rises with the price. Check that its points give the share who accept."
 
 
-def _bet(name: str, at_cap: bool, unhedged: bool, price: float, spot: float) -> Iterator[str]:
+def _bet(name: str, at_cap: bool, unhedged: bool, price: float, spot: float, what: str = "spot price") -> Iterator[str]:
     margin = FAR * max(abs(price), abs(spot))
     remedy = "Check both prices, or raise the risk weight."
     if at_cap and price < spot - margin:
         yield (
             f"{name}: the plan speculates. It buys forward up to the cap because the price, {price:,.2f}, "
-            f"is below the expected spot price, {spot:,.2f}. {remedy}"
+            f"is below the expected {what}, {spot:,.2f}. {remedy}"
         )
     if unhedged and price > spot + margin:
         yield (

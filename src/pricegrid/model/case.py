@@ -1,156 +1,129 @@
 """A whole problem, checked once when it is built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pricegrid import limits
 from pricegrid.errors import InputError, listing, suggestion
-from pricegrid.model import checks, legs
-from pricegrid.model.legs import Contract, Offer
+from pricegrid.model import arbitrage, checks, consistency, trades
+from pricegrid.model.book import cut_short, supply_quotes, views, within_horizon
+from pricegrid.model.market import Agreement, Market, agree
+from pricegrid.model.parts import Part
+from pricegrid.model.sales import Sale, sales_of
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.terms import Block, Product, Risk
-
-MEASURES = ("exposure", "variance", "cvar")
-COVARIANCES = ("full", "tridiagonal", "diagonal")
+from pricegrid.model.slots import slots_of
+from pricegrid.model.terms import Block, Book, Held, Product, Risk, Tariff
+from pricegrid.model.trades import Trade
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """Scenarios, the terms of each block, the attitude to risk, and the products on sale.
+    """Scenarios, what is sold (blocks and tariffs), what is traded (products and held trades), and the risk policy.
 
     With customer classes, the key ``"class/block"`` gives one class's terms in a block, and the plain
     ``"block"`` serves every class that has none of its own. Results are then keyed ``"class/block"``.
 
-    ``scenarios`` holds the spot prices after any ``expected_spot`` shift. To vary a case, use
-    ``dataclasses.replace``.
+    Once it is built, ``scenarios`` holds what is solved: moved to the quotes and to any ``expected_spot``. The rows of
+    ``market.quotes`` have joined ``products``, and those of ``book.trades`` have joined ``held``. ``settings`` are
+    the command line's defaults for ``solve``. To vary a case, use ``dataclasses.replace``.
     """
 
     scenarios: Scenarios
     blocks: Mapping[str, Block]
     risk: Risk = field(default_factory=Risk)
     products: Mapping[str, Product] = field(default_factory=dict)
-    offers: tuple[Offer, ...] = field(init=False)
-    contracts: tuple[Contract, ...] = field(init=False)
+    _: KW_ONLY
+    held: Mapping[str, Held] = field(default_factory=dict)
+    tariffs: Mapping[str, Tariff] = field(default_factory=dict)
+    market: Market = field(default_factory=Market)
+    book: Book = field(default_factory=Book)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    sales: tuple[Sale, ...] = field(init=False)
+    parts: tuple[Part, ...] = field(init=False)
+    trades: tuple[Trade, ...] = field(init=False)  # the products, then the held trades
+    agreement: Agreement = field(init=False)
+    notes: tuple[str, ...] = field(init=False)
+    warnings: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        scenarios = _expect(self.scenarios, Scenarios, "scenarios")
-        blocks, products = _named(self.blocks, Block, "blocks"), _named(self.products, Product, "products")
-        keys = _match(blocks, scenarios)
-        limits.check(len(keys) + len(products), limits.BLOCKS, "blocks: blocks and products", "Merge some.")
-        offers = tuple(legs.offer(blocks[key], f"blocks.{key}", *pair, scenarios) for pair, key in keys.items())
-        contracts = tuple(legs.contract(name, terms, scenarios) for name, terms in products.items())
-        _check_hedges(offers, [blocks[key] for key in keys.values()], contracts)
-        vars(self).update(
-            scenarios=_shifted(scenarios, blocks, keys),
-            blocks=blocks,
-            risk=_risk(_expect(self.risk, Risk, "risk"), len(scenarios.block)),
-            products=products,
-            offers=offers,
-            contracts=contracts,
+        given, market = (
+            checks.instance(self.scenarios, Scenarios, "scenarios"),
+            checks.instance(self.market, Market, "market"),
         )
+        blocks, tariffs = checks.named(self.blocks, Block, "blocks"), checks.named(self.tariffs, Tariff, "tariffs")
+        risk = consistency.checked_risk(checks.instance(self.risk, Risk, "risk"), len(given.block))
+        sheet, unquoted = within_horizon(market.quotes, Product, "market.quotes", given)
+        rows, unheld = within_horizon(checks.instance(self.book, Book, "book").trades, Held, "book.trades", given)
+        products = checks.named(self.products, Product, "products") | sheet
+        held = checks.named(self.held, Held, "held") | rows
+        slots = slots_of(blocks, given)
+        limits.check(len(slots) + len(products), limits.BLOCKS, "blocks: blocks and products", "Merge some.")
+        limits.check(len(held) * len(given.block), limits.SCENARIO_VALUES, "held: trades × periods", "Net some.")
 
-    def terms(self, offer: Offer) -> Block:
-        return self.blocks.get(offer.name) or self.blocks[offer.block]
+        on_offer = [trades.product(name, terms, given) for name, terms in products.items()]
+        traded = (*on_offer, *(trades.held(name, terms, given) for name, terms in held.items()))
+        quotes = [*supply_quotes(slots), *on_offer]
+        agreement = agree(given, market, quotes, views(slots))
+        parts, sales = sales_of(slots, tariffs, agreement.scenarios)
+        consistency.check_names(parts, sales, traded)
+        consistency.check_hedges(parts, traded, risk)
+
+        notes, warnings = [*unquoted, *unheld], [*arbitrage.warnings(quotes, len(given.block))]
+        if names := cut_short(held, given):
+            notes.append(f"These held trades reach past the horizon, and count only inside it: {names}.")
+        if names := cut_short(products, given):
+            warnings.append(
+                f"These products reach past the horizon: {names}. They count only inside it, as if their price were "
+                "for that part alone. Lengthen the horizon, or remove them."
+            )
+        vars(self).update(scenarios=agreement.scenarios, blocks=blocks, risk=risk, products=products, held=held)
+        vars(self).update(tariffs=tariffs, market=replace(market, quotes=None), book=Book(), agreement=agreement)
+        vars(self).update(sales=sales, parts=parts, trades=traded, notes=tuple(notes), warnings=tuple(warnings))
+
+    @property
+    def offers(self) -> tuple[Part, ...]:
+        """The older name of ``parts``."""
+        return self.parts
+
+    @property
+    def contracts(self) -> tuple[Trade, ...]:
+        """The ``trades`` that are products."""
+        return self.trades[: len(self.products)]
+
+    def terms(self, offer: Part) -> Block:
+        return offer.terms
 
     def purchasable(self, volumes: np.ndarray) -> np.ndarray:
-        """The nearest volumes of the products that respect their caps and lots."""
-        pairs = zip(self.contracts, volumes, strict=True)
-        return np.array([np.clip(round(v / c.lot) * c.lot if c.lot else v, 0, c.cap) for c, v in pairs], float)
+        """The nearest volumes that respect caps and lots: of all ``trades``, or of the products alone."""
+        pairs = zip(self.contracts if len(volumes) == len(self.products) else self.trades, volumes, strict=True)
+        return np.array([np.clip(round(v / t.lot) * t.lot if t.lot else v, t.low, t.high) for t, v in pairs], float)
 
     def changed(self, name: str, **terms: Any) -> "Case":
         """This case with other terms in one block, as in ``case.changed("peak", supply_price=35)``."""
-        offers = {offer.name: self.terms(offer) for offer in self.offers}
-        if name not in offers:
-            raise InputError(f"block: there is no {name!r}. {suggestion(name, offers)}")
-        return replace(self, blocks=offers | {name: replace(offers[name], **terms)})
+        blocks = {part.name: part.terms for part in self.parts}
+        if name not in blocks:
+            raise InputError(f"block: there is no {name!r}. {suggestion(name, blocks)}")
+        return replace(self, blocks=blocks | {name: replace(blocks[name], **terms)})
 
     def facing(self, scenarios: Scenarios, shift: bool = True) -> "Case":
-        """The same contracts under other scenarios: benchmarks and caps stay as this case fixed them."""
-        blocks = {}
-        for offer in self.offers:
-            terms = replace(self.terms(offer), benchmark=offer.benchmark, max_forward=offer.max_forward)
-            blocks[offer.name] = terms if shift else replace(terms, expected_spot=None)
-        return replace(self, scenarios=scenarios, blocks=blocks)
+        """The same contracts under other scenarios: benchmarks, caps and tariffs' weights stay as this case fixed them.
+
+        The scenarios are moved to the quotes and views as this case's were, unless ``shift`` is false.
+        """
+        blocks, tariffs = {}, dict(self.tariffs)
+        for part in self.parts:
+            terms = replace(part.terms, benchmark=part.benchmark, max_forward=part.max_forward)
+            blocks[part.name] = terms if shift else replace(terms, expected_spot=None)
+        for sale in (sale for sale in self.sales if sale.is_tariff):
+            weights = {part.name: float(weight) for part, weight in zip(sale.parts, sale.weights, strict=True)}
+            tariffs[sale.name] = replace(tariffs[sale.name], weights=weights)
+        market = self.market if shift else replace(self.market, calibrate=False)
+        return replace(self, scenarios=scenarios, blocks=blocks, tariffs=tariffs, market=market)
 
     def __repr__(self) -> str:
-        names = listing(leg.name for leg in (*self.offers, *self.contracts))  # type: ignore[attr-defined]
+        names = listing([*(sale.name for sale in self.sales), *(trade.name for trade in self.trades)])
         size = f"{len(self.scenarios)} scenarios × {len(self.scenarios.block)} periods"
         return f"<Case: {names}; {size}; {self.risk.measure} with weight {self.risk.weight:g}>"
-
-
-def _expect(value: Any, kind: type, place: str) -> Any:
-    if not isinstance(value, kind):
-        raise InputError(f"{place}: this is a {type(value).__name__}. Give a pricegrid.{kind.__name__}.")
-    return value
-
-
-def _named(values: Any, kind: type, place: str) -> dict[str, Any]:
-    if not isinstance(values, Mapping):
-        raise InputError(f"{place}: give a dict from each name to its pricegrid.{kind.__name__}.")
-    return {str(name): _expect(value, kind, f"{place}.{name}") for name, value in values.items()}
-
-
-def _match(blocks: dict[str, Block], scenarios: Scenarios) -> dict[tuple[str, str], str]:
-    """The key in ``blocks`` for each pair of a class and a block, in the order of the keys."""
-    names, keys = list(dict.fromkeys(scenarios.block.tolist())), {}
-    for customers in scenarios.loads:
-        for block in names:
-            own = f"{customers}/{block}" if customers else block
-            if own not in blocks and block not in blocks:
-                raise InputError(
-                    f"blocks.{own}: the scenarios have periods in this block, and it has no terms. "
-                    f"Add them, or correct the name. There are terms for: {listing(blocks) or 'no block'}."
-                )
-            keys[customers, block] = own if own in blocks else block
-    for key in blocks.keys() - {*keys.values(), *names}:
-        raise InputError(f"blocks.{key}: no period is in this block. Remove it, or give it periods.")
-    order = {key: position for position, key in enumerate(blocks)}
-    return dict(sorted(keys.items(), key=lambda item: order[item[1]]))
-
-
-def _check_hedges(offers: tuple[Offer, ...], terms: list[Block], contracts: tuple[Contract, ...]) -> None:
-    """A forgotten ``supply_price`` must not pass as a decision to buy everything at the spot price."""
-    supplied = {offer.block for offer in offers if offer.has_supplier}
-    covered = np.concatenate([[], *(contract.periods for contract in contracts)])
-    for offer, given in zip(offers, terms, strict=True):
-        if any(contract.name == offer.name for contract in contracts):
-            raise InputError(f"products.{offer.name}: a block has this name too. Rename the product.")
-        if offer.block not in supplied and given.max_forward is None and not np.isin(offer.periods, covered).any():
-            raise InputError(
-                f"blocks.{offer.name}.supply_price: missing, and no product covers this block. "
-                "Add it, or set max_forward = 0 to buy everything at the spot price."
-            )
-
-
-def _shifted(scenarios: Scenarios, blocks: dict[str, Block], keys: dict[tuple[str, str], str]) -> Scenarios:
-    """Add a constant to each block's spot prices. Unlike a factor, that is sound for negative prices."""
-    targets: dict[str, float] = {}
-    for (_, block), key in keys.items():
-        if blocks[key].expected_spot is not None:
-            place = f"blocks.{key}.expected_spot"
-            target = checks.number(blocks[key].expected_spot, place)
-            if targets.setdefault(block, target) != target:
-                raise InputError(f"{place}: another class has {targets[block]:g}. All face one spot price.")
-    mean, shift = scenarios.probability @ scenarios.spot, np.zeros(len(scenarios.block))
-    for block, target in targets.items():
-        shift[scenarios.block == block] = target - mean[scenarios.block == block].mean()
-    return replace(scenarios, spot=scenarios.spot + shift) if abs(shift).max() > 1e-10 else scenarios
-
-
-def _risk(risk: Risk, periods: int) -> Risk:
-    measure = checks.choice(risk.measure, "risk.measure", MEASURES)
-    weight, level = checks.number(risk.weight, "risk.weight", least=0), checks.number(risk.level, "risk.level")
-    if measure == "cvar" and weight > 1:
-        raise InputError(f"risk.weight: {weight:g} is above 1. For cvar, give the tail's share, from 0 to 1.")
-    if not 0 < level < 1:
-        raise InputError(f"risk.level: {level:g} is not strictly between 0 and 1. For 95%, write 0.95.")
-    if isinstance(risk.covariance, str):
-        return Risk(measure, weight, checks.choice(risk.covariance, "risk.covariance", COVARIANCES), level)
-    wanted = f"a symmetric matrix of {periods} × {periods} periods"
-    matrix = checks.array(risk.covariance, "risk.covariance", wanted)
-    if matrix.shape != (periods, periods) or abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
-        raise InputError(f"risk.covariance: give {wanted}, or one of {listing(COVARIANCES)}.")
-    return Risk(measure, weight, matrix, level)

@@ -1,6 +1,6 @@
 """Checks that turn what a user wrote into numbers, or into an error that names ``place``."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -31,6 +31,13 @@ def number(value: Any, place: str, least: float = -np.inf) -> float:
     if value < least:
         raise InputError(f"{place}: {value} is too low. Write a number of at least {least:g}.")
     return float(value)
+
+
+def fraction(value: Any, place: str) -> float:
+    """A share from 0 up to, but not including, 1."""
+    if (share := number(value, place, least=0)) >= 1:
+        raise InputError(f"{place}: {share:g} is not a share below 1. For {share:g}%, write {share / 100:g}.")
+    return share
 
 
 def whole(value: Any, place: str, least: int) -> int:
@@ -110,3 +117,15 @@ def band(value: Any, place: str) -> Curve:
     if (np.diff(result.y) < 0).any():
         raise InputError(f"{place}: the band narrows as the price rises. Make it level or widening.")
     return result
+
+
+def instance(value: Any, kind: type, place: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{place}: this is a {type(value).__name__}. Give a pricegrid.{kind.__name__}.")
+    return value
+
+
+def named(values: Any, kind: type, place: str) -> dict[str, Any]:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{place}: give a dict from each name to its pricegrid.{kind.__name__}.")
+    return {str(name): instance(value, kind, f"{place}.{name}") for name, value in values.items()}

@@ -1,22 +1,16 @@
-"""The value of a plan, straight from the paper's equation (5).
+"""The value of a plan: its profit by scenario, its risk, and all that a result says about it."""
 
-This shares no algebra with the reduction in ``pricegrid.exact``, so that each checks the other.
-"""
-
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pricegrid.errors import InputError, listing, suggestion
-from pricegrid.model import advice, checks, risk
+from pricegrid.model import advice, position, risk
+from pricegrid.model.bet import bet_of
 from pricegrid.model.case import Case
-from pricegrid.model.figures import Terms
-from pricegrid.model.legs import Offer
-from pricegrid.model.plan import Plan
+from pricegrid.model.figures import CostedTerms, Terms, Ticket
+from pricegrid.model.plan import Plan, Values, shares, stated_plan
+from pricegrid.model.profit import SETTLEMENT, SUPPLY, exposures, money_by_scenario
 from pricegrid.model.results import Evaluation
-
-Values = Mapping[str, float] | Sequence[float] | np.ndarray
 
 
 def evaluate(
@@ -30,62 +24,36 @@ def evaluate(
     """Price any plan, with no solver. Each argument is a dict by name, or a list in the case's order.
 
     Args:
-        prices: the customer price p of every block.
+        prices: the customer price p of every block. A tariff's average may stand for its blocks' prices.
         forward: the forward load L of every block that has a supplier, before acceptance. None buys nothing.
         supply_prices: q, needed for the blocks that give it as a range.
-        products: the volume of every product, MWh a period. None buys nothing.
+        products: the volume of every product, MWh a period. Negative sells, and None trades nothing.
     """
-    return evaluate_plan(case, _plan(case, prices, forward, supply_prices, products))
-
-
-def plan_of(case: Case, result: Evaluation) -> Plan:
-    if not isinstance(result, Evaluation):
-        raise InputError(f"result: this is a {type(result).__name__}. Give what solve or evaluate returned.")
-    return _plan(case, result.prices, result.forward, result.supply_prices, result.products)
-
-
-def _plan(case: Case, prices: Any, forward: Any, supply_prices: Any, products: Any) -> Plan:
-    offers = case.offers
-    loads = {o.name: None if o.has_supplier and forward is not None else 0.0 for o in offers}
-    plan = Plan(
-        _values(prices, "prices", dict.fromkeys(o.name for o in offers)),
-        _values(supply_prices, "supply_prices", {o.name: None if o.negotiated else o.supply_price[0] for o in offers}),
-        _values(forward, "forward", loads),
-        _values(products, "products", {c.name: 0.0 if products is None else None for c in case.contracts}),
-    )
-    for offer, load in zip(offers, plan.forward, strict=True):
-        if load and not offer.has_supplier:
-            raise InputError(f"forward.{offer.name}: this block has no supply_price to buy at. Give 0.")
-    return plan
+    return evaluate_plan(case, stated_plan(case, prices, forward, supply_prices, products))
 
 
 def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
-    probability, level = case.scenarios.probability, case.risk.level
-    share = np.array([o.share(p, q) for o, p, q in zip(case.offers, plan.price, plan.supply, strict=True)])
-    money, exposure = _settle(case, plan, share)
-    by_leg = money.sum(axis=1)
-    profit = by_leg.sum(axis=0)
-    mean = float(probability @ profit)
-    # Each leg's marginal part in the risk. The parts add up to the whole.
-    risks = {
-        "exposure": exposure @ probability,
-        "variance": (by_leg - (by_leg @ probability)[:, None]) @ (probability * (profit - mean)),
-        "cvar": by_leg @ (probability - risk.tail_weights(profit, probability, level)),
-    }[case.risk.measure]
-    blocks, products = [o.name for o in case.offers], [c.name for c in case.contracts]
-    terms = np.c_[money @ probability, -case.risk.weight * risks] + 0.0
+    probability, level, share = case.scenarios.probability, case.risk.level, shares(case, plan)
+    money = money_by_scenario(case, plan)
+    profit = money.sum(axis=(0, 1))
+    mean, cvar = float(probability @ profit), risk.cvar(profit, probability, level)
+    risks, expected = _risks(case, plan, money.sum(axis=1)), money @ probability
+    energy = position.by_period(case, plan)
+    table = position.by_month_and_block(case, energy)
+    tickets = _tickets(case, plan, expected[len(case.parts) :])
+    limits: Any = case.risk.hedge_ratio
 
     def per_block(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(blocks, values.tolist(), strict=True))
+        return {part.name: value for part, value in zip(case.parts, values.tolist(), strict=True)}
 
     return Evaluation(
         prices=per_block(plan.price),
         forward=per_block(plan.forward),
         acceptance=per_block(share),
         volume=per_block(share * plan.forward),
-        supply_prices={o.name: float(q) for o, q in zip(case.offers, plan.supply, strict=True) if o.has_supplier},
-        products=dict(zip(products, plan.products.tolist(), strict=True)),
-        hedge_ratio=_hedge_ratios(case, plan, share),
+        supply_prices={p.name: float(q) for p, q in zip(case.parts, plan.supply, strict=True) if p.has_supplier},
+        products={name: tickets[name].volume for name in case.products},
+        hedge_ratio={part.name: _ratio(energy[2][part.periods], energy[0][part.periods]) for part in case.parts},
         objective=mean - case.risk.weight * float(risks.sum()),
         expected_profit=mean,
         risk=float(risks.sum()),
@@ -94,82 +62,58 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         level=level,
         std=risk.variance(profit, probability) ** 0.5,
         value_at_risk=risk.value_at_risk(profit, probability, level),
-        cvar=risk.cvar(profit, probability, level),
+        cvar=cvar,
         chance_of_loss=float(probability @ (profit < 0)),
-        terms={name: Terms(*row) for name, row in zip(blocks + products, terms.tolist(), strict=True)},
+        terms=_terms(case, expected, -case.risk.weight * risks),
         profits=profit,
         probability=probability,
-        warnings=(*advice.warnings(case, plan, share), *case.scenarios.warnings),
-        notes=case.scenarios.notes,
+        warnings=(
+            *advice.warnings(case, plan),
+            *advice.broken_limits(case, cvar, table),
+            *case.warnings,
+            *case.scenarios.warnings,
+        ),
+        notes=(*case.notes, *case.scenarios.notes),
+        tariffs={sale.name: sale.average(plan.price) for sale in case.sales if sale.is_tariff},
+        tariff_blocks={sale.name: [part.name for part in sale.parts] for sale in case.sales if sale.is_tariff},
+        trades={name: tickets[name] for name in case.products},
+        held={name: tickets[name] for name in case.held},
+        position=table,
+        quotes=case.agreement.quotes,
+        calibrated=case.agreement.calibrated,
+        bet=bet_of(case, plan, tickets, energy[1] - energy[0]),
+        min_cvar=case.risk.min_cvar,
+        hedge_limits=limits,
+        currency=case.market.currency,
     )
 
 
-def position(case: Case, plan: Plan, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The volume bought and the expected load served, MWh in each period."""
-    bought, served = np.zeros((2, len(case.scenarios.block)))
-    for offer, a, forward in zip(case.offers, share, plan.forward, strict=True):
-        bought[offer.periods] += a * forward
-        served[offer.periods] += a * offer.mean_load
-    for contract, volume in zip(case.contracts, plan.products, strict=True):
-        bought[contract.periods] += volume
-    return bought, served
-
-
-def _settle(case: Case, plan: Plan, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each offer and then each product: the four money terms (legs, 4, scenarios), and its part in xᵀΣx."""
-    scenarios, count = case.scenarios, len(case.offers) + len(case.contracts)
-    money, exposure = np.zeros((count, 4, len(scenarios))), np.zeros((count, len(scenarios)))
-    times_sigma = None
+def _risks(case: Case, plan: Plan, profits: np.ndarray) -> np.ndarray:
+    """The marginal share in the risk of each part and trade, given their profits by scenario. They add up to it."""
+    probability, total = case.scenarios.probability, profits.sum(axis=0)
     if case.risk.measure == "exposure":
-        times_sigma = risk.times_covariance(scenarios.spot, scenarios.probability, case.risk.covariance)
-    for rows in risk.chunks(*scenarios.spot.shape):
-        spot, legs = scenarios.spot[rows], []
-        for i, offer in enumerate(case.offers):
-            a, p, q, forward = share[i], plan.price[i], plan.supply[i], plan.forward[i]
-            load = scenarios.loads[offer.customers][rows].take(offer.periods, axis=1)
-            money[i, 0, rows] = a * p * load.sum(axis=1)
-            money[i, 1, rows] = -a * q * forward * len(offer.periods)
-            money[i, 2, rows] = a * _fees(offer, p, load)
-            legs.append((offer.periods, a * (forward - load)))
-        for contract, volume in zip(case.contracts, plan.products, strict=True):
-            money[len(legs), 1, rows] = -contract.price * volume * len(contract.periods)
-            legs.append((contract.periods, np.broadcast_to(volume, (len(spot), len(contract.periods)))))
-
-        open_position = np.zeros(spot.shape)
-        for i, (periods, x) in enumerate(legs):
-            money[i, 3, rows] = np.vecdot(spot.take(periods, axis=1), x)
-            open_position[:, periods] += x
-        if times_sigma:
-            pull = times_sigma(open_position)
-            exposure[:, rows] = [np.vecdot(pull.take(periods, axis=1), x) for periods, x in legs]
-    return money, exposure
+        return exposures(case, plan) @ probability
+    if case.risk.measure == "variance":
+        return (profits - (profits @ probability)[:, None]) @ (probability * (total - probability @ total))
+    return profits @ (probability - risk.tail_weights(total, probability, case.risk.level))
 
 
-def _fees(offer: Offer, price: float, load: np.ndarray) -> np.ndarray:
-    total = np.zeros(len(load))
-    for charge in offer.charges:
-        deviation = charge.sign * (load - offer.benchmark)
-        charged = deviation - charge.band(price) if charge.continuous else deviation
-        total += charge.rate * np.vecdot(charged, deviation > charge.threshold(price))
-    return total
+def _terms(case: Case, expected: np.ndarray, charges: np.ndarray) -> dict[str, Terms | CostedTerms]:
+    names = [*(part.name for part in case.parts), *(trade.name for trade in case.trades)]
+    rows = (np.insert(expected, CostedTerms._fields.index("risk"), charges, axis=1) + 0.0).tolist()
+    kind = CostedTerms if any(part.cost or part.losses for part in case.parts) else Terms
+    return {name: kind(*row[: len(kind._fields)]) for name, row in zip(names, rows, strict=True)}
 
 
-def _hedge_ratios(case: Case, plan: Plan, share: np.ndarray) -> dict[str, float | None]:
-    bought, served = position(case, plan, share)
-    totals = {o.name: (bought[o.periods].sum(), served[o.periods].sum()) for o in case.offers}
-    return {name: float(hedge / load) if load > 0 else None for name, (hedge, load) in totals.items()}
+def _tickets(case: Case, plan: Plan, expected: np.ndarray) -> dict[str, Ticket]:
+    scenarios, tickets = case.scenarios, {}
+    shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
+    for trade, volume, money in zip(case.trades, (plan.volumes + 0.0).tolist(), expected, strict=True):
+        energy = float(shapes[trade.shape][trade.periods].sum()) if trade.shape else len(trade.periods)
+        price, value = trade.bid if volume < 0 else trade.price, float(money[SUPPLY] + money[SETTLEMENT])
+        tickets[trade.name] = Ticket(trade.kind, volume, volume * energy, price, value)
+    return tickets
 
 
-def _values(given: Any, place: str, defaults: Mapping[str, float | None]) -> np.ndarray:
-    """The numbers in the order of ``defaults``, where None marks a name that must be given."""
-    if given is None or hasattr(given, "items"):
-        named = {} if given is None else dict(given.items())
-    elif np.shape(given) == (len(defaults),):
-        named = dict(zip(defaults, given, strict=True))
-    else:
-        raise InputError(f"{place}: give a dict with a number for each of: {listing(defaults)}.")
-    for name in named.keys() - defaults.keys():
-        raise InputError(f"{place}: the case has no {name!r}. {suggestion(name, defaults)}")
-    if missing := [name for name, default in defaults.items() if default is None and name not in named]:
-        raise InputError(f"{place}: there is no value for {listing(missing)}. Give one for each.")
-    return np.array([checks.number(named.get(name, d), f"{place}.{name}") for name, d in defaults.items()])
+def _ratio(bought: np.ndarray, needed: np.ndarray) -> float | None:
+    return float(bought.sum() / needed.sum()) if needed.sum() > 0 else None

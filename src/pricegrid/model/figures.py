@@ -1,6 +1,6 @@
 """The numbers that describe a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,59 @@ class Terms(NamedTuple):
     settlement: float
     risk: float
 
+    @property
+    def cost(self) -> float:
+        return 0.0
+
+    @property
+    def losses(self) -> float:
+        return 0.0
+
+
+class CostedTerms(NamedTuple):
+    """The terms in a case that has costs to serve or losses: the paper's five, then those two."""
+
+    revenue: float
+    supply: float
+    fees: float
+    settlement: float
+    risk: float
+    cost: float
+    losses: float
+
+
+class Ticket(NamedTuple):
+    """A product or held trade in a plan. Volume (MWh a period) and energy (expected MWh) are negative if sold.
+
+    ``price`` is the one that it trades at, and ``value`` its expected payoff after that price.
+    """
+
+    kind: str
+    volume: float
+    energy: float
+    price: float
+    value: float
+
+
+class Position(NamedTuple):
+    """Expected MWh in one month of one block: what the customers need, and what is bought before and with the plan."""
+
+    month: str
+    block: str
+    needed: float
+    before: float
+    after: float
+
+
+class Quote(NamedTuple):
+    """A quote's mid price, the mean payoff that it implies, and the scenarios' mean before and after any move."""
+
+    name: str
+    price: float
+    target: float
+    before: float
+    after: float
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Figures:
@@ -25,11 +78,17 @@ class Figures:
         forward: L, MWh a period if every customer accepted.
         acceptance: the market share a. At 0 the block is not offered.
         volume: a·L, the MWh a period to contract.
-        products: the MWh a period to buy of each product.
-        hedge_ratio: all that is bought for the block's periods, over the load expected in them.
+        products: the MWh a period to buy of each product; negative to sell.
+        hedge_ratio: all that is bought for the block's periods, over the energy that they are expected to need.
         objective: ``expected_profit − weight · risk``, with risk in the ``measure``'s own unit.
         value_at_risk, cvar: the highest and the mean profit in the worst 1 − ``level`` of probability.
         profits, probability: (scenarios,).
+        tariffs, tariff_blocks: the average price of each tariff, and the names of its blocks.
+        trades, held: a ``Ticket`` for each product, and for each held trade.
+        position: by month and block.
+        quotes, calibrated: each quote beside the scenarios' mean, and whether they were moved to the quotes.
+        bet: the part of the expected profit that is there only because the scenarios differ from the quotes.
+        min_cvar, hedge_limits, currency: the case's ``risk.min_cvar``, ``risk.hedge_ratio`` and ``market.currency``.
     """
 
     prices: dict[str, float]
@@ -49,8 +108,27 @@ class Figures:
     value_at_risk: float
     cvar: float
     chance_of_loss: float
-    terms: dict[str, Terms]
+    terms: dict[str, Terms | CostedTerms]
     profits: np.ndarray
     probability: np.ndarray
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    tariffs: dict[str, float] = field(default_factory=dict)
+    tariff_blocks: dict[str, list[str]] = field(default_factory=dict)
+    trades: dict[str, Ticket] = field(default_factory=dict)
+    held: dict[str, Ticket] = field(default_factory=dict)
+    position: tuple[Position, ...] = ()
+    quotes: tuple[Quote, ...] = ()
+    calibrated: bool = False
+    bet: float = 0.0
+    min_cvar: float | None = None
+    hedge_limits: tuple[float, float] | None = None
+    currency: str | None = None
+
+
+def by_month(position: tuple[Position, ...]) -> list[Position]:
+    """The blocks of each month, summed."""
+    months: dict[str, np.ndarray] = {}
+    for row in position:
+        months[row.month] = months.get(row.month, 0) + np.array(row[2:])
+    return [Position(month, "all", *sums.tolist()) for month, sums in months.items()]

@@ -48,8 +48,8 @@ class Result(Evaluation):
     """The best plan found, with its proof.
 
     Attributes:
-        status: ``optimal`` (the gap was reached), ``time_limit``, or ``precision_limit`` (floating point
-            allows no proof of so small a gap). The bounds hold in every case.
+        status: ``optimal`` (the gap was reached), ``time_limit``, ``interrupted``, or ``precision_limit``
+            (floating point allows no proof of so small a gap). The bounds hold in every case.
         bound: no plan on the grid beats it.
         gap: (bound − objective) / max(1, |objective|).
         continuous_bound: no plan at any prices in the ranges beats it.
@@ -71,6 +71,7 @@ class Result(Evaluation):
         opening = {
             "optimal": "Optimal",
             "time_limit": "Stopped at the time limit, not proven optimal",
+            "interrupted": "Interrupted, not proven optimal",
             "precision_limit": "Stopped at the limit of numerical precision, not proven optimal",
         }[self.status]
         lines = [f"{opening}: no plan {self.grid} has an objective above {_up(self.bound)} (gap {self.gap:.1e})."]

@@ -24,6 +24,7 @@ class Scenarios:
         block: (periods,), the name of each period's block.
         probability: (scenarios,). Equal if left out.
         time: (periods,), each period's start on the local clock. Products by days, hours or months need it.
+        shapes: {name: (scenarios, periods)}, profiles such as the output of a unit of wind or solar.
         source: ``source(count, seed)`` draws more scenarios of the same kind, for studies.
         notes, warnings: what a result should say about where these scenarios came from.
     """
@@ -33,6 +34,7 @@ class Scenarios:
     block: np.ndarray
     probability: np.ndarray
     time: np.ndarray | None
+    shapes: dict[str, np.ndarray]
     source: Source | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -45,13 +47,17 @@ class Scenarios:
         probability: ArrayLike | None = None,
         *,
         time: ArrayLike | None = None,
+        shapes: Mapping[str, ArrayLike] | None = None,
         source: Source | None = None,
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
     ) -> None:
+        if not isinstance(shapes := {} if shapes is None else shapes, Mapping):
+            raise InputError("scenarios.shapes: give a dict from each name to a table of scenarios × periods.")
+        others = [*(load.values() if isinstance(load, Mapping) else [load]), *shapes.values()]
         if isinstance(spot, np.ndarray):
-            check_size(spot.size * (len(load) if isinstance(load, Mapping) else 1))
-        for each in load.values() if isinstance(load, Mapping) else [load]:
+            check_size(spot.size * len(others))
+        for each in others:
             _check_labels(each, spot)
         prices = _table(spot, "spot")
         loads: Any
@@ -66,6 +72,7 @@ class Scenarios:
             block=_names(block, periods),
             probability=_probability(probability, count),
             time=None if time is None else _local_time(time, periods),
+            shapes={str(name): _table(values, f"shapes.{name}", prices) for name, values in shapes.items()},
             source=source,
             notes=tuple(notes),
             warnings=tuple(warnings),
@@ -77,9 +84,11 @@ class Scenarios:
         return self.load if isinstance(self.load, dict) else {"": self.load}
 
     def map(self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None) -> "Scenarios":
-        """Apply ``change`` to the spot prices and to every load."""
+        """Apply ``change`` to the spot prices and to every load and shape."""
         loads = {name: change(values) for name, values in self.loads.items()}
-        return replace(self, load=loads.get("", loads), spot=change(self.spot), probability=probability)  # type: ignore[arg-type]
+        shapes = {name: change(values) for name, values in self.shapes.items()}
+        changed: dict[str, Any] = {"load": loads.get("", loads), "spot": change(self.spot), "shapes": shapes}
+        return replace(self, **changed, probability=probability)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.spot)

@@ -1,7 +1,8 @@
 """The terms of a case, as a user states them. ``Case`` checks them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pricegrid.model.calendar import Spans
 
 Numbers = float | Sequence[Any] | np.ndarray  # one number, a list of them, or a list of points
+Dated = Numbers | Mapping[str, Numbers]  # the same, or such a value for each month, quarter or year
 
 
 @dataclass(frozen=True)
@@ -31,53 +33,130 @@ class Block:
     """The terms for the periods that share one customer price. Prices are money per MWh.
 
     Args:
-        price: the range (lowest, highest) of the customer price p.
-        acceptance: points (p, share of the customers who accept).
+        price: the range (lowest, highest) of the customer price p. In a tariff it may be left out.
+        acceptance: points (p, share of the customers who accept). A block in a tariff has none.
         supply_price: the forward price q, or a range to choose it from. Leave it out for a block that
             is hedged by products alone.
         supplier_acceptance: a share, or points (q, share).
         max_forward: the cap on the forward load L, MWh a period. By default the block's highest load.
-        expected_spot: shift the block's spot prices, all by the same amount, to this mean.
+        expected_spot: your own view of the block's mean spot price. The scenarios are moved to it.
         benchmark: the load that fees are measured from: a number, one a period, or ``"mean"``.
         overuse, underuse: the fees above and below the benchmark.
+        cost: what it costs to serve a MWh: network, levies, service.
+        losses: the share of the load that must be bought on top of it.
+        acceptance_error: the standard deviation of the customers won, as a share of those expected.
+        each: ``month``, ``quarter`` or ``year``, for a price in each. Any term can then be a dict such as
+            ``{"2025-07": 58, "2025-08": 61}``.
+    """
+
+    price: Dated | None = None
+    acceptance: Dated | None = None
+    supply_price: Dated | None = None
+    _: KW_ONLY
+    supplier_acceptance: Dated = 1.0
+    max_forward: Dated | None = None
+    expected_spot: Dated | None = None
+    benchmark: Dated | str = "mean"
+    overuse: Fee | None = None
+    underuse: Fee | None = None
+    cost: Dated = 0.0
+    losses: Dated = 0.0
+    acceptance_error: Dated = 0.0
+    each: str | None = None
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Blocks that customers accept or refuse as one. Acceptance and fee bands read their average price.
+
+    A block with a ``price`` range of its own is free within it. The others keep the proportions in ``ratio``.
+
+    Args:
+        price: the range of the average price.
+        acceptance: points (average price, share of the customers who accept).
+        blocks: their names; by default all.
+        ratio: {block: number}. By default the price is flat.
+        weights: {block: its part in the average}. By default, its expected load.
+        acceptance_error: as in ``Block``, for all of its blocks.
     """
 
     price: Numbers
     acceptance: Numbers
-    supply_price: Numbers | None = None
     _: KW_ONLY
-    supplier_acceptance: Numbers = 1.0
-    max_forward: float | None = None
-    expected_spot: float | None = None
-    benchmark: Numbers | str = "mean"
-    overuse: Fee | None = None
-    underuse: Fee | None = None
+    blocks: str | Sequence[str] | None = None
+    ratio: Mapping[str, float] | None = None
+    weights: Mapping[str, float] | None = None
+    acceptance_error: float | None = None
 
 
-@dataclass(frozen=True)
-class Product:
-    """A firm volume in every period of a set, at a quoted price.
-
-    The set is the periods that match every selector given; with none it is the whole horizon (base load).
+@dataclass(frozen=True, kw_only=True)
+class Instrument:
+    """What a product or a held trade pays, and when: in the periods that match every selector given.
 
     Args:
-        price: money per MWh.
-        cap: the most that can be bought, MWh a period.
-        lot: buy whole multiples of this only.
         blocks: names of blocks.
         periods: period numbers, counted from 1.
         days, hours, months: as in ``Calendar``.
+        start, end: the first and the last day.
+        delivery: in their place, a month, quarter or year: ``"2025-07"``, ``"2025-Q3"``, ``"2026"``.
+        option, strike: ``call`` or ``put``. Without them it is a swap.
+        settle: an option reads the spot price of each ``period``, or their ``average``.
+        shape: the name of one of the scenarios' shapes, which multiplies the volume.
     """
 
-    price: float
-    cap: float
-    lot: float | None = None
-    _: KW_ONLY
     blocks: str | Sequence[str] | None = None
     periods: Numbers | None = None
     days: Spans = None
     hours: Spans = None
     months: Spans = None
+    start: date | str | None = None
+    end: date | str | None = None
+    delivery: str | int | None = None
+    option: str | None = None
+    strike: float | None = None
+    settle: str = "period"
+    shape: str | None = None
+
+
+@dataclass(frozen=True)
+class Product(Instrument):
+    """A quote that can be traded. It also takes the keywords of ``Instrument``, such as ``delivery``.
+
+    Args:
+        price: what buying costs, money per MWh. For an option it is the premium.
+        buy: the most that can be bought, MWh a period. ``cap`` is its older name.
+        sell: the most that can be sold.
+        bid: what selling earns; by default ``price``.
+        lot: trade whole multiples of this only.
+    """
+
+    price: float
+    cap: float | None = None
+    lot: float | None = None
+    _: KW_ONLY
+    buy: float | None = None
+    sell: float = 0.0
+    bid: float | None = None
+
+
+@dataclass(frozen=True)
+class Held(Instrument):
+    """A trade that is already done. It also takes the keywords of ``Instrument``, such as ``delivery``.
+
+    Args:
+        price: what it was traded at, money per MWh.
+        volume: MWh a period; negative if sold.
+    """
+
+    price: float
+    volume: float
+
+
+@dataclass(frozen=True)
+class Book:
+    """A table of held ``trades``, by name. Those that deliver outside the horizon are left out, with a note."""
+
+    trades: Any = None
 
 
 @dataclass(frozen=True)
@@ -90,9 +169,14 @@ class Risk:
         weight: the paper's N.
         covariance: Σ for ``exposure``: ``full``, ``tridiagonal``, ``diagonal`` or (periods, periods).
         level: VaR and CVaR look at the worst 1 − level of probability.
+        min_cvar: a floor on the CVaR of profit.
+        hedge_ratio: (lowest, highest), for what is bought in each month over the load expected in it.
     """
 
     measure: str = "exposure"
     weight: float = 0.0
     covariance: Numbers | str = "full"
     level: float = 0.95
+    _: KW_ONLY
+    min_cvar: float | None = None
+    hedge_ratio: Numbers | None = None

@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from pricegrid.model import evaluation
 from pricegrid.model.case import Case
+from pricegrid.model.plan import plan_of
+from pricegrid.model.position import by_period
 from pricegrid.model.results import Evaluation, Result
+from pricegrid.model.summary import TERM_NAMES
 from pricegrid.plots.style import BLUE, GREEN, GREY, RED, legend, money, prepared
 
 
@@ -33,8 +35,10 @@ def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
 def terms(result: Evaluation, ax: Axes | None = None) -> Axes:
     """From revenue to the objective, term by term."""
     ax = prepared(ax)
-    steps = np.sum(list(result.terms.values()), axis=0)
-    names = ["Revenue", "Supply", "Fees", "Settlement", "Risk charge", "Objective"]
+    rows = list(result.terms.values())
+    kinds = [kind for kind in TERM_NAMES if kind in rows[0]._fields]
+    steps = np.array([sum(getattr(row, kind) for row in rows) for kind in kinds])
+    names = [*(TERM_NAMES[kind] for kind in kinds), "Objective"]
     colours = [*np.where(steps >= 0, GREEN, RED), BLUE]
     ax.barh(names, np.r_[steps, result.objective], left=np.r_[0, steps.cumsum()[:-1], 0], color=colours)
     ax.use_sticky_edges = False
@@ -46,12 +50,12 @@ def terms(result: Evaluation, ax: Axes | None = None) -> Axes:
 
 def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     """The volume bought against the load served. A horizon of over ten days is folded into its mean week."""
-    ax, plan, scenarios = prepared(ax), evaluation.plan_of(case, result), case.scenarios
-    share = np.array([result.acceptance[offer.name] for offer in case.offers])
-    bought, expected = evaluation.position(case, plan, share)
+    ax, plan, scenarios = prepared(ax), plan_of(case, result), case.scenarios
+    expected, _, bought = by_period(case, plan)
     served = np.zeros(scenarios.spot.shape)
-    for offer, a in zip(case.offers, share, strict=True):
-        served[:, offer.periods] += a * scenarios.loads[offer.customers][:, offer.periods]
+    for part in case.parts:
+        factor = result.acceptance[part.name] * (1 + part.losses) * part.uptake
+        served[:, part.periods] += factor[:, None] * scenarios.loads[part.customers][:, part.periods]
     band = np.quantile(served, [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
     lines, x = np.array([*band, expected, bought]), np.arange(len(bought)) + 1
     ax.set_xlabel("Period")

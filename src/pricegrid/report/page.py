@@ -19,7 +19,8 @@ from pricegrid.errors import InputError
 from pricegrid.model import display, summary
 from pricegrid.model.case import Case
 from pricegrid.model.checks import Curve
-from pricegrid.model.evaluation import evaluate_plan, plan_of
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.model.plan import plan_of
 from pricegrid.model.results import Evaluation
 from pricegrid.studies.profit_curve import profit_curve
 from pricegrid.tables import disk
@@ -43,7 +44,7 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
         terms=_picture(partial(plots.terms, result)),
         distribution=_picture(partial(plots.distribution, result)),
         position=_picture(partial(plots.position, case, result)),
-        curves={name: _picture(partial(curves.plot, block=name)) for name in result.prices},
+        curves={name: _picture(partial(curves.plot, block=name)) for name in curves["block"].unique()},
         inputs=_inputs(case),
         versions=", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES),
         today=date.today(),

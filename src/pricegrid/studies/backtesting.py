@@ -12,10 +12,11 @@ from pricegrid.errors import InputError, inside
 from pricegrid.exact.solving import solve
 from pricegrid.files.forward_prices import read_month, read_quotes
 from pricegrid.history.history import History, Sampler
-from pricegrid.model import checks, legs
+from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan, plan_of
-from pricegrid.model.plan import Plan
+from pricegrid.model.delivery import delivers
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.model.plan import Plan, plan_of
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, plan_columns, study
@@ -98,9 +99,7 @@ class _Replay:
     def _case(self, scenarios: Scenarios, month: pd.Period) -> Case:
         """The user's terms, at this month's forward prices."""
         offers = [offer for offer in self.case.offers if offer.block in scenarios.block]
-        delivery = {
-            name: legs.delivery(terms, f"products.{name}", scenarios) for name, terms in self.case.products.items()
-        }
+        delivery = {name: delivers(terms, f"products.{name}", scenarios) for name, terms in self.case.products.items()}
         delivery = {name: periods for name, periods in delivery.items() if periods.any()}
         supplied = {offer.block: scenarios.block == offer.block for offer in offers if offer.has_supplier}
         on_sale = supplied | delivery
@@ -133,7 +132,7 @@ class _Replay:
 def _simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
     """What practitioners do. Where a block has no supplier, products come as close as least squares can."""
     scenarios, odds = case.scenarios, case.scenarios.probability
-    yield "no hedge", replace(plan, forward=0 * plan.forward, products=0 * plan.products)
+    yield "no hedge", replace(plan, forward=0 * plan.forward, volumes=0 * plan.volumes)
     for name, weight in (("expected volume", np.ones_like(scenarios.spot)), ("price-weighted", scenarios.spot)):
         forward, wanted = np.zeros(len(case.offers)), np.zeros(len(scenarios.block))
         for i, offer in enumerate(case.offers):
@@ -142,8 +141,8 @@ def _simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
             level = (odds @ (own * load)).sum() / total if total > 0 else offer.mean_load.mean()
             forward[i] = np.clip(level, 0, offer.max_forward)
             wanted[offer.periods] += offer.share(plan.price[i], plan.supply[i]) * (level - forward[i])
-        products = plan.products
+        products = plan.volumes
         if case.contracts:
-            delivers = np.transpose([np.isin(np.arange(len(wanted)), c.periods) for c in case.contracts])
-            products = case.purchasable(nnls(delivers * 1.0, wanted)[0])
-        yield name, replace(plan, forward=forward, products=products)
+            covers = np.transpose([np.isin(np.arange(len(wanted)), c.periods) for c in case.contracts])
+            products = case.purchasable(nnls(covers * 1.0, wanted)[0])
+        yield name, replace(plan, forward=forward, volumes=products)

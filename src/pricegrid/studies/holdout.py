@@ -6,7 +6,8 @@ from scipy import stats
 from pricegrid.errors import InputError
 from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan, plan_of
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.model.plan import plan_of
 from pricegrid.model.results import Evaluation
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.studies.study import Study, figures, study

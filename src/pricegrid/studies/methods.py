@@ -9,7 +9,8 @@ import numpy as np
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.solving import Options, solve
 from pricegrid.local.big_m import SOLVERS, solve_big_m
-from pricegrid.local.slsqp import solve_local
+from pricegrid.local.paper_model import check_features
+from pricegrid.local.slsqp import NoPlanError, solve_local
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.studies.running import each
@@ -47,6 +48,7 @@ def compare(
         tasks[f"SLSQP, {count} start{'s' * (count > 1)}"] = solve_local, {"starts": count, "seed": seed}
     for name in [big_m] if isinstance(big_m, str) else big_m:
         solver = checks.choice(name, "big_m", SOLVERS)
+        check_features(case)
         tasks[f"big-M on {solver}"] = solve_big_m, {"solver": solver, "time_limit": time_limit}
     rows = each(_method, [(case, name, *task) for name, task in tasks.items()], jobs, "compare")
     table = study("compare", rows)
@@ -57,7 +59,10 @@ def compare(
 
 
 def _method(case: Case, name: str, method: Any, options: dict[str, Any]) -> dict[str, Any]:
-    result = method(case, **options)
+    try:
+        result = method(case, **options)
+    except NoPlanError:
+        return {"method": name, "status": "no_solution", "objective": np.nan, "bound": np.nan, "seconds": np.nan}
     plan, bound = getattr(result, "plan", result), getattr(result, "bound", np.inf)
     return {
         "method": name,

@@ -13,7 +13,8 @@ from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.solving import solve
 from pricegrid.model import checks
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan, plan_of
+from pricegrid.model.evaluation import evaluate_plan
+from pricegrid.model.plan import plan_of
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, figures, plan_columns, solve_again, study
 

@@ -5,11 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from pricegrid.exact.reduction import Ledger, PlanOutcome, Reduced
+from pricegrid.exact.ledger import Ledger
+from pricegrid.exact.reduction import PlanOutcome, Reduced
 from pricegrid.exact.solving import solve
+from pricegrid.exact.tangent import own_amounts
 from pricegrid.model.case import Case
-from pricegrid.model.evaluation import plan_of
-from pricegrid.model.plan import Plan
+from pricegrid.model.plan import Plan, plan_of
 from pricegrid.model.results import Evaluation
 from pricegrid.studies.study import Study, study
 
@@ -21,46 +22,49 @@ def profit_curve(case: Case, result: Evaluation | None = None) -> Study:
 
     All other prices, the forward loads L and the products stay as in ``result``, by default the optimum.
     ``jump`` marks the last price before a fee is lost (up to 60 a fee: the largest), and ``chosen`` the plan.
+    ``allowed`` says whether the case's limits hold. A tariff counts as one block, at its average price.
     ``plot(block=...)`` draws one block.
     """
     reduced = Reduced.of(case)
     outcome = PlanOutcome(reduced, plan_of(case, result or solve(case)))
-    return study("profit_curve", pd.concat([_curve(outcome, i) for i in range(len(case.offers))], ignore_index=True))
+    return study("profit_curve", pd.concat([_curve(outcome, i) for i in range(len(case.sales))], ignore_index=True))
 
 
 def _curve(outcome: PlanOutcome, i: int) -> pd.DataFrame:
-    reduced, plan = outcome.reduced, outcome.plan
-    ledger, offers = reduced.ledgers[i], len(reduced.ledgers)
-    offer, (before, after) = ledger.offer, _jumps(ledger)
-    even = np.linspace(*offer.price, POINTS)
-    price = np.unique(np.r_[even, offer.acceptance.x.clip(*offer.price), before, after, plan.price[i]])
-    share, chosen = offer.share(price, plan.supply[i]), price == plan.price[i]
-    profit = share * _margin(ledger, plan, i, price)
+    reduced, plan, ledger = outcome.reduced, outcome.plan, outcome.reduced.ledgers[i]
+    sale, (before, after) = ledger.sale, _jumps(ledger)
+    even = np.linspace(*sale.price, POINTS)
+    price = np.unique(np.r_[even, sale.acceptance.x.clip(*sale.price), before, after, outcome.average[i]])
+    share, chosen = sale.share(price, plan.supply[sale.members[0]]), price == outcome.average[i]
+    profit = share * _margin(ledger, plan, price, chosen)
     total = outcome.profit[:, None] + profit - profit[:, chosen]
-    legs = np.tile(outcome.legs, (len(price), 1))
-    legs[:, i], legs[:, offers + i] = share, share * plan.forward[i]
-    outcomes = (
-        SimpleNamespace(mean=ledger.probability @ p, legs=z, profit=p) for p, z in zip(total.T, legs, strict=True)
-    )
+    amounts = np.tile(outcome.amounts, (len(price), 1))
+    amounts[:, own_amounts(reduced.case)[i]] = np.outer(share, np.r_[1, plan.forward[sale.members]])
+    outcomes = [
+        SimpleNamespace(mean=ledger.probability @ p, amounts=z, profit=p) for p, z in zip(total.T, amounts, strict=True)
+    ]
     return pd.DataFrame(
         {
-            "block": offer.name,
+            "block": sale.name,
             "price": price,
             "acceptance": share,
             "block_profit": ledger.probability @ profit,
             "objective": [*map(reduced.measure.value, outcomes)],
+            "allowed": [*map(reduced.policy.allows, outcomes)],
             "jump": np.isin(price, before),
             "chosen": chosen,
         }
     )
 
 
-def _margin(ledger: Ledger, plan: Plan, i: int, price: np.ndarray) -> np.ndarray:
-    """The block's profit at full acceptance, (scenarios, prices)."""
-    hedge = plan.forward[i] * (ledger.spot - plan.supply[i] * ledger.periods)
-    return (
-        np.outer(ledger.load, price) + (hedge - ledger.cost)[:, None] + sum(t.over_prices(price) for t in ledger.fees)
-    )
+def _margin(ledger: Ledger, plan: Plan, average: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The sale's profit at full acceptance, (scenarios, average prices). A tariff keeps near the plan's own split."""
+    sale, own = ledger.sale, ledger.sale.members
+    near = sale.groups(plan.price)
+    prices = np.transpose([sale.split.prices(price, near) for price in average])
+    prices[:, chosen] = plan.price[own, None]
+    hedge = (ledger.spot - plan.supply[own] * ledger.periods) @ plan.forward[own]
+    return ledger.load @ prices + (hedge - ledger.cost)[:, None] + sum(t.over_prices(average) for t in ledger.fees)
 
 
 def _jumps(ledger: Ledger) -> np.ndarray:
@@ -70,5 +74,5 @@ def _jumps(ledger: Ledger) -> np.ndarray:
         if not table.charge.continuous:
             size, which = np.unique(table.size, return_inverse=True)
             largest = np.argsort(-size * np.bincount(which, ledger.probability[table.scenario]))[:MOST_JUMPS]
-            sides.append(np.array(table.around_jump(size[largest], *ledger.offer.price)))
+            sides.append(np.array(table.around_jump(size[largest], *ledger.sale.price)))
     return np.concatenate(sides, axis=1)

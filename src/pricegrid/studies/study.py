@@ -41,7 +41,7 @@ def solve_again(reduced: Reduced, options: dict[str, Any]) -> Result:
 def plan_columns(plan: Evaluation) -> dict[str, float]:
     """The decisions, as columns such as ``price peak``. A block that is not offered has no price."""
     prices = {name: price if plan.acceptance[name] else np.nan for name, price in plan.prices.items()}
-    kinds = {"price": prices, "forward": plan.forward, "volume": plan.volume | plan.products}
+    kinds = {"price": prices | plan.tariffs, "forward": plan.forward, "volume": plan.volume | plan.products}
     kinds["supply_price"] = plan.supply_prices
     return {f"{kind} {name}": value for kind, values in kinds.items() for name, value in values.items()}
 

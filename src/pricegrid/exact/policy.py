@@ -1,0 +1,110 @@
+"""The limits that a plan must keep: a floor on CVaR, and a hedge ratio in each month.
+
+Each is a condition g(plan) ≥ 0 with g concave. For any multiplier λ ≥ 0, objective + λ·g is at least the objective
+on every plan that keeps the limit. So a tangent of that sum is a bound too, whatever λ the solver reports.
+"""
+
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+
+from pricegrid.exact.measures import Expectation, Objective
+from pricegrid.exact.outcome import Model, Outcome
+from pricegrid.exact.tangent import Tangent
+from pricegrid.model import delivery, risk
+from pricegrid.model.case import Case
+
+ROUNDING = 1e-9  # of a month's load on offer: an exact ratio cannot be met to the last bit
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """CVaR ≥ ``floor``, and ``rows`` @ z ≤ 0.
+
+    There are two rows for each of the ``months``: all the lowest·needed − bought, then all the
+    bought − highest·needed. Each is divided by the month's load on offer.
+    """
+
+    probability: np.ndarray
+    level: float
+    floor: float | None
+    rows: np.ndarray
+    months: np.ndarray
+
+    @classmethod
+    def of(cls, case: Case) -> "Policy":
+        rows, months = np.zeros((0, len(case.sales) + len(case.parts) + len(case.trades))), np.zeros(0, str)
+        if case.risk.hedge_ratio is not None:
+            months, needed, bought = _monthly_energy(case)
+            (lowest, highest), on_offer = np.asarray(case.risk.hedge_ratio), abs(needed).sum(axis=1, keepdims=True)
+            size = np.where(on_offer > 0, on_offer, on_offer.max() or 1)
+            rows = np.r_[(lowest * needed - bought) / size, (bought - highest * needed) / size]
+        return cls(case.scenarios.probability, case.risk.level, case.risk.min_cvar, rows, months)
+
+    def allows(self, outcome: Outcome, clearly: bool = False) -> bool:
+        """Whether the plan keeps the limits up to rounding; or ``clearly``, so that no rounding can break the floor."""
+        if (self.rows @ outcome.amounts > ROUNDING).any():
+            return False
+        if self.floor is None:
+            return True
+        rounding = 1e-13 * abs(outcome.profit).max() * (1 if clearly else -1)
+        return risk.cvar(outcome.profit, self.probability, self.level) >= self.floor + rounding
+
+    def applied(self, objective: Objective, model: Model) -> Objective:
+        """The objective with the limits as constraints, and with their multipliers in its tangent."""
+        floor = [] if self.floor is None else [model.tail.value >= self.floor / model.unit]
+        ratios = [self.rows @ model.amounts <= 0] if len(self.rows) else []
+
+        def tangent() -> Tangent:
+            result = objective.tangent()
+            for constraint in floor:
+                multiplier = max(float(constraint.dual_value), 0)
+                weights = result.weights + multiplier * model.tail.odds()
+                result = replace(result, constant=result.constant - multiplier * self.floor, weights=weights)  # type: ignore[operator]
+            for constraint in ratios:
+                slope = model.unit * np.maximum(constraint.dual_value, 0) @ self.rows
+                result = replace(result, slope=slope if result.slope is None else result.slope + slope)
+            return result
+
+        return Objective(objective.value, [*objective.constraints, *floor, *ratios], tangent)
+
+
+def _monthly_energy(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The months, and the expected MWh that one unit of each amount needs and buys in each: (months, amounts)."""
+    scenarios, sales = case.scenarios, len(case.sales)
+    months, month = np.unique(delivery.labels(scenarios), return_inverse=True)
+    needed, bought = np.zeros((2, len(months), sales + len(case.parts) + len(case.trades)))
+    shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
+    for i, sale in enumerate(case.sales):
+        for k, part in zip(sale.members, sale.parts, strict=True):
+            needed[:, i] += np.bincount(month[part.periods], part.needed, len(months))
+            bought[:, sales + k] = np.bincount(month[part.periods], minlength=len(months))
+    for j, trade in enumerate(case.trades, start=sales + len(case.parts)):
+        if not trade.option:
+            shape = shapes[trade.shape][trade.periods] if trade.shape else None
+            bought[:, j] = np.bincount(month[trade.periods], shape, len(months))
+    return months, needed, bought
+
+
+@dataclass(frozen=True, eq=False)
+class Breach(Expectation):
+    """The worst breach of ``rows`` @ z ≤ 0 as a measure to maximise: −weight·max(0, rows @ z).
+
+    For any μ ≥ 0 with Σμ ≤ 1, that is at most −weight·μ·rows @ z.
+    """
+
+    rows: np.ndarray
+
+    def value(self, outcome: Outcome) -> float:
+        return -self.weight * (self.rows @ outcome.amounts).max(initial=0)
+
+    def model(self, model: Model) -> Objective:
+        worst = cp.Variable(nonneg=True)
+        breaches = self.weight / model.unit * self.rows @ model.amounts <= worst
+
+        def tangent() -> Tangent:
+            odds = np.maximum(breaches.dual_value, 0)
+            return Tangent(0, np.zeros(len(model.most)), self.weight * odds / max(1, odds.sum()) @ self.rows)
+
+        return Objective(-worst, [breaches], tangent)

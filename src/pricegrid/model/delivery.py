@@ -1,0 +1,109 @@
+"""When a trade delivers, and the months, quarters and years of a horizon."""
+
+import re
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from pricegrid.dates import MONTHS
+from pricegrid.errors import InputError
+from pricegrid.model import checks
+from pricegrid.model.calendar import Calendar
+from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.terms import Instrument
+
+Days = tuple[np.datetime64, np.datetime64]  # the first and the last
+FOREVER = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
+WHOLE_HORIZON = "horizon"  # the one month of scenarios that have no time
+
+# The parts of a year, each as its first month (from 0) and its length in months.
+_PARTS = {
+    **{name[:length]: (i, 1) for i, name in enumerate(MONTHS) for length in range(3, 10)},
+    **{text: (i, 1) for i in range(12) for text in (f"{i + 1}", f"{i + 1:02}", f"m{i + 1:02}")},
+    **{f"q{i + 1}": (3 * i, 3) for i in range(4)},
+    **{f"h{i + 1}": (6 * i, 6) for i in range(2)},
+    **dict.fromkeys(("", "cal", "cy", "year"), (0, 12)),
+}
+
+
+def delivers(terms: Instrument, place: str, scenarios: Scenarios) -> np.ndarray:
+    """(periods,): whether each period matches all of the selectors."""
+    numbers = np.arange(len(scenarios.block)) + 1
+    chosen = numbers > 0
+    if terms.blocks is not None:
+        names = terms.blocks if isinstance(terms.blocks, list | tuple) else [terms.blocks]
+        known = list(dict.fromkeys(scenarios.block.tolist()))
+        wanted = [name if name in known else checks.choice(name, f"{place}.blocks", known) for name in names]
+        chosen &= np.isin(scenarios.block, wanted)
+    if terms.periods is not None:
+        periods = checks.array(terms.periods, f"{place}.periods", "a list of period numbers")
+        for stray in np.setdiff1d(periods, numbers):
+            raise InputError(f"{place}.periods: there is no period {stray:g}. Count from 1 to {numbers[-1]}.")
+        chosen &= np.isin(numbers, periods)
+    calendar, (first, last) = Calendar(terms.days, terms.hours, terms.months), days_of(terms, place)
+    if calendar != Calendar() or (first, last) != FOREVER:
+        if scenarios.time is None:
+            raise InputError(
+                f"{place}: dates, days, hours and months need the time of each period, and these scenarios have "
+                "none. Select by blocks or periods, or give the scenarios a time."
+            )
+        day = scenarios.time.astype("datetime64[D]")
+        chosen &= calendar.covers(scenarios.time, place) & (first <= day) & (day <= last)
+    return chosen
+
+
+def horizon_of(scenarios: Scenarios) -> Days:
+    time = scenarios.time
+    return FOREVER if time is None else (time.min().astype("datetime64[D]"), time.max().astype("datetime64[D]"))
+
+
+def reaches_past(terms: Instrument, place: str, scenarios: Scenarios) -> bool:
+    """Whether a day that the terms name lies outside the horizon."""
+    first, last = horizon_of(scenarios)
+    return any(not first <= day <= last for day in days_of(terms, place) if day not in FOREVER)
+
+
+def days_of(terms: Instrument, place: str) -> Days:
+    if terms.delivery is not None:
+        if (terms.start, terms.end) != (None, None):
+            raise InputError(f"{place}.delivery: start and end also say when it delivers. Give one or the other.")
+        return span(terms.delivery, f"{place}.delivery")
+    first = FOREVER[0] if terms.start is None else _day(terms.start, f"{place}.start")
+    last = FOREVER[1] if terms.end is None else _day(terms.end, f"{place}.end")
+    if last < first:
+        raise InputError(f"{place}.end: {last} is before the start, {first}. Give the last delivery day.")
+    return first, last
+
+
+def span(name: Any, place: str) -> Days:
+    """The days of a month, quarter, half or year, written like 2025-07, Jul-25, 2025-Q3, Q3 25, Cal-26 or 2026."""
+    text = str(name).strip().lower()
+    year_first = re.fullmatch(r"(?P<year>[0-9]{4})[-/ .]?(?P<part>[a-z0-9]*)", text)
+    year_last = re.fullmatch(r"(?P<part>[a-z]+|[qh][1-4])[-/ .']*(?P<year>[0-9]{2}|[0-9]{4})", text)
+    match = year_first or year_last or re.fullmatch(r"(?P<part>[0-9]{1,2})[-/.](?P<year>[0-9]{4})", text)
+    if not match or match["part"] not in _PARTS:
+        raise InputError(
+            f'{place}: {str(name)!r} is no month, quarter or year. Write it like "2025-07", "2025-Q3" or "2026", '
+            "or give start and end."
+        )
+    month, length = _PARTS[match["part"]]
+    first = np.datetime64(match["year"] if len(match["year"]) == 4 else f"20{match['year']}", "M") + month
+    return first.astype("datetime64[D]"), (first + length).astype("datetime64[D]") - 1
+
+
+def labels(scenarios: Scenarios, each: str = "month") -> np.ndarray:
+    """(periods,): the name of each period's ``month``, ``quarter`` or ``year``."""
+    if scenarios.time is None:
+        return np.full(len(scenarios.block), WHOLE_HORIZON)
+    months, index = np.unique(scenarios.time.astype("datetime64[M]").astype(int), return_inverse=True)
+    form = {"month": "{0}-{1:02}", "quarter": "{0}-Q{2}", "year": "{0}"}[each]
+    return np.array([form.format(1970 + m // 12, m % 12 + 1, m % 12 // 3 + 1) for m in months])[index]
+
+
+def _day(value: Any, place: str) -> np.datetime64:
+    try:
+        day = value if isinstance(value, date | np.datetime64) else date.fromisoformat(value)
+        return np.datetime64(str(day)[:10], "D")
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: {value!r} is no day. Write it like 2025-07-31.") from None
