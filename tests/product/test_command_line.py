@@ -106,7 +106,7 @@ def test_a_study_prints_saves_and_draws(run, tmp_path, words):
         ("solve missing.toml", "missing.toml: there is no such file"),
         ("demo --tick -1", "tick"),
         ("demo --report nowhere/plan.html", "no folder"),
-        ("demo --out plan.xlsx", ".json or .csv"),
+        ("demo --out plan.xls", ".xlsx, .json or .csv"),
         ("scenarios case.toml --out case.toml", "is the case file"),
         ("init --spot prices.csv", "both --spot and --load"),
     ],

@@ -1,4 +1,4 @@
-"""Plans on disk: JSON that loads again, and CSV for a spreadsheet."""
+"""Plans on disk: JSON that loads again, a workbook to hand over, and CSV."""
 
 import csv
 import io
@@ -11,7 +11,9 @@ import numpy as np
 
 from pricegrid import __version__
 from pricegrid.errors import InputError
-from pricegrid.model.figures import CostedTerms, Position, Quote, Terms, Ticket
+from pricegrid.files.workbook import to_workbook
+from pricegrid.model.figures import BuildUp, CostedTerms, Position, Quote, Terms, Ticket
+from pricegrid.model.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
 from pricegrid.model.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
@@ -20,7 +22,10 @@ KINDS: dict[str, type[Evaluation]] = {"exact": Result, "local": LocalResult, "ev
 _RESTORE: dict[str, Any] = {
     "terms": lambda rows: {name: (CostedTerms if "cost" in row else Terms)(**row) for name, row in rows.items()},
     "rounds": lambda rows: tuple(Round(**row) for row in rows),
-    **dict.fromkeys(("trades", "held"), lambda rows: {name: Ticket(**row) for name, row in rows.items()}),
+    **dict.fromkeys(("trades", "held"), lambda rows: _each(Ticket, rows)),
+    "build_up": lambda rows: _each(BuildUp, rows),
+    "inputs": lambda stored: stored and _inputs(stored),
+    "profits_before": lambda values: values and np.array(values, dtype=float),
     "position": lambda rows: tuple(Position(**row) for row in rows),
     "quotes": lambda rows: tuple(Quote(**row) for row in rows),
     "hedge_limits": lambda ends: ends and tuple(ends),
@@ -31,16 +36,20 @@ _RESTORE: dict[str, Any] = {
 
 
 def save_result(result: Evaluation, path: disk.PathLike) -> None:
-    """Write a ``.json`` file with everything, or a ``.csv`` file with a row for each block and product."""
-    if check_suffix(path) == ".json":
+    """Write everything as ``.json``, a workbook as ``.xlsx``, or a row for each block and trade as ``.csv``."""
+    if not isinstance(result, Evaluation):
+        raise InputError(f"result: this is a {type(result).__name__}. Give what solve or evaluate returned.")
+    if (suffix := check_suffix(path)) == ".json":
         disk.write_text(path, to_json(result) + "\n")
+    elif suffix == ".xlsx":
+        disk.write_bytes(path, to_workbook(result))
     else:
         disk.write_text(path, _to_csv(result), encoding="utf-8-sig")
 
 
 def check_suffix(path: disk.PathLike) -> str:
-    if (suffix := Path(path).suffix.lower()) not in (".json", ".csv"):
-        raise InputError(f"{path}: the name does not show a format. End it in .json or .csv.")
+    if (suffix := Path(path).suffix.lower()) not in (".xlsx", ".json", ".csv"):
+        raise InputError(f"{path}: the name does not show a format. End it in .xlsx, .json or .csv.")
     return suffix
 
 
@@ -60,6 +69,17 @@ def load_result(path: disk.PathLike) -> Any:
             f"{path}: this is no saved result, or it is damaged ({error!r}). Save it again as JSON."
         ) from None
     raise InputError(f"{path}: format {stored['format']!r} is not known to this release. Upgrade pricegrid.")
+
+
+def _each(kind: type, rows: dict[str, dict]) -> dict[str, Any]:
+    return {name: kind(**row) for name, row in rows.items()}
+
+
+def _inputs(stored: dict[str, Any]) -> Inputs:
+    kinds = {"deliveries": Delivery, "sales": SaleInput, "blocks": BlockInput, "products": ProductInput}
+    tables: dict[str, Any] = {name: _each(kind, stored[name]) for name, kind in kinds.items()}
+    tables["horizon"] = Delivery(**stored["horizon"])
+    return Inputs(**stored | tables)
 
 
 def to_json(result: Evaluation) -> str:

@@ -11,6 +11,11 @@ def money(value: float) -> str:
     return f"{round(value):,}" if abs(value) >= 100 or value == 0 else f"{round(value, 2) + 0.0:,.2f}"
 
 
+def amount(value: float, currency: str | None) -> str:
+    """Money in a sentence."""
+    return f"{money(value)} {currency}" if currency else money(value)
+
+
 def price(value: float) -> str:
     """Two decimals, or as many as it takes: a rounded price can lie on the other side of a fee's jump."""
     whole, decimals = f"{value:,.10f}".split(".")

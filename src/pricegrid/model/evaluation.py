@@ -7,9 +7,10 @@ import numpy as np
 from pricegrid.model import advice, position, risk
 from pricegrid.model.bet import bet_of
 from pricegrid.model.case import Case
-from pricegrid.model.figures import CostedTerms, Terms, Ticket
+from pricegrid.model.describing import inputs_of
+from pricegrid.model.figures import BuildUp, CostedTerms, Terms, Ticket
 from pricegrid.model.plan import Plan, Values, shares, stated_plan
-from pricegrid.model.profit import SETTLEMENT, SUPPLY, exposures, money_by_scenario
+from pricegrid.model.profit import FEES, SETTLEMENT, SUPPLY, exposures, money_by_scenario
 from pricegrid.model.results import Evaluation
 
 
@@ -85,6 +86,9 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         min_cvar=case.risk.min_cvar,
         hedge_limits=limits,
         currency=case.market.currency,
+        profits_before=_before(case, plan, share, money),
+        build_up=_build_up(case, plan, share, expected),
+        inputs=inputs_of(case),
     )
 
 
@@ -113,6 +117,29 @@ def _tickets(case: Case, plan: Plan, expected: np.ndarray) -> dict[str, Ticket]:
         price, value = trade.bid if volume < 0 else trade.price, float(money[SUPPLY] + money[SETTLEMENT])
         tickets[trade.name] = Ticket(trade.kind, volume, volume * energy, price, value)
     return tickets
+
+
+def _before(case: Case, plan: Plan, share: np.ndarray, money: np.ndarray) -> np.ndarray:
+    """The profit of the blocks and the held trades, less the payoff a·L·Σ_t (spot − q) of each forward purchase."""
+    bought = np.zeros(len(case.scenarios.block))
+    for part, volume in zip(case.parts, share * plan.forward, strict=True):
+        bought[part.periods] += volume
+    blocks, held = money[: len(case.parts)], money[len(case.parts) + len(case.products) :]
+    forwards = case.scenarios.spot @ bought + blocks[:, SUPPLY].sum(axis=0)
+    return blocks.sum(axis=(0, 1)) - forwards + held.sum(axis=(0, 1))
+
+
+def _build_up(case: Case, plan: Plan, share: np.ndarray, expected: np.ndarray) -> dict[str, BuildUp]:
+    mean_spot, result = case.scenarios.probability @ case.scenarios.spot, {}
+    for part, a, price, forward, money in zip(case.parts, share, plan.price, plan.forward, expected, strict=False):
+        if sold := a * part.needed.sum() / (1 + part.losses):
+            spot = mean_spot[part.periods]
+            shaped = spot @ part.needed / part.needed.sum()
+            energy = (a * forward * spot.sum() - money[SETTLEMENT]) / sold  # E[Σ spot·load] / E[Σ load]
+            costs = [spot.mean(), shaped - spot.mean(), energy - shaped, part.losses * energy, part.cost]
+            costs.append(0 - money[FEES] / sold)
+            result[part.name] = BuildUp(*map(float, [sold, *costs, price - sum(costs)]))
+    return result
 
 
 def _ratio(bought: np.ndarray, needed: np.ndarray) -> float | None:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricegrid.model.inputs import Inputs
+
 
 class Terms(NamedTuple):
     """The paper's five terms for a block or a product, in expectation. They add up to the objective."""
@@ -69,6 +71,24 @@ class Quote(NamedTuple):
     after: float
 
 
+class BuildUp(NamedTuple):
+    """A block's expected sales in MWh, and then the parts of its price, in money per MWh sold. They add up to it.
+
+    ``base`` is the mean spot price of its periods. ``shape`` is what the expected load costs beyond that, and
+    ``volume`` what the covariance of load and price adds. ``fees`` is negative, as they lower the price that is needed.
+    ``margin`` is the rest, before any trade's gain or loss.
+    """
+
+    sold: float
+    base: float
+    shape: float
+    volume: float
+    losses: float
+    cost: float
+    fees: float
+    margin: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Figures:
     """A plan and what it earns. Dicts are keyed by the name of the block or the product.
@@ -89,6 +109,9 @@ class Figures:
         quotes, calibrated: each quote beside the scenarios' mean, and whether they were moved to the quotes.
         bet: the part of the expected profit that is there only because the scenarios differ from the quotes.
         min_cvar, hedge_limits, currency: the case's ``risk.min_cvar``, ``risk.hedge_ratio`` and ``market.currency``.
+        profits_before: (scenarios,), the profit at the same prices with the held trades alone.
+        build_up: the parts of the price of each block that sells anything.
+        inputs: the case in brief.
     """
 
     prices: dict[str, float]
@@ -124,6 +147,9 @@ class Figures:
     min_cvar: float | None = None
     hedge_limits: tuple[float, float] | None = None
     currency: str | None = None
+    profits_before: np.ndarray | None = None
+    build_up: dict[str, BuildUp] = field(default_factory=dict)
+    inputs: Inputs | None = None
 
 
 def by_month(position: tuple[Position, ...]) -> list[Position]:

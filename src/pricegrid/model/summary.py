@@ -1,6 +1,6 @@
-"""A plan as tables, for a terminal, a notebook and the report."""
+"""A plan as tables and sentences, for a terminal and a notebook."""
 
-from pricegrid.model.display import Part, Table, money, price
+from pricegrid.model.display import Part, Table, amount, money, price
 from pricegrid.model.figures import Figures, Ticket, by_month
 
 FEW = 8  # trades, up to which each has a row of its own in every table
@@ -25,7 +25,7 @@ def plan_table(plan: Figures) -> Table:
         if supply is not None:
             cells[2:5] = price(supply), f"{plan.forward[name]:,.2f}", f"{plan.volume[name]:,.2f}"
         rows.append([name, *cells] if share else [name, "do not offer", "0.0%", *"----"])
-    return rows
+    return rows if plan.supply_prices else [[*row[:3], row[-1]] for row in rows]
 
 
 def tariff_table(plan: Figures) -> Table:
@@ -76,7 +76,14 @@ def terms_table(plan: Figures) -> Table:
     for title, members in [*groups.items(), ("Total", [*plan.terms])]:
         sums = [sum(getattr(plan.terms[member], name) for member in members) for name in names]
         rows.append([title, *map(money, [*sums, sum(sums)])])
-    return [["Expected", *(TERM_NAMES[name] for name in names), "Objective"], *rows]
+    return [
+        [
+            f"Expected, {plan.currency}" if plan.currency else "Expected",
+            *(TERM_NAMES[name] for name in names),
+            "Objective",
+        ],
+        *rows,
+    ]
 
 
 def quote_table(plan: Figures) -> Table:
@@ -89,7 +96,7 @@ def limit_lines(plan: Figures) -> list[str]:
     lines = []
     if plan.min_cvar is not None:
         binds = abs(plan.cvar - plan.min_cvar) <= 1e-5 * max(abs(plan.min_cvar), abs(plan.expected_profit))
-        lines.append(f"The floor on CVaR is {money(plan.min_cvar)}{', and it binds' * binds}.")
+        lines.append(f"The floor on CVaR is {amount(plan.min_cvar, plan.currency)}{', and it binds' * binds}.")
     if plan.hedge_limits:
         low, high = plan.hedge_limits
         ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed > 0}
@@ -102,28 +109,30 @@ def limit_lines(plan: Figures) -> list[str]:
 def bet_lines(plan: Figures) -> list[str]:
     if plan.calibrated or abs(plan.bet) <= SMALL_BET * abs(plan.expected_profit):
         return []
+    bet = amount(abs(plan.bet), plan.currency)
     if plan.bet < 0:
-        return [f"The scenarios are not calibrated. At the quotes' level, the plan would earn {money(-plan.bet)} more."]
-    return [f"The scenarios are not calibrated: {money(plan.bet)} of the expected profit is a bet against the quotes."]
+        return [f"The scenarios are not calibrated. At the quotes' level, the plan would earn {bet} more."]
+    return [f"The scenarios are not calibrated: {bet} of the expected profit is a bet against the quotes."]
 
 
 def spread_table(plan: Figures) -> Table:
     level = f"{100 * plan.level:g}%"
     figures = map(money, (plan.expected_profit, plan.std, plan.value_at_risk, plan.cvar, plan.profits.min()))
     return [
-        ["", "Expected", "Std. dev.", f"VaR {level}", f"CVaR {level}", "Worst", "Chance of loss"],
+        [plan.currency or "", "Expected", "Std. dev.", f"VaR {level}", f"CVaR {level}", "Worst", "Chance of loss"],
         ["Profit", *figures, f"{plan.chance_of_loss:.1%}"],
     ]
 
 
 def parts(plan: Figures, verdict: list[str]) -> list[Part]:
-    prices = f"Prices are {f'in {plan.currency} ' if plan.currency else ''}per MWh."
+    units = f"Money is in {plan.currency}, and prices are per MWh." if plan.currency else "Prices are per MWh."
+    volume = "Volume = acceptance × forward:" if plan.supply_prices else "Volume is"
     every: list[Part] = [
         tariff_table(plan),
         plan_table(plan),
         product_table(plan),
         held_table(plan),
-        [f"{prices} Volume = acceptance × forward: the MWh to contract in each period."],
+        [f"{units} {volume} the MWh to contract in each period."],
         month_table(plan) if plan.held or plan.hedge_limits else [],
         terms_table(plan),
         spread_table(plan),

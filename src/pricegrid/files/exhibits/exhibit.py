@@ -1,0 +1,102 @@
+"""A table whose cells stay numbers, dates and text, and the forms in which they are shown."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, NamedTuple
+
+from pricegrid.model import display
+
+
+class Form(NamedTuple):
+    """How a value is shown: as text, and as a spreadsheet's number format. ``{}`` in ``unit`` is the currency."""
+
+    show: Callable[[Any], str]
+    spreadsheet: str
+    unit: str = ""
+
+
+def _fixed(decimals: int) -> Callable[[float], str]:
+    return lambda value: f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+Fact = tuple[str, Any, Form]  # a name, its value, and the value's form
+
+TEXT = Form(str, "@")
+DAY = Form(str, "yyyy-mm-dd")
+MONTH = Form(lambda day: f"{day:%Y-%m}", "yyyy-mm")
+COUNT = Form(_fixed(0), "#,##0")
+NUMBER = Form("{:g}".format, "General")
+SHARE = Form(lambda share: f"{round(share, 3) + 0.0:.1%}", "0.0%")
+POWER = Form(lambda mw: _fixed(2)(mw) if abs(mw) >= 1 or not mw else f"{mw:.3g}", "#,##0.00#", "MW")
+ENERGY = Form(display.money, "#,##0", "MWh")
+MONEY = Form(display.money, "#,##0", "{}")
+MEAN_PRICE = Form(_fixed(2), "#,##0.00", "{}/MWh")
+PRICE = Form(lambda price: display.price(round(price, 4)), "#,##0.00##", "{}/MWh")
+EXACT_PRICE = Form(display.price, "#,##0.00########", "{}/MWh")
+
+
+class Column(NamedTuple):
+    """An ``optional`` column is left out when it holds only blanks and zeros."""
+
+    title: str
+    form: Form = TEXT
+    optional: bool = False
+
+    def unit(self, currency: str | None) -> str:
+        """Empty if there is none, or if the title says it."""
+        unit = self.form.unit.format(currency) if currency else self.form.unit.replace("{}/", "per ").format("")
+        return "" if unit == self.title else unit
+
+    def heading(self, currency: str | None) -> str:
+        return f"{self.title} ({unit})" if (unit := self.unit(currency)) else self.title
+
+
+class Cell(NamedTuple):
+    """A value that has a form of its own, and not its column's."""
+
+    value: Any
+    form: Form
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A cell is None where it has no value. Text may stand in any column, and is shown as it is."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+
+    def cells(self) -> list[list[Cell]]:
+        return [[_cell(*pair) for pair in zip(row, self.columns, strict=True)] for row in self.rows]
+
+    def without(self, *titles: str) -> "Exhibit":
+        return self.keeping(column.title not in titles for column in self.columns)
+
+    def keeping(self, wanted: Iterable[bool]) -> "Exhibit":
+        kept = [i for i, keep in enumerate(wanted) if keep]
+        return replace(self, columns=[self.columns[i] for i in kept], rows=[[r[i] for i in kept] for r in self.rows])
+
+
+def exhibit(title: str, columns: Sequence[Column], rows: Iterable[Sequence[Any]]) -> Exhibit:
+    whole = Exhibit(title, columns, list(rows))
+    return whole.keeping(not c.optional or any(row[i] for row in whole.rows) for i, c in enumerate(columns))
+
+
+def facts(title: str, rows: Iterable[Fact], currency: str | None) -> Exhibit:
+    """A row for each fact that has a value."""
+    named = [[Column(name, form).heading(currency), Cell(v, form)] for name, v, form in rows if v is not None]
+    return Exhibit(title, [Column(title), Column("Value")], named)
+
+
+def shown(cell: Cell) -> str:
+    return "" if cell.value is None else cell.form.show(cell.value)
+
+
+def day(text: str | None) -> date | None:
+    return date.fromisoformat(text) if text else None
+
+
+def _cell(value: Any, column: Column) -> Cell:
+    cell = value if isinstance(value, Cell) else Cell(value, column.form)
+    return Cell(cell.value, TEXT) if isinstance(cell.value, str) else cell

@@ -1,0 +1,124 @@
+"""What to do: the prices to offer, the trades to place, and the position that they leave."""
+
+from typing import Any
+
+from pricegrid.files.exhibits import exhibit as form
+from pricegrid.files.exhibits.exhibit import Column, Exhibit, day, exhibit
+from pricegrid.model.delivery import WHOLE_HORIZON
+from pricegrid.model.figures import Figures, Position, Ticket, by_month
+
+SUPPLY = "block's supply"
+RATIO_ROUNDING = 1e-5
+WHEN = [Column("First day", form.DAY, True), Column("Last day", form.DAY, True), Column("Hours", optional=True)]
+
+
+def prices(plan: Figures) -> Exhibit:
+    """A row for each block. One that is not offered has no price, so that nobody quotes it."""
+    tariff_of = {block: tariff for tariff, blocks in plan.tariff_blocks.items() for block in blocks}
+    rows = []
+    for name, share in plan.acceptance.items():
+        tariff, sold = tariff_of.get(name), plan.build_up[name].sold if name in plan.build_up else None
+        offer = ["offer", plan.prices[name]] if share else ["do not offer", None]
+        average = plan.tariffs[tariff] if tariff is not None and share else None
+        rows.append([name, *offer, share, tariff, average, *when(plan, name), sold, plan.hedge_ratio[name]])
+    # A lone block's price is shown whole: rounded, it can lie on the other side of a fee's jump.
+    exact = any(plan.terms[name].fees for name in plan.prices.keys() - tariff_of.keys())
+    columns = [
+        Column("Block"),
+        Column("Action"),
+        Column("Price", form.EXACT_PRICE if exact else form.PRICE),
+        Column("Acceptance", form.SHARE),
+        Column("Tariff", optional=True),
+        Column("Tariff's average", form.EXACT_PRICE, True),
+        *WHEN,
+        Column("Expected sales", form.ENERGY, True),
+        Column("Hedge ratio", form.SHARE),
+    ]
+    return exhibit("Prices", columns, rows)
+
+
+def trades(plan: Figures) -> Exhibit:
+    """All that is to be bought or sold: the products, and each block's purchase from its supplier."""
+    tickets: dict[str, Any] = {name: _supply(plan, name) for name in plan.supply_prices}
+    tickets |= {name: plan.trades.get(name, (None, volume, None, None, None)) for name, volume in plan.products.items()}
+    return _tickets(plan, "Trades", "Product", ("buy", "sell"), tickets)
+
+
+def held(plan: Figures) -> Exhibit:
+    return _tickets(plan, "Held", "Held trade", ("bought", "sold"), plan.held)
+
+
+def _supply(plan: Figures, name: str) -> tuple:
+    """A block's forward purchase, with the fields of a ``Ticket``."""
+    volume, price = plan.volume[name], plan.supply_prices[name]
+    if plan.inputs is None:
+        return SUPPLY, volume, -plan.terms[name].supply / price if price else None, price, None
+    energy = volume * plan.inputs.deliveries[name].periods
+    return Ticket(SUPPLY, volume, energy, price, energy * (plan.inputs.blocks[name].spot - price))
+
+
+def _tickets(plan: Figures, title: str, noun: str, sides: tuple[str, str], tickets: dict[str, Any]) -> Exhibit:
+    rows = []
+    for name, (kind, volume, energy, price, value) in tickets.items():
+        if volume:
+            size = [power(plan, abs(volume)), None if energy is None else abs(energy)]
+            by_period = abs(volume) if size[0] != abs(volume) else None
+            rows.append([name, sides[int(volume < 0)], *size, price, kind, *when(plan, name), value, by_period])
+    columns = [Column(noun), Column("Side"), Column("MW", form.POWER), Column("MWh", form.ENERGY)]
+    columns += [Column("Price", form.PRICE), Column("Kind"), *WHEN, Column("Expected value", form.MONEY)]
+    return exhibit(title, [*columns, Column("MWh a period", form.POWER._replace(unit=""), True)], rows)
+
+
+def power(plan: Figures, volume: float) -> float:
+    """MW from MWh a period."""
+    return volume / plan.inputs.period_hours if plan.inputs else volume
+
+
+def when(plan: Figures, name: str) -> list[Any]:
+    """The cells under ``WHEN``."""
+    if plan.inputs is None:
+        return [None] * len(WHEN)
+    delivery = plan.inputs.deliveries[name]
+    return [day(delivery.first_day), day(delivery.last_day), delivery.hours]
+
+
+POSITION = [
+    Column("Needed", form.ENERGY),
+    Column("Bought before", form.ENERGY),
+    Column("Bought after", form.ENERGY),
+    Column("Open before", form.ENERGY),
+    Column("Open after", form.ENERGY),
+    Column("Ratio before", form.SHARE),
+    Column("Ratio after", form.SHARE),
+]
+
+
+def position(plan: Figures) -> Exhibit:
+    rows = [[_month(row), row.block, *_position(row)] for row in plan.position]
+    return exhibit("Position", [Column("Month", form.MONTH), Column("Block"), *POSITION], rows)
+
+
+def months(plan: Figures) -> Exhibit:
+    """The position of each month, against the policy if there is one."""
+    columns = [Column("Month", form.MONTH), *POSITION]
+    rows = [[_month(row), *_position(row)] for row in by_month(plan.position)]
+    if limits := plan.hedge_limits:
+        columns += [Column("Lowest allowed", form.SHARE), Column("Highest allowed", form.SHARE), Column("Policy")]
+        rows = [[*row, *limits, _standing(m, *limits)] for row, m in zip(rows, by_month(plan.position), strict=True)]
+    return exhibit("Months", columns, rows)
+
+
+def _month(row: Position) -> Any:
+    return row.month if row.month == WHOLE_HORIZON else day(f"{row.month}-01")
+
+
+def _position(row: Position) -> list[float | None]:
+    """The cells under ``POSITION``. An open position is negative where it is short."""
+    ratios = [bought / row.needed if row.needed > 0 else None for bought in (row.before, row.after)]
+    return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]
+
+
+def _standing(month: Position, low: float, high: float) -> str:
+    room = min(month.after - low * month.needed, high * month.needed - month.after)
+    rounding = RATIO_ROUNDING * max(abs(month.needed), 1)
+    return "BROKEN" if room < -rounding else "at the limit" if room <= rounding and month.needed else "met"

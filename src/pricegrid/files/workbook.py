@@ -1,0 +1,119 @@
+"""A result as an xlsx workbook. It holds values and no formulas, and text is only ever written as text."""
+
+import io
+from datetime import date
+from functools import cache
+from typing import Any
+
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from pricegrid import __version__
+from pricegrid.files.exhibits import earnings, orders, terms
+from pricegrid.files.exhibits import exhibit as form
+from pricegrid.files.exhibits.exhibit import Cell, Exhibit, Fact, facts, shown
+from pricegrid.model import summary
+from pricegrid.model.results import Evaluation
+
+FORMAT = 1
+ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
+NARROWEST, WIDEST, SENTENCES = 12, 44, 100  # column widths, in characters
+HEADER = {"bold": True, "font_color": "white", "bg_color": "#1F3A52", "text_wrap": True}
+READING = {
+    "Before, after": "With the held trades alone, and with the trades to place too. Both are at the plan's prices.",
+    "MWh": "The mean over the scenarios.",
+    "Open": "What is bought, less what is needed. Options count in the risk, and not in the position.",
+    "Expected value": "A trade's mean payoff, after its price. An option's price is its premium.",
+}
+INCOMPLETE = (
+    "This result was saved without its position, its products' prices and its inputs, so those cells are empty, and a "
+    "period is taken to be an hour. Solve the case again to fill them."
+)
+
+
+def to_workbook(result: Evaluation) -> bytes:
+    """The sheets Summary and Inputs hold several tables. Each other holds one, with its header in the first row."""
+    tables = [orders.prices, orders.trades, orders.position, orders.months, orders.held, earnings.tail]
+    tables += [earnings.build_up, earnings.terms, earnings.quotes, earnings.scenarios]
+    sheets = {"Summary": _summary(result)}
+    sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
+    sheets["Inputs"] = terms.inputs(result)
+
+    data = io.BytesIO()
+    with Workbook(data, {"in_memory": True}) as book:
+        book.set_properties({"title": "Price and purchase plan"})
+        book.set_custom_property("pricegrid format", FORMAT)
+        for name, exhibits in sheets.items():
+            _fill(book, book.add_worksheet(name), exhibits, result.currency)
+    return data.getvalue()
+
+
+def _summary(result: Evaluation) -> list[Exhibit]:
+    sentences = {
+        "Warning": result.warnings,
+        "Proof": earnings.verdict(result),
+        "Limit": summary.limit_lines(result),
+        "Note": [*([INCOMPLETE] if result.inputs is None else []), *summary.bet_lines(result), *result.notes],
+    }
+    said = [(kind, line, form.TEXT) for kind, lines in sentences.items() for line in lines]
+    about: list[Fact] = [(term, meaning, form.TEXT) for term, meaning in READING.items()]
+    about += [("Written on", date.today(), form.DAY), ("Written by", f"pricegrid {__version__}", form.TEXT)]
+    return [
+        facts("The plan", [*earnings.headline(result), *said], result.currency),
+        facts("This workbook", [*about, ("Format", FORMAT, form.COUNT)], None),
+    ]
+
+
+def _fill(book: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: str | None) -> None:
+    """Write the tables one below the other, ready to filter and to print."""
+
+    @cache
+    def style(number_format: str, left: bool, header: bool = False) -> Any:
+        text = {"text_wrap": True, "quote_prefix": True} if number_format == form.TEXT.spreadsheet else {}
+        look = {"num_format": number_format, "align": "left" if left else "right", "valign": "top", "indent": 1}
+        return book.add_format(look | text | (HEADER if header else {}))
+
+    widths, row = _widths(exhibits), 0
+    for table in exhibits:
+        left = [column.form is form.TEXT for column in table.columns]
+        header = [Cell(column.heading(currency), form.TEXT) for column in table.columns]
+        for cells in [header, *table.cells()]:
+            for i, cell in enumerate(cells):
+                _write(sheet, row, i, cell.value, style(cell.form.spreadsheet, left[i], cells is header))
+            row += 1
+        row += 1
+    for i, width in enumerate(widths):
+        sheet.set_column(i, i, width)
+    if len(exhibits) == 1:
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, len(exhibits[0].rows), len(widths) - 1)
+        sheet.repeat_rows(0)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.set_footer("&L&A&RPage &P of &N")
+
+
+def _widths(exhibits: list[Exhibit]) -> list[float]:
+    """Wide enough for every number, and for a heading without its unit. Long text wraps."""
+    widths = [NARROWEST] * max(len(table.columns) for table in exhibits)
+    widest = SENTENCES if len(widths) == 2 else WIDEST
+    for table in exhibits:
+        for i, column in enumerate(table.columns):
+            widths[i] = max(widths[i], len(column.title) + 2)
+        for cells in table.cells():
+            for i, cell in enumerate(cells):
+                widths[i] = max(widths[i], min(len(shown(cell)), widest))
+    return [1.1 * width + 3 for width in widths]
+
+
+def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Any) -> None:
+    if isinstance(value, date):
+        sheet.write_datetime(row, column, value, style)
+    elif isinstance(value, str):
+        text = value.encode(errors="replace").decode()
+        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would pass this on as its own XML
+            sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+        else:
+            sheet.write_string(row, column, text, style)
+    elif value is not None:
+        sheet.write_number(row, column, value, style)
