@@ -12,7 +12,6 @@ from release import record
 
 RELEASE = Path(__file__).parent / "d71d530"
 WEEKS = {"method": "weeks"}
-WIDENED = {("solver", "'SCIP'")}  # solve now picks the solver, and proves the same optimum
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -28,7 +27,7 @@ def breaks(then, now):
             yield f"{name} is gone"
         elif kind in POSITIONAL and today[name][:2] != (place, kind):
             yield f"{name} has moved"
-        elif default not in ("required", today[name][2]) and (name, default) not in WIDENED:
+        elif default not in ("required", today[name][2]):
             yield f"{name} has another default"
     known = {name for name, _, _ in then}
     yield from (f"{n} is new and required" for n, k, d in now if n not in known and d == "required" and "VAR" not in k)

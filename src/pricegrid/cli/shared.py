@@ -28,7 +28,7 @@ def solve_flags(sub: ArgumentParser, with_grid: bool = True) -> None:
         flags.add_argument("--tick", type=float, metavar="T", help="every multiple of T (default: 0.01)")
     flags.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove (default: 1e-6)")
     flags.add_argument("--time-limit", type=float, metavar="SECONDS", help="then return the best plan and its bound")
-    flags.add_argument("--solver", metavar="SCIP|HIGHS", help="default: HiGHS for a linear model, else SCIP")
+    flags.add_argument("--solver", metavar="SCIP|HIGHS", help="default: SCIP")
 
 
 def grid_value(text: str) -> int | str:

@@ -31,7 +31,6 @@ class Expectation:
     weight: float
 
     is_monotone = True  # more profit in a scenario never lowers the objective
-    is_linear = True
     has_tail = False
 
     @classmethod
@@ -52,8 +51,6 @@ class Exposure(Expectation):
     matrix: np.ndarray
     factor: np.ndarray
     curvature: np.ndarray
-
-    is_linear = False
 
     @classmethod
     def of(cls, case: Case) -> "Exposure":
@@ -81,7 +78,6 @@ class Variance(Expectation):
     """E[profit] − N·Var[profit], where Var[P] ≥ 2·Cov[P, P⁰] − Var[P⁰] because Var[P − P⁰] ≥ 0."""
 
     is_monotone = False
-    is_linear = False
 
     def value(self, outcome: Outcome) -> float:
         return outcome.mean - self.weight * risk.variance(outcome.profit, self.probability)

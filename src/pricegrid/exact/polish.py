@@ -21,13 +21,17 @@ FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver'
 
 @dataclass(frozen=True)
 class Candidate:
-    """A plan within the limits, its objective, and a tangent near it. ``price`` and ``supply`` are by sale."""
+    """A plan within the limits, its objective, and a tangent near it. ``price`` and ``supply`` are by sale.
+
+    ``watched`` are the worst scenarios where the tangent touches. Rounding lots can move the plan far from there.
+    """
 
     price: np.ndarray
     supply: np.ndarray
     outcome: PlanOutcome
     objective: float
     tangent: Tangent
+    watched: np.ndarray | None
 
     @property
     def plan(self) -> Plan:
@@ -59,9 +63,9 @@ def polish(
     continuous volumes.
     """
     discrete = (reduced.lots > 0) | reduced.needs_side
-    tangent = None
+    relaxed = None
     if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, watched)):
-        proposal, tangent, watched = relaxed.solution(), relaxed.goal.tangent(), relaxed.model.watched
+        proposal, watched = relaxed.solution(), _worst(relaxed)
     fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
     program = _solved(fixed, price, supply, unit, watched)
     plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
@@ -77,8 +81,15 @@ def polish(
     # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
     merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.allows(o, clearly=True) for o in outcomes])
     first_good = int(np.argmax(merit >= merit.max() - 1e-9 * unit))
-    tangent = tangent or (program.goal.tangent() if program else Tangent(0, reduced.measure.probability))
-    return Candidate(price, supply, outcomes[first_good], float(values[first_good]), tangent)
+    tangent = Tangent(0, reduced.measure.probability)
+    if touched := relaxed or program:
+        tangent, watched = touched.goal.tangent(), _worst(touched)
+    return Candidate(price, supply, outcomes[first_good], float(values[first_good]), tangent, watched)
+
+
+def _worst(program: Program) -> np.ndarray | None:
+    reduced = program.reduced
+    return worst_scenarios(program.model.profit.value, reduced.most_odds) if reduced.has_tail else None
 
 
 def _solved(
@@ -93,7 +104,7 @@ def _solved(
             return None
         if watched is None or not program.missed().any():
             return program
-        watched = watched | program.missed() | worst_scenarios(program.model.profit.value, reduced.most_odds)
+        watched = watched | program.missed() | _worst(program)
 
 
 def _with_discrete_choices(reduced: Reduced, volumes: np.ndarray) -> Reduced:

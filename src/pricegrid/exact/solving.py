@@ -37,7 +37,7 @@ def solve(
     tick: float | None = None,
     gap: float = 1e-6,
     time_limit: float | None = None,
-    solver: str = "auto",
+    solver: str = "SCIP",
     encoding: str = "auto",
     screen: bool = True,
     supply_grid: Levels | None = None,
@@ -51,7 +51,7 @@ def solve(
         tick: the step between prices, 0.01 by default.
         gap: stop at (bound − objective) / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
         time_limit: seconds for the search. A first plan and its bounds are always completed.
-        solver: ``SCIP``, ``HIGHS``, or ``auto``: HiGHS if the model is linear, and otherwise SCIP.
+        solver: ``SCIP`` or ``HIGHS``.
         encoding: a method of ``reformulations.sos1``.
         screen: False gives the whole grid to the solver. It is slower and reaches the same optimum.
         supply_grid: the levels of supply prices that are given as a range. By default they follow
@@ -100,7 +100,7 @@ class Options:
             make_grid(case, given["grid"], given["tick"], given["supply_grid"]),
             max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
             np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
-            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS", "auto")),
+            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
             checks.choice(given["encoding"], "encoding", ENCODINGS),
             bool(given["screen"]),
         )
@@ -115,8 +115,9 @@ class Interrupted(KeyboardInterrupt):
 
 
 def solve_reduced(reduced: Reduced, options: Options, started: float, progress: Show | None = None) -> Result:
-    solver = options.solver if options.solver != "auto" else "HIGHS" if reduced.measure.is_linear else "SCIP"
-    task = Task(options.grid, options.gap, started + options.time_limit, solver, options.encoding, options.screen)
+    task = Task(
+        options.grid, options.gap, started + options.time_limit, options.solver, options.encoding, options.screen
+    )
     cells = all_cells(reduced, task)
     state = begin(reduced, task, cells, feasible_plan(reduced, task, cells))
     history: list[Round] = []

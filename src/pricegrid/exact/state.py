@@ -7,7 +7,6 @@ import numpy as np
 
 from pricegrid.exact.cells import distinct, point
 from pricegrid.exact.grid import Grid
-from pricegrid.exact.outcome import worst_scenarios
 from pricegrid.exact.polish import Candidate
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.tangent import Tangent
@@ -93,9 +92,7 @@ class State:
     @property
     def watched(self) -> np.ndarray | None:
         """The scenarios that get a row in a model's tail: the best plan's worst, and those that were missed."""
-        if not self.reduced.has_tail:
-            return None
-        return worst_scenarios(self.best.outcome.profit, self.reduced.most_odds) | self.missed
+        return None if self.best.watched is None else self.best.watched | self.missed
 
     def with_best(self, cells: list[np.ndarray] | tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
         """Add the best plan's own cells. Then no sale is left without one, and a model has a feasible point."""

@@ -62,7 +62,7 @@ def array(value: Any, place: str, shape: str) -> np.ndarray:
         raise InputError(f"{place}: the rows differ in length. Give {shape}.") from None
     if values.dtype.kind not in "iuf":
         raise InputError(f"{place}: this holds something other than numbers. Give {shape}.")
-    if values.flags.writeable or values.dtype != float:
+    if values.flags.writeable or values.dtype != float or not values.flags.c_contiguous:
         values = np.array(values, dtype=float, order="C")
         values.flags.writeable = False
     if not -limits.MAGNITUDE <= values.min(initial=0) <= values.max(initial=0) <= limits.MAGNITUDE:

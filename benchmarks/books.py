@@ -1,0 +1,94 @@
+"""A desk's books, on a year of scenarios from New South Wales's history. The terms and quotes are invented."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pricegrid as pg
+from pricegrid.model.delivery import delivers
+from workloads import TAIL
+
+BLOCKS = {"peak": pg.Calendar(days="mon-fri", hours="07:00-22:00"), "offpeak": None}
+YEAR = 2021
+MONTHS = [f"{YEAR}-{month:02}" for month in range(1, 13)]
+QUARTERS = [f"{YEAR}-Q{quarter}" for quarter in range(1, 5)]
+LOT = 50
+
+
+def scenarios(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:
+    table = pd.read_csv(Path(os.environ["PRICEGRID_MARKET_DATA"], "history/nsw.csv.gz"), index_col=0, parse_dates=True)
+    known = table.loc[f"{YEAR - 5}" : f"{YEAR - 1}-12-30"]
+    history = pg.History(known["spot"], known["load"], BLOCKS, "Australia/Brisbane", method=method)
+    start = pd.Timestamp(YEAR, 1, 1)
+    drawn = history.scenarios(start.date(), (start + pd.Timedelta(days=days - 1)).date(), count, seed)
+    return replace(drawn, source=None)  # the quotes below are made from these scenarios, so nothing is calibrated
+
+
+def quoted(drawn: pg.Scenarios, product: pg.Product, markup: float) -> pg.Product:
+    """At the scenarios' mean payoff, plus a markup."""
+    spot = drawn.spot[:, delivers(product, "", drawn)]
+    payoff = np.maximum(spot - product.strike, 0) if product.option else spot
+    return replace(product, price=round(float(payoff.mean()) * (1 + markup), 2))
+
+
+def kinked(level: float, margin: float = 1) -> dict:
+    prices = (level * margin * np.array([1.0, 1.25, 1.35, 1.8])).round().tolist()
+    return {"price": (prices[0], prices[-1]), "acceptance": [*zip(prices, [0.95, 0.8, 0.45, 0.0], strict=True)]}
+
+
+def swaps(drawn: pg.Scenarios, seed: int, weekly: bool = False) -> dict[str, pg.Product]:
+    """Base and peak, for each month, each quarter and the year. ``weekly`` adds runs of weeks: ten times as many."""
+    rng, spans = np.random.default_rng(seed), [{"delivery": name} for name in (*MONTHS, *QUARTERS, str(YEAR))]
+    for days in (7, 14, 28) if weekly else ():
+        for monday in pd.date_range(f"{YEAR}-01-01", periods=52 - days // 7, freq="W-MON"):
+            spans.append({"start": monday.date(), "end": (monday + pd.Timedelta(days=days - 1)).date()})
+    return {
+        f"{blocks or 'base'} {' to '.join(map(str, span.values()))}": quoted(
+            drawn, pg.Product(0, buy=10_000, lot=LOT, blocks=blocks, **span), rng.uniform(0.02, 0.04)
+        )
+        for span in spans
+        for blocks in (None, "peak")
+    }
+
+
+def lots(count: int = 1000, seed: int = 0, method: str = "levels", weekly: bool = False) -> pg.Case:
+    """Two kinked blocks, CVaR, and 34 products in lots."""
+    drawn = scenarios(count, seed, method)
+    blocks = {name: pg.Block(**kinked(drawn.spot[:, drawn.block == name].mean())) for name in BLOCKS}
+    return pg.Case(drawn, blocks, TAIL, swaps(drawn, seed, weekly))
+
+
+def full(count: int = 1000, seed: int = 0, method: str = "levels") -> pg.Case:
+    """The same with held trades, a cap for each quarter, costs, a flat tariff, and a floor on CVaR that binds."""
+    drawn = scenarios(count, seed, method)
+    level, products = drawn.spot.mean(), swaps(drawn, seed)
+    for quarter in QUARTERS:
+        cap = pg.Product(0, buy=5000, lot=LOT, delivery=quarter, option="call", strike=300)
+        products[f"cap {quarter}"] = quoted(drawn, cap, 0.15)
+    held = {
+        "year": pg.Held(round(1.05 * level), 1500, delivery=YEAR),
+        "summer": pg.Held(round(1.5 * level), 500, delivery=QUARTERS[0], blocks="peak"),
+        "winter": pg.Held(round(1.1 * level), -200, delivery=QUARTERS[2]),
+    }
+    blocks = dict.fromkeys(BLOCKS, pg.Block(cost=0.1 * round(level), losses=0.05))
+    case = pg.Case(drawn, blocks, TAIL, products, held=held, tariffs={"flat": pg.Tariff(**kinked(level, 1.2))})
+    continuous = replace(case, products={name: replace(each, lot=None) for name, each in products.items()})
+    usual, safest = (pg.solve(replace(continuous, risk=replace(TAIL, weight=w)), gap=1e-4).cvar for w in (0.5, 1))
+    return replace(case, risk=replace(TAIL, min_cvar=round((usual + safest) / 2)))
+
+
+def classes(number: int = 20, count: int = 500, seed: int = 0, method: str = "levels") -> pg.Case:
+    """Classes that differ in their daily shape, their answer to the weather and their prices."""
+    drawn, rng = scenarios(count, seed, method), np.random.default_rng(seed)
+    mean, hour = drawn.load.mean(axis=0), np.arange(len(drawn.block)) % 24
+    loads, blocks = {}, {}
+    for i in range(number):
+        shape = 1 + rng.uniform(0, 0.3) * np.cos((hour - rng.uniform(8, 20)) * np.pi / 12)
+        loads[f"c{i}"] = (mean + rng.uniform(0.3, 1.7) * (drawn.load - mean)) * (shape / number)
+        loads[f"c{i}"].flags.writeable = False
+        for name in BLOCKS:
+            blocks[f"c{i}/{name}"] = pg.Block(**kinked(drawn.spot[:, drawn.block == name].mean(), rng.uniform(1, 1.2)))
+    return pg.Case(replace(drawn, load=loads), blocks, TAIL, swaps(drawn, seed))
