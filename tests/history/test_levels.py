@@ -96,9 +96,9 @@ def test_hard_histories_give_prices_of_their_own_size(spot):
     assert drawn.load.mean() == pytest.approx(100, rel=0.05)
 
 
-def test_a_spike_survives_but_is_not_scaled_far_past_the_highest_seen():
+def test_a_spike_survives_but_is_not_scaled_past_the_highest_seen():
     spot = SPOT.mask(SPOT.index >= "2023-05-01", 8 * SPOT).mask(SPOT.index.floor("D") == "2021-06-15", 9000)
-    assert pg.History(spot, LOAD).scenarios(*JUNE).spot.max() == 1.5 * 9000
+    assert pg.History(spot, LOAD).scenarios(*JUNE).spot.max() == 9000
 
 
 def test_scattered_holes_are_filled_and_long_ones_left_out_and_both_are_said():

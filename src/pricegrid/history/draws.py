@@ -12,6 +12,10 @@ SMALLEST_POOL = 4  # weeks to draw from: where the season has fewer, the nearest
 FEW_WEEKS, FEW_IN_POOL = 26, 8
 
 
+class TooLittleHistoryError(InputError):
+    """No scenarios can be drawn. A study that replays a history may skip such a date."""
+
+
 @dataclass(frozen=True, eq=False)
 class Past:
     """A history on one unbroken run of hours.
@@ -33,7 +37,7 @@ class Past:
     def too_little(self, weeks: int, kind: str) -> InputError:
         cover = "; ".join(f"{first:%Y-%m-%d} to {last:%Y-%m-%d}" for first, last in self.spans()) or "nothing"
         series = "Prices and loads" if len(self.values) == 1 + self.classes else "Prices, loads and shapes"
-        return InputError(
+        return TooLittleHistoryError(
             f"history: too little. {series} share {weeks} {kind}, and at least 2 are needed. "
             f"They cover {cover}. Give more history, for the same dates."
         )

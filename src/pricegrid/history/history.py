@@ -111,8 +111,7 @@ class History:
     ) -> Scenarios:
         """``values`` is (series, scenarios, hours), in the order of ``table``."""
         time, loads = hours.tz_localize(None).to_numpy(), dict(zip(self.loads, values[1:], strict=False))
-        if self.shapes:
-            more["shapes"] = dict(zip(self.shapes, values[1 + len(loads) :], strict=True))
+        more["shapes"] = dict(zip(self.shapes, values[1 + len(loads) :], strict=True))
         return Scenarios(loads.get("", loads), values[0], assign_blocks(time, self.blocks), time=time, **more)
 
     def _past(self) -> Past:

@@ -5,7 +5,6 @@ value[s, t] = a past hour × (the level of scenario s in the week of t ÷ the le
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 from scipy.special import gammaincinv, ndtri
 
 from pricegrid.history.clock import YEAR, days_apart
@@ -15,7 +14,6 @@ from pricegrid.history.record import Record
 
 SPIKE = 3  # the part of a price above so many times its level is a spike
 FLOOR = 0.1  # of a series' usual size. A level is kept above it, so that one near zero can be divided by
-HEADROOM = 1.5  # no spike is scaled past so many times the highest price seen
 RUN = 4  # the mean number of consecutive weeks that are drawn together
 AGE = 8  # years in which a week's chance of being drawn halves
 PERSISTENCE = 0.98  # of the drift, from one week to the next
@@ -81,7 +79,7 @@ def _drifts(outlooks: list[Outlook], wanted: np.ndarray, count: int, rng: np.ran
     grown = np.sqrt(1 - PERSISTENCE ** (2 * age))
     step_sizes = np.r_[grown[0], np.full(len(age) - 1, np.sqrt(1 - PERSISTENCE**2))]
     steps = _mixing(outlooks) @ ndtri(_spread_evenly(rng, count, *spreads.shape)) * step_sizes
-    normal = lfilter([1], [1, -PERSISTENCE], steps) / grown
+    normal = steps @ np.triu(PERSISTENCE ** abs(age - age[:, None])) / grown
     chi_square = 2 * gammaincinv(TAILS / 2, _spread_evenly(rng, count, 1, 1))
     drift = spreads * normal * np.sqrt((TAILS - 2) / chi_square)
     return FARTHEST * np.tanh(drift / FARTHEST).swapaxes(0, 1)
@@ -121,12 +119,12 @@ def _above_zero(weekly: np.ndarray, share: float) -> np.ndarray:
 def _rescaled(spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float) -> np.ndarray:
     """Ordinary prices move with the level. Spikes, which come from scarcity more than from fuel, move by its root.
 
-    Negative prices stay as they were.
+    No spike passes the highest price seen, which is often the market's cap. Negative prices stay as they were.
     """
     result = np.where(spot > 0, spot * factor, spot)
     spiky = np.nonzero(spot > spikes_from)
     start, size = spikes_from[spiky] * factor[spiky], (spot[spiky] - spikes_from[spiky]) * np.sqrt(factor[spiky])
-    result[spiky] = np.maximum(start, np.minimum(start + size, HEADROOM * highest))
+    result[spiky] = np.maximum(start, np.minimum(start + size, highest))
     return result
 
 

@@ -27,6 +27,7 @@ class Scenarios:
         shapes: {name: (scenarios, periods)}, profiles such as the output of a unit of wind or solar.
         source: ``source(count, seed)`` draws more scenarios of the same kind, for studies.
         notes, warnings: what a result should say about where these scenarios came from.
+        calibration: set by a case that moves them to its quotes, so that no later move adds to that one.
     """
 
     load: Any
@@ -38,6 +39,7 @@ class Scenarios:
     source: Source | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    calibration: Any
 
     def __init__(
         self,
@@ -51,6 +53,7 @@ class Scenarios:
         source: Source | None = None,
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
+        calibration: Any = None,
     ) -> None:
         if not isinstance(shapes := {} if shapes is None else shapes, Mapping):
             raise InputError("scenarios.shapes: give a dict from each name to a table of scenarios × periods.")
@@ -76,6 +79,7 @@ class Scenarios:
             source=source,
             notes=tuple(notes),
             warnings=tuple(warnings),
+            calibration=calibration,
         )
 
     @property

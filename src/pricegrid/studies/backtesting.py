@@ -1,23 +1,25 @@
 """Month by month: plan from what came before, and settle on what happened."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 
 from pricegrid.errors import InputError, inside
 from pricegrid.exact.solving import solve
-from pricegrid.files.forward_prices import read_month, read_quotes
-from pricegrid.history.history import History, Sampler
-from pricegrid.model import checks
+from pricegrid.files.forward_prices import read_quotes
+from pricegrid.history.history import Sampler
+from pricegrid.model import checks, position
 from pricegrid.model.case import Case
-from pricegrid.model.delivery import delivers
 from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.plan import Plan, plan_of
+from pricegrid.model.market import Market
+from pricegrid.model.plan import plan_of
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.studies.hedges import comparison, simple_hedges
+from pricegrid.studies.past_case import Terms, at_fixed_price
+from pricegrid.studies.past_quotes import RULES, listed_quotes, ruled_quotes, shifted_to
+from pricegrid.studies.replay import Hindsight, history_of, months_from
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, plan_columns, study
 from pricegrid.tables.disk import PathLike
@@ -30,6 +32,10 @@ def backtest(
     *,
     premium: float = 0.0,
     forward_prices: pd.DataFrame | PathLike | None = None,
+    rule: str | None = None,
+    customer_price: float | str | None = None,
+    wait: int = 0,
+    years: float | None = None,
     scenarios: int = 500,
     seed: int = 0,
     jobs: int | None = None,
@@ -37,112 +43,95 @@ def backtest(
 ) -> Study:
     """Plan each month from the history before it, and settle on its real prices and loads.
 
-    A row for each month and strategy. The simple hedges charge the optimised plan's customer prices, so
-    only the hedge differs. The case gives the history and the terms; its horizon, supply prices, product
-    prices and ``expected_spot`` belong to another time and are replaced. ``attrs["skipped"]`` lists the
-    months whose history has holes.
+    A row for each month and strategy. All strategies see the same scenarios and quotes, and charge the same
+    customer prices, so only the hedge differs. The case gives the history and the terms; its horizon, supply
+    prices, products' prices and dates, and ``expected_spot`` belong to another time and are replaced.
+
+    ``attrs["summary"]`` gives each strategy's mean and worst tenth of months, and the optimised plan's lead with a
+    bootstrap interval. ``attrs["skipped"]`` lists the months whose history has holes, and ``attrs["notes"]`` says
+    how the months were priced.
 
     Args:
         start, end: the first and the last month, like ``"2024-03"``.
-        premium: a forward price is the expected spot price plus this share of it.
-        forward_prices: a row a month (the index, or a column ``month``) and a column for each supplied
-            block and product. The quotes, less the premium, then set the level of the scenarios.
+        premium: a forward price is the expected spot price plus this share of it. If 0, ``market.premium`` holds.
+        forward_prices: real quotes: a row a month (the index, or a column ``month``) and a column for each
+            supplied block and product. The quotes, less the premium, then set the level of the scenarios.
+        rule: without real quotes, the expected spot price is that of the last 13 weeks (``recent``), or the mean
+            of the ``scenarios``. The default is ``recent``, and ``scenarios`` for the method ``weeks``.
+        customer_price: serve the whole load at this price, in place of optimised ones. With ``"cost"``, each
+            block charges what it is expected to cost in that month.
+        wait: the days from the decision to the month's start.
+        years: the most history that a decision may use.
         options: for ``solve``.
     """
-    if not isinstance(case.scenarios.source, Sampler):
-        raise InputError("backtest: this case has no market history to replay. Build it from [history].")
+    past = Hindsight(history_of(checks.instance(case, Case, "case"), "backtest"), wait, years)
     if abs(checks.number(premium, "premium")) >= 1:
         raise InputError(f"premium: {premium:g} is no share of the spot price. For 5%, write 0.05.")
-    months = pd.period_range(read_month(start, "start"), read_month(end, "end"), freq="M")
-    if not len(months):
-        raise InputError(f"end: {end} is before the start, {start}. Give the first month, then the last.")
-    quotes = None if forward_prices is None else read_quotes(forward_prices)
-    replay = _Replay(case, case.scenarios.source.history, premium, quotes, scenarios, seed, options)
+    if rule is not None and forward_prices is not None:
+        raise InputError("rule: forward_prices give the quotes, so no rule is needed. Give one or the other.")
+    rule = checks.choice(rule or ("scenarios" if past.history.method == "weeks" else "recent"), "rule", RULES)
+    if isinstance(customer_price, str):
+        checks.choice(customer_price, "customer_price", ["cost"])
+    elif customer_price is not None:
+        checks.number(customer_price, "customer_price")
+    months = months_from(start, end)
+    quotes = rule if forward_prices is None else read_quotes(forward_prices)
+    market = replace(case.market, premium=premium or case.market.premium)
+    replay = _Replay(Terms.of(case), past, market, quotes, customer_price, scenarios, seed, options)
+
     settled = each(replay.month, [(month,) for month in months], jobs, "months")
     if not any(settled):
         raise InputError(
             f"backtest: the history lacks hours in every month from {start} to {end}. Choose months that it covers."
         )
+    table = pd.DataFrame([row for rows in settled for row in rows])
     skipped = [str(month) for month, rows in zip(months, settled, strict=True) if not rows]
-    return study("backtest", [row for rows in settled for row in rows], skipped=skipped, plots="history")
+    summary = comparison(table.pivot_table("profit", "month", "strategy", sort=False))
+    notes = [RULES[rule]] * (forward_prices is None) + [*replay.terms.notes]
+    return study("backtest", table, summary=summary, skipped=skipped, notes=notes, plots="history")
 
 
 @dataclass(frozen=True)
 class _Replay:
-    case: Case
-    history: History
-    premium: float
-    quotes: pd.DataFrame | None
+    terms: Terms
+    past: Hindsight
+    market: Market
+    quotes: pd.DataFrame | str  # the user's, or the name of a rule
+    customer_price: float | str | None
     count: int
     seed: int
     options: dict[str, Any]
 
     def month(self, month: pd.Period) -> list[dict[str, Any]]:
         with inside(f"backtest of {month}"):
-            hours = self.history.hours(month.start_time.date(), month.end_time.date())
-            real = self.history.table(hours)
+            hours = self.past.hours(month)
+            real = self.past.history.table(hours)
             if np.isnan(real).any():
                 return []
-            case = self._case(Sampler(self.history.before(hours[0]), hours)(self.count, self.seed), month)
+            case = self._case(Sampler(self.past.known_before(hours), hours)(self.count, self.seed), month)
             result = solve(case, **self.options)
-        outcome = case.facing(self.history.as_scenarios(real[:, None], hours), shift=False)
+        outcome = case.facing(self.past.history.as_scenarios(real[:, None], hours), shift=False)
         optimised, rows = plan_of(case, result), []
-        for strategy, plan in [("optimised", optimised), *_simple_hedges(case, optimised)]:
+        energy = position.by_period(case, optimised)[0].sum()
+        for strategy, plan in [("optimised", optimised), *simple_hedges(case, optimised)]:
             settled, expected = evaluate_plan(outcome, plan), evaluate_plan(case, plan)
             rows.append(
                 {"month": str(month), "strategy": strategy, "profit": settled.expected_profit}
                 | {"expected_profit": expected.expected_profit, "cvar": expected.cvar, "status": result.status}
-                | {"spot": real[0].mean(), **plan_columns(expected)}
+                | {"spot": real[0].mean(), **plan_columns(expected), "expected_energy": energy}
+                | {f"quote {quote.name}": quote.price for quote in case.agreement.quotes}
             )
         return rows
 
     def _case(self, scenarios: Scenarios, month: pd.Period) -> Case:
-        """The user's terms, at this month's forward prices."""
-        offers = [offer for offer in self.case.offers if offer.block in scenarios.block]
-        delivery = {name: delivers(terms, f"products.{name}", scenarios) for name, terms in self.case.products.items()}
-        delivery = {name: periods for name, periods in delivery.items() if periods.any()}
-        supplied = {offer.block: scenarios.block == offer.block for offer in offers if offer.has_supplier}
-        on_sale = supplied | delivery
-        mean = scenarios.probability @ scenarios.spot
-        expected = np.array([mean[periods].mean() for periods in on_sale.values()])
-        prices = expected + self.premium * abs(expected)
-        if self.quotes is not None and on_sale:
-            prices = np.array([self._quote(month, name) for name in on_sale])
-            # The smallest shift of spot prices that gives every quote its stated premium.
-            averages = np.array([periods / periods.sum() for periods in on_sale.values()])
-            shift = np.linalg.lstsq(averages, prices / (1 + self.premium * np.sign(prices)) - expected)[0]
-            scenarios = replace(scenarios, spot=scenarios.spot + shift)
-        price = dict(zip(on_sale, prices, strict=True))
-        blocks = {
-            o.name: replace(
-                self.case.terms(o), expected_spot=None, supply_price=price[o.block] if o.has_supplier else None
-            )
-            for o in offers
-        }
-        products = {name: replace(self.case.products[name], price=price[name]) for name in delivery}
-        return Case(scenarios, blocks, self.case.risk, products)
-
-    def _quote(self, month: pd.Period, name: str) -> float:
-        quote = self.quotes.rename(columns=str.casefold).get(name.casefold(), {}).get(month, np.nan)  # type: ignore[union-attr]
-        if np.isnan(quote):
-            raise InputError(f"forward_prices: there is no price for {name!r} in this month. Add it.")
-        return quote
-
-
-def _simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
-    """What practitioners do. Where a block has no supplier, products come as close as least squares can."""
-    scenarios, odds = case.scenarios, case.scenarios.probability
-    yield "no hedge", replace(plan, forward=0 * plan.forward, volumes=0 * plan.volumes)
-    for name, weight in (("expected volume", np.ones_like(scenarios.spot)), ("price-weighted", scenarios.spot)):
-        forward, wanted = np.zeros(len(case.offers)), np.zeros(len(scenarios.block))
-        for i, offer in enumerate(case.offers):
-            load, own = scenarios.loads[offer.customers][:, offer.periods], weight[:, offer.periods]
-            total = (odds @ own).sum()
-            level = (odds @ (own * load)).sum() / total if total > 0 else offer.mean_load.mean()
-            forward[i] = np.clip(level, 0, offer.max_forward)
-            wanted[offer.periods] += offer.share(plan.price[i], plan.supply[i]) * (level - forward[i])
-        products = plan.volumes
-        if case.contracts:
-            covers = np.transpose([np.isin(np.arange(len(wanted)), c.periods) for c in case.contracts])
-            products = case.purchasable(nnls(covers * 1.0, wanted)[0])
-        yield name, replace(plan, forward=forward, volumes=products)
+        """The user's terms, at this month's quotes."""
+        on_sale = self.terms.on_sale(scenarios)
+        if isinstance(self.quotes, str):
+            prices = ruled_quotes(on_sale, scenarios, self.market.premium, self.quotes)
+        else:
+            prices = listed_quotes(on_sale, self.quotes, month)
+            if self.past.history.method == "weeks" and self.market.calibrate is None:
+                scenarios = shifted_to(prices, on_sale, scenarios, self.market.premium)
+        quotes = {trade.name: price for trade, price in zip(on_sale, prices.tolist(), strict=True)}
+        case = self.terms.priced(scenarios, quotes, self.market)
+        return case if self.customer_price is None else at_fixed_price(case, self.customer_price)

@@ -1,0 +1,71 @@
+"""What a result says about a calibration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pricegrid.errors import listing
+from pricegrid.model.calibration.moving import Move, is_linear
+from pricegrid.model.calibration.odds import effective
+from pricegrid.model.figures import Quote
+from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.trades import Trade
+
+MET = 1e-3  # a quote is met if the mean is within this share of it
+FAR = 4  # a factor on ordinary prices that deserves a second look
+FEW_KEPT = 0.1
+TAIL, FEW_IN_TAIL = 0.05, 10
+
+
+def note(move: Move) -> str:
+    low, high = (f"{factor:.2f}" for factor in (move.factor.min(), move.factor.max()))
+    odds = move.scenarios.probability
+    return (
+        f"Calibration scaled ordinary prices by {low if low == high else f'{low} to {high}'}. "
+        f"The scenarios' odds are worth {effective(odds):,.0f} equally likely ones, of {len(odds):,}."
+    )
+
+
+def warnings(move: Move, quotes: Sequence[tuple[Trade, Quote]], has_views: bool) -> list[str]:
+    """``quotes`` are those that the move was to meet, each with its figures."""
+    typical = float(abs(move.scenarios.probability @ move.scenarios.spot).mean())
+    missed = [
+        (is_linear(trade), f"{row.name} ({row.after:,.2f} for {row.target:,.2f})")
+        for trade, row in quotes
+        if abs(row.after - row.target) > MET * max(abs(row.target), MET * typical)
+    ]
+    said = []
+    if swaps := [text for linear, text in missed if linear]:
+        said.append(
+            f"These quotes conflict with each other{' or with expected_spot' * has_views}, so the scenarios' mean "
+            f"only comes as near as it can: {listing(swaps)}. The plan may trade on the differences."
+        )
+    if options := [text for linear, text in missed if not linear]:
+        said.append(
+            f"The scenarios cannot carry these options' quotes: {listing(options)}. The plan may trade on the "
+            "differences. Check the quotes, or add history or scenarios."
+        )
+    if not 1 / FAR <= move.factor.min() <= move.factor.max() <= FAR or move.added > 0.01 * typical:
+        added = f", and shifted by up to {move.added:,.2f}" * (move.added > 0.01 * typical)
+        said.append(
+            f"The quotes or expected_spot lie far from the scenarios, whose prices were scaled by "
+            f"{move.factor.min():.2f} to {move.factor.max():.2f}{added}. Check their units and delivery periods."
+        )
+    if (worth := effective(move.scenarios.probability)) < FEW_KEPT * len(move.scenarios):
+        said.append(
+            f"The odds now rest on about {worth:,.0f} of the {len(move.scenarios):,} scenarios, as the history has few "
+            "weeks like those that the quotes expect. Add years of history."
+        )
+    if (count := round(_in_tail(move.scenarios))) < FEW_IN_TAIL:
+        said.append(
+            f"Few scenarios carry the tail: about {count} make up the dearest {TAIL:.0%} of outcomes, so CVaR and "
+            "the hedge hang on them. Use more scenarios."
+        )
+    return said
+
+
+def _in_tail(scenarios: Scenarios) -> float:
+    """The effective number of scenarios in the tail of the cost of all load."""
+    cost = np.sum([np.einsum("st,st->s", scenarios.spot, load) for load in scenarios.loads.values()], axis=0)
+    odds = scenarios.probability[np.argsort(-cost)]
+    return effective(np.diff(odds.cumsum().clip(max=TAIL), prepend=0))

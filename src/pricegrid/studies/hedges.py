@@ -1,0 +1,74 @@
+"""The simple hedges that a backtest sets against the optimised one, and how their outcomes compare."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import lsq_linear
+
+from pricegrid.model import position
+from pricegrid.model.case import Case
+from pricegrid.model.plan import Plan, shares
+from pricegrid.model.trades import delivery_matrix
+
+WORST = 0.1  # the share of the months that are the tail
+RESAMPLES, RUN, CONFIDENCE = 2000, 3, 0.9  # of the bootstrap, which draws runs of months as these hang together
+
+
+def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
+    """What practitioners do, at the plan's customer prices: a flat volume in each block, losses included.
+
+    Held trades count towards it. What no supplier delivers comes from plain swaps, as near as least squares can.
+    """
+    scenarios, odds = case.scenarios, case.scenarios.probability
+    is_held = np.array([trade.held for trade in case.trades], bool)
+    unhedged = replace(plan, forward=0 * plan.forward, volumes=plan.volumes * is_held)
+    yield "no hedge", unhedged
+
+    held, share = position.by_period(case, unhedged)[1], shares(case, plan)
+    for name, weight in (("expected volume", np.ones_like(scenarios.spot)), ("price-weighted", scenarios.spot)):
+        levels, wanted, covered = np.zeros(len(case.parts)), np.zeros(len(held)), held.copy()
+        for i, part in enumerate(case.parts):
+            load, own = scenarios.loads[part.customers][:, part.periods], weight[:, part.periods]
+            total = (odds @ own).sum()
+            level = (odds @ (own * load)).sum() / total if total > 0 else part.mean_load.mean()
+            levels[i] = (1 + part.losses) * level
+            wanted[part.periods] += share[i] * levels[i]
+        forward = np.zeros(len(case.parts))
+        for i, part in enumerate(case.parts):
+            needed = wanted[part.periods].mean()
+            still_open = 1 - held[part.periods].mean() / needed if needed else 1
+            forward[i] = np.clip(still_open * levels[i], 0, part.max_forward)
+            covered[part.periods] += share[i] * forward[i]
+        yield name, replace(plan, forward=forward, volumes=_swaps_for(wanted - covered, case))
+
+
+def _swaps_for(wanted: np.ndarray, case: Case) -> np.ndarray:
+    """A volume for each trade, such that plain swaps deliver about ``wanted`` in each period."""
+    volumes = np.zeros(len(case.trades))
+    free = [j for j, trade in enumerate(case.trades) if trade.low < trade.high and not (trade.option or trade.shape)]
+    if swaps := [case.trades[j] for j in free]:
+        bounds = [swap.low for swap in swaps], [swap.high for swap in swaps]
+        volumes[free] = lsq_linear(delivery_matrix(swaps, len(wanted)).T, wanted, bounds, method="bvls").x
+    return case.purchasable(volumes)
+
+
+def comparison(profits: pd.DataFrame, seed: int = 0) -> dict[str, dict[str, float]]:
+    """For each column of monthly profits, its ``mean`` and the mean of its ``worst_tenth``.
+
+    Each also has its ``lead``, by which the first column does better, between ``lead_low`` and ``lead_high``: a 90%
+    interval from a circular block bootstrap of whole months. With too few months the interval is NaN.
+    """
+    values, months = profits.to_numpy().T, len(profits)
+    starts = np.random.default_rng(seed).integers(months, size=(RESAMPLES, -(-months // RUN), 1))
+    resampled = values[:, (starts + np.arange(RUN)).reshape(RESAMPLES, -1)[:, :months] % months]
+    tail = np.diff(np.arange(months + 1).clip(max=WORST * months)) / (WORST * months)
+    columns: dict[str, np.ndarray] = {}
+    for name, weights in (("mean", np.full(months, 1 / months)), ("worst_tenth", tail)):
+        figure, again = np.sort(values) @ weights, np.sort(resampled) @ weights
+        ends = np.quantile(again[0] - again, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
+        low, high = ends if months >= 2 * RUN else np.nan * ends
+        columns |= {name: figure, f"{name}_lead": figure[0] - figure}
+        columns |= {f"{name}_lead_low": low, f"{name}_lead_high": high}
+    return pd.DataFrame(columns, profits.columns).to_dict("index")

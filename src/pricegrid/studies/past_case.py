@@ -1,0 +1,141 @@
+"""A case's terms, carried into a past month and priced at that month's quotes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pricegrid.errors import InputError, listing
+from pricegrid.model import delivery, trades
+from pricegrid.model.case import Case
+from pricegrid.model.market import Market
+from pricegrid.model.parts import Part
+from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.terms import Block, Product, Tariff
+from pricegrid.model.trades import Trade
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What is left of a case without its horizon: a block for each class and calendar block, and undated products."""
+
+    case: Case
+    parts: Mapping[str, Part]
+    tariffs: Mapping[str, Tariff]
+    products: Mapping[str, Product]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, case: Case) -> "Terms":
+        first, last = delivery.horizon_of(case.scenarios)
+        if case.risk.min_cvar is not None and last - first > np.timedelta64(31, "D"):
+            raise InputError(
+                "risk.min_cvar: this floor is for the whole horizon, and a backtest plans one month at a time. "
+                "Remove it, or give a horizon of one month and that month's floor."
+            )
+        parts: dict[str, Part] = {}
+        owners: dict[str, str | None] = {}
+        for sale in case.sales:
+            for part in sale.parts:
+                name, tariff = _undated(part), sale.name if sale.is_tariff else None
+                same_terms = repr(_timeless(parts.setdefault(name, part).terms)) == repr(_timeless(part.terms))
+                if not same_terms or owners.setdefault(name, tariff) != tariff:
+                    raise InputError(
+                        f"blocks.{name}: its terms or its tariff change with the date, so a backtest cannot tell "
+                        "which hold in a past month. Give the same for all dates."
+                    )
+        parts = {name: parts[name] for name in dict.fromkeys(map(_undated, case.parts))}
+        tariffs = {
+            name: replace(terms, blocks=[block for block in parts if owners[block] == name])
+            for name, terms in case.tariffs.items()
+        }
+        products, notes = _undated_products(case.products)
+        if dated := [name for name, terms in case.held.items() if delivery.days_of(terms, name) != delivery.FOREVER]:
+            notes.append(f"These held trades count only in the months that they deliver in: {listing(dated)}.")
+        return cls(case, parts, tariffs, products, tuple(notes))
+
+    def on_sale(self, scenarios: Scenarios) -> list[Trade]:
+        """The supplied blocks and the products that deliver in these scenarios' month. Their prices are not yet set."""
+        supplied = dict.fromkeys(part.block for part in self.parts.values() if part.has_supplier)
+        swaps = [Trade(block, np.flatnonzero(scenarios.block == block), 0, 0) for block in supplied]
+        products = _delivering(self.products, "products", scenarios)
+        return [*(s for s in swaps if len(s.periods)), *(trades.product(*item, scenarios) for item in products.items())]
+
+    def priced(self, scenarios: Scenarios, quotes: Mapping[str, float], market: Market) -> Case:
+        """The case at these mid prices. A product keeps its spread between bid and price."""
+        parts = {name: part for name, part in self.parts.items() if part.block in scenarios.block}
+        blocks = {
+            name: replace(_timeless(part.terms), supply_price=quotes[part.block] if part.has_supplier else None)
+            for name, part in parts.items()
+        }
+        products = {}
+        for name, terms in _delivering(self.products, "products", scenarios).items():
+            half = 0 if terms.bid is None else (terms.price - terms.bid) / 2
+            products[name] = replace(terms, price=quotes[name] + half, bid=quotes[name] - half)
+        tariffs = {name: _among(terms, parts) for name, terms in self.tariffs.items() if parts.keys() & terms.blocks}  # type: ignore[operator]
+        held = _delivering(self.case.held, "held", scenarios)
+        return Case(scenarios, blocks, self.case.risk, products, held=held, tariffs=tariffs, market=market)
+
+
+def at_fixed_price(case: Case, price: float | str) -> Case:
+    """The whole load is served at ``price``. With ``"cost"``, each block charges what it is expected to cost."""
+    scenarios, blocks = case.scenarios, {}
+    for part in case.parts:
+        load = scenarios.loads[part.customers][:, part.periods]
+        energy, bill = (scenarios.probability @ x.sum(axis=1) for x in (load, load * scenarios.spot[:, part.periods]))
+        cost = part.cost + (1 + part.losses) * (bill / energy if energy else 0)
+        fixed = cost if isinstance(price, str) else price
+        blocks[part.name] = replace(part.terms, price=fixed, acceptance=1, supplier_acceptance=1)
+    return replace(case, blocks=blocks, tariffs={})
+
+
+def _undated(part: Part) -> str:
+    return f"{part.customers}/{part.block}" if part.customers else part.block
+
+
+def _timeless(terms: Block) -> Block:
+    return replace(terms, supply_price=None, expected_spot=None, each=None)
+
+
+def _undated_products(given: Mapping[str, Product]) -> tuple[dict[str, Product], list[str]]:
+    """Each dated product is offered for the month in hand. Of those that are then alike, the first is kept."""
+    products, kinds, dated, dropped = {}, set(), [], []
+    for name, terms in given.items():
+        is_dated = delivery.days_of(terms, name) != delivery.FOREVER
+        terms = replace(terms, start=None, end=None, delivery=None)
+        kind = repr(replace(terms, price=0, bid=None, cap=None, buy=None, sell=0, lot=None))
+        if is_dated and kind in kinds:
+            dropped.append(name)
+            continue
+        products[name] = terms
+        dated += [name] * is_dated
+        kinds |= {kind} if terms.cap or terms.buy or terms.sell else set()
+    notes = {
+        f"These products were offered for each month, in place of their own dates: {listing(dated)}.": dated,
+        f"Without their dates these are the same as another, and were left out: {listing(dropped)}.": dropped,
+    }
+    return products, [text for text, names in notes.items() if names]
+
+
+def _delivering(given: Mapping[str, Any], place: str, scenarios: Scenarios) -> dict[str, Any]:
+    """Those that deliver in this month, which may lack some blocks."""
+    present, result = {block.casefold() for block in scenarios.block.tolist()}, {}
+    for name, terms in given.items():
+        if terms.blocks is not None:
+            blocks = [terms.blocks] if isinstance(terms.blocks, str) else terms.blocks
+            terms = replace(terms, blocks=[block for block in blocks if block.strip().casefold() in present])
+        if delivery.delivers(terms, f"{place}.{name}", scenarios).any():
+            result[name] = terms
+    return result
+
+
+def _among(tariff: Tariff, parts: Mapping[str, Part]) -> Tariff:
+    """The tariff in a month that has only these of its ``parts``."""
+    blocks = [name for name in tariff.blocks or () if name in parts]
+    known = {key for name in blocks for key in (name, parts[name].block, parts[name].customers)}
+
+    def within(table: Mapping[str, float] | None) -> dict[str, float] | None:
+        return {name: value for name, value in (table or {}).items() if name in known} or None
+
+    return replace(tariff, blocks=blocks, ratio=within(tariff.ratio), weights=within(tariff.weights))
