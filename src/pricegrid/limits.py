@@ -5,6 +5,9 @@ from pricegrid.errors import InputError
 FILE_BYTES = 1_000_000_000
 UNPACKED_BYTES = 1_000_000_000
 SHEET_CELLS = 50_000_000
+TABLE_CELLS = 300_000_000  # of a CSV or Parquet file
+XML_TAGS = 20_000_000
+METER_HOURS = 200_000_000  # over all meters that are read at once
 SCENARIO_VALUES = 100_000_000  # scenarios × periods × customer classes
 BLOCKS = 500  # priced blocks and products together
 LEVELS = 5_000_000  # over all blocks

@@ -1,31 +1,28 @@
-"""Which columns of a market table hold the time, the node and the value."""
+"""Which columns of a table hold the time, the node and the value."""
 
 import re
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from pricegrid.errors import InputError, listing
+from pricegrid.markets import words
 from pricegrid.markets.layouts import ANY, PLAIN, Layout
+from pricegrid.markets.request import Request
+from pricegrid.markets.units import unit_in
 from pricegrid.tables import numbers, stamps
-from pricegrid.tables.table import Table, key
+from pricegrid.tables.table import Table, key, tidy
 
-TIME_NAMES = r".*(time|date|datum|zeit|stamp|day)"
-HOUR_NAMES = r"(delivery|opr|trading)?(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von)(\W|end|begin|start|of|$)"
-END_NAMES = r".*ending|(hour|interval|period|time)?end|(to|bis|he|ende)$|.*(end|\(he\))$"
-LOAD_UNITS = {  # in MW, or in MWh
-    prefix + kind: factor
-    for prefix, factor in zip(["", *"kMGT"], (1e-6, 1e-3, 1, 1e3, 1e6), strict=True)
-    for kind in ("W", "Wh")
-}
-OWN_NAMES = {"spot": r"(spot|price|spotprice)($|[(\[])", "load": r"(load|demand)($|[(\[])"}
+
+def fitting(wanted: object, names: Sequence[str]) -> list[int]:
+    """The names that equal ``wanted``, or else those that contain it. Case, spacing and accents are ignored."""
+    keys, part = [_bare(name) for name in names], _bare(wanted)
+    return [i for i, name in enumerate(keys) if name == part] or [i for i, name in enumerate(keys) if part in name]
 
 
 def pick(wanted: object, names: Sequence[str], what: str, place: str) -> int:
-    """The name that equals ``wanted``, or else the only one that contains it. Case and spacing are ignored."""
-    keys, part = [key(name) for name in names], key(wanted)
-    found = [i for i, name in enumerate(keys) if name == part] or [i for i, name in enumerate(keys) if part in name]
-    if len(found) == 1:
+    if len(found := fitting(wanted, names)) == 1:
         return found[0]
     if found:
         choices = listing(repr(names[i]) for i in found)
@@ -33,100 +30,141 @@ def pick(wanted: object, names: Sequence[str], what: str, place: str) -> int:
     raise InputError(f"{place}: no {what} is named {wanted!r}. Choose from: {listing(map(repr, names), 40)}.")
 
 
-def time_column(table: Table, layout: Layout, wanted: str | None) -> int | None:
+def label(cell: object) -> str:
+    """A cell as a name, without the marks that keep a spreadsheet from rounding a long number."""
+    return re.sub(r"""^(?:="?|')(?=\w*\d)(\w+)"?$""", r"\1", tidy(cell))
+
+
+def labels(table: Table, column: int) -> list[str]:
+    return list({key(name): name for name in map(label, table.coded.distinct(column))}.values())
+
+
+def matching(table: Table, column: int, pattern: str) -> np.ndarray:
+    """Whether the ``key`` of each row's label matches."""
+    return table.coded.map(column, lambda cell: bool(re.match(pattern, key(label(cell)))))
+
+
+def mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
+    sample = table.sample(column)
+    needed = len(sample) // 2 + 1
+    for seen, cell in enumerate(sample):
+        needed -= test(cell)
+        if not 0 < needed < len(sample) - seen:
+            break
+    return needed == 0
+
+
+def time_column(table: Table, layout: Layout, wanted: str | None, values: Collection[int]) -> int | None:
+    """Of several columns with dates, the start comes before the end, and UTC before local time."""
     if wanted is not None:
         return pick(wanted, table.header, "time", table.place)
-    dated = [i for i in range(len(table.header)) if _mostly(table, i, stamps.is_date)]
-    if layout is not PLAIN:
-        return min(table.find(layout.time), key=lambda i: i not in dated)
-    dated = dated or [i for i in table.find(TIME_NAMES) if _mostly(table, i, _counts_days)]
-    dated = [i for i in dated if i not in table.find(END_NAMES)] or dated
+    if layout.time:
+        return min(table.find(layout.time), key=lambda i: not mostly(table, i, stamps.is_date))
+    others = [i for i in range(len(table.header)) if i not in values and i not in meter_columns(table)]
+    dated = [i for i in others if any(map(stamps.is_date, table.sample(i)[::8])) and mostly(table, i, stamps.is_date)]
+    dated = dated or [i for i in table.find(words.TIME) if i in others and mostly(table, i, _counts_days)]
+    for unlikely in (words.BOOKKEEPING, words.END):
+        dated = [i for i in dated if i not in table.find(unlikely)] or dated
     dated = [i for i in dated if i in table.find(".*(utc|gmt)")] or dated
+    if len(dated) > 1 and len(timed := [i for i in dated if has_times(table, i)]) == 1:
+        is_beside_days = all(i in timed or i in table.find(r"(settlement|trading|delivery)?(date|day)$") for i in dated)
+        dated = timed if is_beside_days and timed[0] in table.find(words.START + "|(date)?time") else dated
     if len(dated) > 1:
         choices = listing(repr(table.header[i]) for i in dated)
         raise InputError(f"{table.place}: several columns hold dates: {choices}. Choose one with time=.")
     return dated[0] if dated else None
 
 
-def hour_column(table: Table, layout: Layout, time: int, wanted: str | None) -> int | None:
-    """The column that gives the time of day to a column of bare dates."""
+def hour_column(table: Table, layout: Layout, time: int | None, wanted: str | None) -> int | None:
+    """The column that gives the time of day to a column of bare dates. A start comes before an end."""
     if wanted is not None:
         return pick(wanted, table.header, "hour", table.place)
-    named = table.find(layout.hour) or table.find(HOUR_NAMES) or table.find(END_NAMES)
-    return next((i for i in named if i != time and _mostly(table, i, stamps.is_time)), None)
+    named = table.find(layout.hour) or sorted(table.find(f"{words.HOUR}|{words.END}"), key=table.find(words.END).count)
+    if found := [i for i in named if i != time and mostly(table, i, lambda c: stamps.is_time(c) or is_count(c))]:
+        return found[0]
+    others = [i for i in range(min(12, len(table.header))) if i != time and i not in table.find(words.DURATION)]
+    timed = [i for i in others if mostly(table, i, lambda cell: ":" in str(cell) and stamps.is_time(cell))]
+    return timed[0] if len(timed) == 1 else next((i for i in timed if i in table.find(words.START)), None)
 
 
-def value_column(table: Table, layout: Layout, kind: str, taken: set[int | None], wanted: str | None) -> int:
+def meter_columns(table: Table) -> list[int]:
+    """The columns named like a meter's number. One named only "Meter" may as well hold its readings."""
+    named = [i for pattern in words.METERS for i in table.find(pattern)]
+    is_bare = table.find("(meter|customer|site|household|z[äa]e?hler)$")
+    return [i for i in named if i not in is_bare or not mostly(table, i, _is_measured)]
+
+
+def value_columns(
+    table: Table, layout: Layout, request: Request, taken: Collection[int | None], wanted: str | None
+) -> list[int]:
+    """The columns that could hold what was asked for; at least one."""
     free = [i for i, name in enumerate(table.header) if i not in taken and (name or table.sample(i))]
     if wanted is not None:
-        return free[pick(wanted, [table.header[i] for i in free], "column", table.place)]
-    pattern = getattr(layout, kind)
+        return [free[pick(wanted, [table.header[i] for i in free], "column", table.place)]]
+    pattern = getattr(layout, request.kind)
     if pattern == ANY:
-        numeric = [i for i in free if _mostly(table, i, numbers.is_number) and key(table.header[i]) != "format"]
-        other = "load" if kind == "spot" else "spot"
-        numeric = [i for i in numeric if i not in table.find(OWN_NAMES[other]) and not unit_in(table.header[i], other)]
-        found = [i for i in numeric if i in table.find(OWN_NAMES[kind])] or numeric
-        found = found if len(found) == 1 else numeric
+        found = _likely(table, [i for i in free if mostly(table, i, numbers.is_number)], request, layout)
     else:
         found = [i for i in table.find(pattern) if i in free]
-    if len(found) == 1:
-        return found[0]
-    choices = listing((repr(table.header[i]) for i in found or free), 40)
-    word = {"spot": "prices", "load": "load"}[kind]
-    cause = f"several columns could hold the {word}" if found else f"no column seems to hold {word}"
-    raise InputError(f"{table.place}: {cause}. Choose with column= from: {choices}.")
+    if not found:
+        raise undecided(table, request, free, "no column seems to hold")
+    return found
 
 
-def node_column(table: Table, layout: Layout, time: int, hour: int | None, wanted: str | None) -> int | None:
-    """In a plain table, the nodes are in the column that holds ``wanted``, or in text that tells rows apart."""
-    if layout is not PLAIN:
-        return next(iter(table.find(layout.node)), None)
-    others = set(range(len(table.header))) - {time, hour, *table.find(layout.repeated), *table.find(layout.offset)}
-    labels = [i for i in sorted(others) if _mostly(table, i, _is_label)]
-    if wanted is not None:
-        holding = [i for i in labels if any(key(wanted) in key(name) for name in set(table.text(i)))]
-        holding += [i for i in sorted(others) if i in table.find(".*(node|id$)") and str(wanted) in table.text(i)]
-        return next(iter(holding + labels), None)
-    moments = len(set(map(tuple, table.cells[:, [time] if hour is None else [time, hour]])))
-    return next((i for i in labels if len(set(table.text(i))) > 1 and len(table.rows) > 1.2 * moments + 1), None)
+def undecided(table: Table, request: Request, columns: list[int], cause: str) -> InputError:
+    what = "prices" if request.kind == "spot" else "export" if request.flow == "export" else "load"
+    choices = listing((repr(table.header[i]) for i in columns), 40)
+    return InputError(f"{table.place}: {cause} {what}. Choose with column= from: {choices}.")
 
 
-def flags(table: Table, pattern: str | None) -> np.ndarray | None:
-    for column in table.find(pattern):
-        return np.array([text.casefold() in ("y", "yes", "true", "t", "1", "wahr") for text in table.text(column)])
-    return None
+def _likely(table: Table, numeric: list[int], request: Request, layout: Layout) -> list[int]:
+    """Rule out what the names show to be something else, and prefer what they show to be the thing itself."""
+
+    def named(*patterns: str) -> set[int]:
+        return {i for pattern in patterns for i in table.find(pattern)}
+
+    kind, other = request.kind, "load" if request.kind == "spot" else "spot"
+    unlike = named(words.OWN[other], words.WEATHER) | {i for i in numeric if unit_in(table.header[i], other)}
+    if kind == "spot":
+        unlike |= named(words.IDENTIFIER, words.QUANTITY) - named(words.PRICE)
+    else:
+        unlike |= named(words.IDENTIFIER, words.PRICE, words.MONEY, words.NOT_ELECTRICITY)
+    found = [i for i in numeric if i not in unlike or unit_in(table.header[i], kind)]
+    if kind == "load" and layout.name != "ERCOT":
+        exports, imports = named(words.EXPORT), named(words.IMPORT, words.OWN[kind]) - named(words.EXPORT, words.NET)
+        if request.flow == "export":
+            return [i for i in found if i in exports] or [i for i in found if i in named(words.GENERATION)]
+        if imports & set(found):
+            found = [i for i in found if i not in named(words.EXPORT, words.NET) | (named(words.GENERATION) - imports)]
+        elif request.every_meter or request.flow:
+            found = [i for i in found if i not in exports]
+    own = [i for i in found if i in named(words.OWN[kind])]
+    has_many_meters = request.every_meter and layout is PLAIN and len(own) != 1
+    return own if len(own) == 1 and not has_many_meters else found
 
 
-def unit_of(table: Table, column: int, kind: str) -> str | None:
-    """The unit in the column's name, or else the one that a column of units gives on every row."""
-    if unit := unit_in(table.header[column], kind):
-        return unit
-    for other in table.find("(unit|einheit|uom)s?$"):
-        if len(units := {unit_in(f"({text})", kind) for text in set(table.text(other)) if text}) > 1:
-            raise InputError(f"{table.place}: the column {table.header[other]!r} has several units. Convert to one.")
-        return next(iter(units), None)
-    return None
-
-
-def unit_in(name: str, kind: str) -> str | None:
-    if price := re.search(r"(?:[a-z]{1,5}|[$€£¢])\s?/\s?[km]wh", name, re.IGNORECASE):
-        return price[0] if kind == "spot" else None
-    text = re.sub(r"(k)ilo|(m)ega|(g)iga|(t)era", lambda found: found[0][0], name.casefold())
-    text = re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text)
-    found = re.search(r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w)([\s.·]?h)?(/h)?(?![a-z])", text)
-    return found[1] + "h" * bool(found[2] and not found[3]) if found and kind == "load" else None
-
-
-def _mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
-    sample = table.sample(column)
-    return 2 * sum(map(test, sample)) > len(sample)
-
-
-def _is_label(cell: object) -> bool:
+def is_label(cell: object) -> bool:
     return isinstance(cell, str) and not (numbers.is_number(cell) or stamps.is_date(cell) or stamps.is_time(cell))
 
 
-def _counts_days(cell: object) -> bool:
+def is_count(cell: object) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,3}([.,]0+)?", tidy(cell)))
+
+
+def _is_measured(cell: object) -> bool:
+    return numbers.is_number(cell) and not re.fullmatch(r"[0-9]{6,}", tidy(cell))
+
+
+def has_times(table: Table, column: int) -> bool:
     return any(
-        20_000 < value < 80_000 or 19e6 < value < 22e6 or 1e9 < value < 22e10 for value in numbers.readings(cell)
+        re.search(r"\d:\d", text) and not re.search(r"[ T]0?0:00", text) for text in map(str, table.sample(column))
     )
+
+
+def _counts_days(cell: object) -> bool:
+    value = np.fmax(*numbers.readings(cell))
+    return bool(20_000 < value < 80_000 or 19e6 < value < 22e6 or 1e9 < value < 22e12)
+
+
+def _bare(name: object) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", key(name)))

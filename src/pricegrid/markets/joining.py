@@ -1,74 +1,122 @@
 """The rows of several sheets and files, joined into one hourly series."""
 
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError, listing
-from pricegrid.markets.columns import LOAD_UNITS
+from pricegrid.markets import registers, words
 from pricegrid.markets.layouts import PLAIN
-from pricegrid.markets.rows import Rows
-from pricegrid.tables import clock
+from pricegrid.markets.request import Request
+from pricegrid.markets.rows import TWICE, Rows, without_repeats
+from pricegrid.markets.units import LOAD_UNITS
+from pricegrid.tables import intervals
+from pricegrid.tables.clock import HOUR
 from pricegrid.tables.table import key
 
 
-def join(parts: list[Rows], kind: str, place: str) -> pd.Series:
-    """A row that repeats another counts once. Two values for one interval are an error."""
-    _check_alike(parts, kind, place)
-    sizes = [len(part.values) for part in parts]
-    owner = np.repeat(np.arange(len(parts)), sizes)
-    instant, values = np.concatenate([p.instant for p in parts]), np.concatenate([p.values for p in parts])
-    limits.check(np.ptp(instant) / clock.HOUR, limits.HOURS, f"{place}: the hours spanned", "Check the years.")
-    order = np.lexsort((np.isnan(values), instant))
-    repeats = np.diff(instant[order], prepend=np.nan) == 0
-    for k in np.flatnonzero(repeats & (abs(np.diff(values[order], prepend=np.nan)) > 0))[:1]:
-        one, other = (
-            f"{parts[owner[i]].table.where(i - sum(sizes[: owner[i]]))} has {values[i]:g}" for i in order[k - 1 : k + 1]
-        )
-        raise InputError(
-            f"{one}, and {other}, for the same interval. Remove one of the two rows. If they are different "
-            "series, choose with node= or column=; if the clocks go back here, check timezone=."
-        )
-    kept = order[~repeats]
-    instant, values, owner = instant[kept], values[kept], owner[kept]
-    if len(instant) > 2 and np.diff(instant).min() > clock.HOUR:
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """``notes`` say what was done to the values, and ``doubts`` what may be wrong."""
+
+    series: pd.Series
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
+
+
+def join(parts: list[Rows], request: Request, place: str) -> Joined:
+    """A meter's channels add up. One that was fitted later, or removed, counts only while it was there."""
+    _check_alike(parts, request.kind, place)
+    channels = defaultdict(list)
+    for part in parts:
+        channels[part.channel].append(part)
+    notes: list[str] = []
+    doubts = [doubt for part in parts for doubt in part.doubts]
+    series, *more = (_channel(own, request, place, notes, doubts) for own in channels.values())
+    if more:
+        frame = pd.concat([series, *more], axis=1, sort=True)
+        is_fitted = np.column_stack([frame.index.isin(each.index) for each in (series, *more)])
+        series = frame.where(is_fitted, 0).sum(axis=1, skipna=False).asfreq("h")
+        series.index.freq = None
+        notes.append(f"The channels {listing(channels)} are added up.")
+    return Joined(series, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(doubts)))
+
+
+def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], doubts: list[str]) -> pd.Series:
+    first, (instant, stated, values, owner) = parts[0], _merged(parts, request)
+    limits.check(np.ptp(instant) / HOUR, limits.HOURS, f"{place}: the hours spanned", "Check the years.")
+    if len(instant) > 2 and np.diff(instant).min() > HOUR:
         raise InputError(f"{place}: the rows are more than an hour apart. Give hourly or finer data, or name hour=.")
-
     ending = np.array([part.ending for part in parts])[owner]
-    if kind == "load":
-        values = values * _to_megawatts(parts, owner, instant, ending, place)
-    series = clock.hourly(instant, values, ending, parts[0].zone)["mean"]
-    if series.isna().all():
-        raise InputError(
-            f"{place}: no hour has all its values in {parts[0].column!r}. Check the column and the stamps."
+    factor = np.array([LOAD_UNITS.get(part.unit, 1) if request.kind == "load" else 1 for part in parts])[owner]
+    values = values * factor
+
+    is_total = request.kind == "load" and registers.is_running_total(first, instant, values, request, doubts)
+    if is_total:
+        values, gaps = registers.use(first, instant, values, doubts)
+        instant, owner, ending, length = (
+            instant[:-1],
+            owner[:-1],
+            np.zeros(len(gaps), bool),
+            np.where(gaps <= HOUR, gaps, np.nan),
         )
-    return series
+        notes.append("The values are a running total, so each reading is taken from the next.")
+    else:
+        length = np.empty(len(instant))
+        for are_ends in {part.ending for part in parts}:
+            rows = ending == are_ends
+            length[rows] = intervals.lengths(instant[rows], stated[rows], are_ends, first.zone) if rows.any() else 0
+    if request.kind == "load":
+        is_energy = np.array([part.unit.endswith("h") or is_total for part in parts])[owner]
+        if not is_total and (np.array([not part.unit for part in parts])[owner] & (length < HOUR)).any():
+            notes.append(_as_profile(first, values, place))
+        values = np.where(is_energy, values * (HOUR / length), values)
+    series = intervals.hourly(instant, length, ending, values, first.zone)
+    if np.isnan(series.to_numpy()).all() and not request.every_meter:
+        raise InputError(f"{place}: no hour has all its values in {first.column!r}. Check the column and the stamps.")
+    return series.loc[: series.last_valid_index()] if is_total else series
 
 
-def _to_megawatts(
-    parts: list[Rows], owner: np.ndarray, instant: np.ndarray, ending: np.ndarray, place: str
-) -> np.ndarray:
-    """The factor that turns each row into mean power: energy in a quarter of an hour counts four times."""
-    frame = clock.hourly(instant, instant, ending, parts[0].zone)
-    starts = frame.index.as_unit("s").asi8
-    in_hour = frame["parts"].to_numpy()[np.searchsorted(starts, instant, side="right") - 1]
-    if (in_hour[np.array([not part.unit for part in parts])[owner]] > 1).any():
-        raise InputError(
-            f"{place}: {parts[0].column!r} has several values an hour and no unit, so they may need averaging "
-            'or adding. Give unit="MW" for power, or unit="MWh" for energy.'
-        )
-    units = [part.unit or "MW" for part in parts]
-    is_energy = np.array([unit.endswith("h") for unit in units])[owner]
-    return np.array([LOAD_UNITS[unit] for unit in units])[owner] * np.where(is_energy, in_hour, 1)
+def _merged(parts: list[Rows], request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The instants, stated lengths and values of all parts, and the part that each came from."""
+    owner = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
+    if len(parts) == 1:
+        return parts[0].instant, parts[0].length, parts[0].values, owner
+    instant, length, values, rows = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("instant", "length", "values", "rows")
+    )
+    is_end = np.array([part.ending for part in parts])[owner]
+    kept, clash = without_repeats(instant - is_end, values)
+    if clash is None:
+        return instant[kept], length[kept], values[kept], owner[kept]
+    one, other = (f"{parts[owner[k]].place}, row {rows[k]}" for k in clash)
+    choose = "choose one with sheet=" if ", sheet " in one else "read them apart"
+    add = ', or add them up with meters="sum"' * (request.kind == "load" and not request.every_meter)
+    raise InputError(
+        TWICE.format(one, values[clash[0]], other, values[clash[1]])
+        + f"Remove one of the two rows. If they are different series, {choose}{add}."
+    )
+
+
+def _as_profile(part: Rows, values: np.ndarray, place: str) -> str:
+    """Several values an hour, with no unit, may need averaging or adding. Only a profile's shares are clear."""
+    is_share = np.nanmin(values, initial=0) >= 0 and np.nanmax(values, initial=0) <= 1
+    if is_share and not part.is_meter and re.match(words.PROFILE, key(part.column)):
+        return "The values are a profile from 0 to 1, so each hour has their mean."
+    raise InputError(
+        f"{place}: {part.column!r} has several values an hour and no unit, so they may need averaging "
+        'or adding. Give unit="MW" for power, or unit="MWh" for energy.'
+    )
 
 
 def _check_alike(parts: list[Rows], kind: str, place: str) -> None:
-    if not parts:
-        raise InputError(f"{place}: there are no rows of data. Check the download.")
-    if len({key(part.column.split("[")[0].split("(")[0]) for part in parts}) > 1 and parts[0].market == PLAIN.name:
+    if len({key(part.column.split("[")[0].split("(")[0]) for part in parts}) > 1 and parts[0].layout is PLAIN:
         names = listing(dict.fromkeys(repr(part.column) for part in parts))
         raise InputError(f"{place}: the files hold different columns: {names}. Read them apart, or rename them.")
-
-    kinds = {part.market + (f" in {part.unit}" if kind == "spot" else ""): None for part in parts}
+    kinds = {part.layout.name + (f" in {part.unit}" if kind == "spot" else ""): None for part in parts}
     if len({key(kind) for kind in kinds}) > 1:
         raise InputError(f"{place}: the files are of different kinds: {listing(kinds)}. Read them apart.")

@@ -1,155 +1,178 @@
-"""One market table, interpreted: the instant and the value of each row."""
+"""One series in one table: the instant and the value of each of its rows."""
 
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
-from pricegrid.errors import InputError
-from pricegrid.markets import columns
-from pricegrid.markets.layouts import Layout, layout_of, zone_in
-from pricegrid.model import checks
-from pricegrid.tables import clock, stamps
-from pricegrid.tables.stamps import Times
-from pricegrid.tables.table import Table, key
+from pricegrid.errors import InputError, listing
+from pricegrid.markets import columns, nodes, units, words
+from pricegrid.markets.layouts import PLAIN, Layout
+from pricegrid.markets.request import Request
+from pricegrid.markets.source import Source
+from pricegrid.markets.timeline import Timeline, timeline_of
+from pricegrid.tables.table import Table, key, tidy
 
-SUMMARIES = ("Total", "TOTAL", "Sum", "Summe", "Average", "Mean", "Min", "Max")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked of ``read_spot`` or ``read_load``; ``kind`` is ``spot`` or ``load``."""
-
-    kind: str
-    column: str | None
-    node: str | None
-    timezone: tzinfo | None
-    time: str | None
-    hour: str | None
-    ending: bool | None
-    day_first: bool | None
-    decimal: str | None
-    unit: str | None
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A table with a time column. ``nodes`` names each row's node, if it has a column for that."""
-
-    table: Table
-    layout: Layout
-    time: int
-    hour: int | None
-    node: int | None
-    nodes: np.ndarray | None
-
-    @classmethod
-    def of(cls, table: Table, request: Request) -> "Source | None":
-        layout = layout_of(table)
-        if (time := columns.time_column(table, layout, request.time)) is None:
-            return None
-        # Titles and footnotes have a single cell, and summaries a telling first word. Neither has a date.
-        suspect = ((table.cells != "").sum(axis=1) == 1) | np.isin(table.text(0), SUMMARIES)
-        notes = [row for row in np.flatnonzero(suspect) if not any(map(stamps.is_date, table.cells[row]))]
-        table = table.keeping(np.delete(np.arange(len(table.rows)), notes))
-        if (current := columns.flags(table, layout.current)) is not None and len(current):
-            table = table.keeping(current | (table.text(table.find(layout.current)[0]) == ""))
-        hour = columns.hour_column(table, layout, time, request.hour)
-        node = columns.node_column(table, layout, time, hour, request.node)
-        return cls(table, layout, time, hour, node, None if node is None else table.text(node))
+TWICE = "{} has {:g}, and {} has {:g}, for the same interval. "
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of one node and column, with how they were read."""
+    """In order of time, and none twice. ``rows`` are numbered as in the file; ``length`` is NaN unless stated.
 
-    table: Table
+    Attributes:
+        node, channel: empty if the table names none.
+        clock: how the stamps were read, in words.
+        estimated: how many of the values are marked as estimates.
+    """
+
+    place: str
+    rows: np.ndarray
     instant: np.ndarray
+    length: np.ndarray
     values: np.ndarray
-    market: str
+    layout: Layout
+    node: str
+    channel: str
     column: str
     unit: str
     ending: bool
     clock: str
     zone: tzinfo
+    is_meter: bool
+    estimated: int
+    doubts: tuple[str, ...]
 
 
-def read_rows(source: Source, request: Request, node: str | None) -> Rows | None:
+def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[Rows]:
+    """``Rows`` for each node in the table; or for each column, where meters stand side by side."""
+    table, found = source.table, _value_columns(source, request, wanted)
+    timeline, titled = timeline_of(source, request), units.units_in_titles(table, request.kind)
+    is_meter = source.has_meters
+    for node, channel, rows in nodes.groups(source):
+        own = table if len(rows) == len(table.rows) else table.keeping(rows)
+        for column in found:
+            values = own.numbers(
+                source.across.columns if source.across else column, request.decimal, source.layout.decimal
+            )
+            instant, length = timeline.place(rows, values)
+            if not len(kept := _in_order(own, timeline, column, instant, values)):
+                continue
+            name = (source.across.name or "one for each interval") if source.across else table.header[column]
+            unit, doubts = _unit(source, own, column, request, titled)
+            yield Rows(
+                table.place, own.rows[kept // timeline.width], instant[kept].astype(np.int64), _compact(length[kept]),
+                values[kept], source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
+                timeline.words, timeline.zone, is_meter, _estimated(own, source), timeline.doubts + doubts,
+            )  # fmt: skip
+
+
+def _value_columns(source: Source, request: Request, wanted: str | None) -> list[int]:
     table, layout = source.table, source.layout
-    wanted = request.column
-    if source.nodes is not None:
-        table = table.keeping(np.isin(source.nodes, [name for name in set(source.nodes) if key(name) == key(node)]))
-    elif request.node is not None:
-        if wanted is not None:
-            raise InputError(f"{table.place}: this table has no column of nodes. Leave out node=.")
-        wanted = request.node
-    if not len(table.rows):
-        return None
-    taken = {source.time, source.hour, source.node, *table.find(layout.repeated)}
-    column = columns.value_column(table, layout, request.kind, taken, wanted)
-    values = table.numbers(column, request.decimal, layout.decimal)
+    if source.across:
+        if getattr(layout, request.kind) is None:
+            raise InputError(f"{table.place}: this file from {layout.name} holds no {request.kind} data. Name another.")
+        if wanted is not None and not columns.fitting(wanted, [source.across.name]):
+            raise InputError(
+                f"{table.place}: each interval has a column here. Leave out column=, or use node= or where=."
+            )
+        return source.across.columns[:1]
+    taken = {*source.timing, source.node, source.channel} - {None}
+    if source.channel is not None:  # the rows are chosen already
+        request = replace(request, flow=None)
+    elif request.flow == "export" and wanted is None and getattr(layout, request.kind) != ".":
+        raise InputError(f"{table.place}: nothing here is marked as export. Leave out flow=.")
+    found = columns.value_columns(table, layout, request, taken, wanted)
+    if len(found) > 1 and request.every_meter and source.node is None and layout is PLAIN:
+        found = [i for i in found if i not in table.find(words.TOTAL)] or found
+        if len({units.unit_in(table.header[i], "load") for i in found}) == 1 and len(
+            {table.header[i] for i in found}
+        ) == len(found):
+            return found
+    if len(found) > 1 and not all(
+        np.array_equal(table.coded.codes[:, i], table.coded.codes[:, found[0]]) for i in found
+    ):
+        raise columns.undecided(table, request, found, "several columns could hold the")
+    return found[:1]
 
-    days, times, counted = _stamps(table, source, request)
-    ending = _ending(table, source, request, days, times, counted)
-    stamped, zone = _zones(table, source, request, times)
-    instant = clock.instants(days, times, values, stamped, ending, lambda row: table.where(row, source.time))
-    name, real = table.header[column], ~np.isnan(instant)
-    usual_unit = layout.price_unit if request.kind == "spot" else layout.load_unit
-    unit = request.unit or columns.unit_of(table, column, request.kind) or usual_unit
-    if request.kind == "load" and unit:
-        unit = checks.choice(unit, f"{table.place}, unit", columns.LOAD_UNITS)
-    words = str(stamped) if np.isnan(times.offset).any() else "the offsets that they state"
-    words += f" (column {table.header[source.time]!r})"
-    return Rows(table.keeping(real), instant[real], values[real], layout.name, name, unit, ending, words, zone)
 
-
-def _stamps(table: Table, source: Source, request: Request) -> tuple[np.ndarray, Times, bool]:
-    """Each row's day and time, and whether the time came from a column of its own."""
-    time, hour, layout = source.time, source.hour, source.layout
-    days, times = stamps.read_stamps(
-        table.cells[:, time], lambda row: table.where(row, time), request.day_first, layout.day_first
+def _in_order(table: Table, timeline: Timeline, column: int, instant: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which values to keep, by time. Two for one interval are an error that names what tells their rows apart."""
+    if (np.diff(instant) > 0).all() and not np.isnan(instant[0]):
+        return np.arange(len(instant))
+    real = np.flatnonzero(~np.isnan(instant))
+    kept, clash = without_repeats(instant[real], values[real])
+    if clash is None:
+        return real[kept]
+    (one, other), source = real[clash] // timeline.width, timeline.source
+    twice = TWICE.format(table.where(one), values[real[clash[0]]], table.where(other), values[real[clash[1]]])
+    differing = [i for i in source.others if i != column and table.coded.codes[one, i] != table.coded.codes[other, i]]
+    if not (
+        naming := [i for i in differing if i in nodes.naming(source)]
+        or [i for i in differing if len(table.coded.distinct(i)) <= max(2, len(table.rows) // 20)]
+    ):
+        raise InputError(f"{twice}Remove one of the two rows; or if the clocks go back here, check timezone=.")
+    name, (first, second) = (
+        table.header[naming[0]],
+        (columns.label(table.coded[row, naming[0]].array()) for row in (one, other)),
     )
-    counted = hour is not None and (request.hour is not None or not times.seconds.any())
-    if counted:
-        times = stamps.read_times(table.cells[:, hour], lambda row: table.where(row, hour))
-    if (again := columns.flags(table, layout.repeated)) is not None:
-        times = times._replace(again=times.again | again)
-    for column in table.find(layout.offset):
-        stated = np.array([*map(stamps.zone_offset, table.text(column))])
-        times = times._replace(offset=np.where(np.isnan(times.offset), stated, times.offset))
-    return days, times, counted
+    raise InputError(
+        f"{twice}The column {name!r} tells them apart, with {first!r} and {second!r}. "
+        f'Choose one, like where="{name}={first}".'
+    )
 
 
-def _ending(table: Table, source: Source, request: Request, days: np.ndarray, times: Times, counted: bool) -> bool:
-    """Whether stamps are the ends of their intervals."""
-    for stated in (request.ending, source.layout.ending):
-        if stated is not None:
-            return stated
-    column = source.hour if counted else source.time
-    if times.span.any() or column in table.find(".*(begin|start|from|von)"):
-        return False
-    if column in table.find(columns.END_NAMES) or (times.seconds.min() > 0 and times.seconds.max() >= clock.DAY):
-        return True
-    wall = np.unique(days.astype("datetime64[s]").astype(int) + times.seconds)
-    like_ends = len(wall) > 2 and wall[-1] % clock.DAY == 0 and wall[0] % clock.DAY == wall[1] - wall[0]
-    numbered = counted and times.seconds.min() > 0 and ":" not in str(table.cells[0, column])
-    if numbered or (like_ends and np.isnan(times.offset).all()):
-        raise InputError(
-            f"{table.where(0, column)}: these stamps may mark the start or the end of each interval. "
-            "Give ending=True or ending=False (in a case file: true or false)."
+def without_repeats(instant: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The order in time, with a row that repeats another left out; and the first two that disagree, if any do."""
+    order = np.lexsort((np.isnan(values), instant))
+    repeats = np.r_[False, np.diff(instant[order]) == 0][: len(order)]
+    clashes = np.flatnonzero(repeats & (abs(np.diff(values[order], prepend=np.nan)) > 0))
+    return order[~repeats], order[clashes[0] - 1 : clashes[0] + 1] if len(clashes) else None
+
+
+def _unit(
+    source: Source, table: Table, column: int, request: Request, titled: tuple[set[str], set[str]]
+) -> tuple[str, tuple[str, ...]]:
+    """The unit, and a doubt if the user's differs from the file's."""
+    kind, (stated, mentioned) = request.kind, titled
+    labels = [i for i in (source.channel, source.node) if i is not None]
+    try:
+        shown = units.unit_of(table, column, labels, kind) or (next(iter(stated)) if len(stated) == 1 else None)
+    except InputError:
+        if not request.unit:
+            raise
+        shown = None
+    if request.unit:
+        is_overruled = shown and key(shown) != key(request.unit)
+        return request.unit, (f"The file gives its unit as {shown}, but it was read as {request.unit}.",) * bool(
+            is_overruled
         )
-    return False
+    unit = shown or (source.layout.price_unit if kind == "spot" else source.layout.load_unit)
+    if not unit and kind == "load" and ((others := (stated | mentioned) - {"MW", "MWh"}) or source.layout.is_meter):
+        hint = f"; its titles mention {listing(sorted(others))}" if others else ""
+        raise InputError(f'{table.place}: the values have no stated unit{hint}. Give it, like unit="kWh".')
+    return unit, ()
 
 
-def _zones(table: Table, source: Source, request: Request, times: Times) -> tuple[tzinfo, tzinfo]:
-    """The zone of the stamps, and that of the result. The user's zone never overrules what the file states."""
-    layout = source.layout
-    stated = layout.clock or layout.zone or zone_in(table.header[source.time])
-    stamped = clock.zone_named(stated, table.place) if stated else request.timezone
-    if stamped is None and np.isnan(times.offset).any():
-        raise InputError(
-            f"{table.place}: the time zone of {table.header[source.time]!r} is not certain. "
-            'Give it, like timezone="Europe/Oslo", or timezone="UTC+1" for a clock without daylight saving.'
-        )
-    stamped = stamped or UTC
-    return stamped, request.timezone or (clock.zone_named(layout.zone, table.place) if layout.zone else stamped)
+def _estimated(table: Table, source: Source) -> int:
+    for column in table.find(words.ESTIMATED_COUNT):
+        return int(np.nansum(table.numbers(column, ".")))
+    flagged = [i for i in table.find(words.QUALITY) if i not in source.timing]
+    marks = [table.coded.map(i, lambda cell: bool(re.match(words.ESTIMATED, key(tidy(cell))))) for i in flagged]
+    marks += [
+        table.coded.map(i, lambda cell: key(tidy(cell)) in ("y", "yes", "true", "1"))
+        for i in table.find("(is)?estimated?$")
+    ]
+    if not marks:
+        return 0
+    if source.across and len(flagged) >= len(source.across.columns):
+        return int(np.sum(marks))
+    return int(np.any(marks, axis=0).sum()) * (len(source.across.columns) if source.across else 1)
+
+
+def _compact(length: np.ndarray) -> np.ndarray:
+    """The same length on every row takes no memory."""
+    is_constant = np.isnan(length).all() or (length == length[0]).all()
+    return np.broadcast_to(length[0], length.shape) if is_constant else length

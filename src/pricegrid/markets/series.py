@@ -1,44 +1,23 @@
-"""``read_spot`` and ``read_load``: market files as downloaded, to an hourly series."""
+"""``read_spot``, ``read_load`` and ``read_meters``: files as downloaded, to hourly series."""
 
-import glob
 import logging
-import os
-from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import columns
-from pricegrid.markets.columns import LOAD_UNITS
-from pricegrid.markets.joining import join
-from pricegrid.markets.rows import Request, Rows, Source, read_rows
-from pricegrid.model import checks
-from pricegrid.tables import clock
-from pricegrid.tables.disk import PathLike
-from pricegrid.tables.table import key, read_tables
+from pricegrid.markets import doubts, meters
+from pricegrid.markets.gathering import Gathered, Paths, gather, several
+from pricegrid.markets.joining import Joined, join
+from pricegrid.markets.request import Hints as Hints
+from pricegrid.markets.request import Request, request_for
+from pricegrid.markets.rows import Rows
 
-Paths = PathLike | Iterable[PathLike]
-
-
-class Hints(TypedDict, total=False):
-    """What a file may not show. An error names the one that is needed.
-
-    Attributes:
-        time, hour: the column of stamps or dates, and that of the hour.
-        ending: whether a stamp marks the end of its interval.
-        day_first: whether 03/04 is the third of April.
-        decimal: ``"."`` or ``","``.
-        unit: of a load: ``MW``, ``MWh``, ``kW``, ``kWh``, ``GW`` or ``GWh``.
-    """
-
-    time: str
-    hour: str
-    ending: bool
-    day_first: bool
-    decimal: str
-    unit: str
+MANY_ESTIMATES = 0.05  # of the readings
+MOST_WARNINGS = 10
 
 
 def read_spot(
@@ -46,92 +25,112 @@ def read_spot(
 ) -> pd.Series:
     """Read spot prices as each hour's mean, on time-zone-aware interval starts. A hole is NaN.
 
-    ``attrs["understood"]`` of the result says how the files were read.
+    ``attrs["understood"]`` of the result says how the files were read, and ``attrs["warnings"]`` what looks wrong.
 
     Args:
         path: a file, a glob, or a list of them.
         column, node: a name, or a part that fits only one.
         timezone: the zone of the stamps, where the file does not state it; and the zone of the result.
-        hints: ``time``, ``hour``, ``ending``, ``day_first``, ``decimal`` and ``unit``; see ``Hints``.
+        hints: what a file may not show, such as ``ending``, ``day_first`` or ``unit``; see ``Hints``.
     """
-    return _read(path, _request("spot", column, node, timezone, hints))
+    return _read(path, request_for("spot", column, node, timezone, hints))
 
 
 def read_load(
     path: Paths, column: str | None = None, node: str | None = None, timezone: str | None = None, **hints: Unpack[Hints]
 ) -> pd.Series:
-    """Read load as MWh in each hour: power is averaged and energy summed. Arguments as ``read_spot``."""
-    return _read(path, _request("load", column, node, timezone, hints))
+    """Read load as MWh in each hour: power is averaged and energy summed. Arguments as ``read_spot``.
+
+    Of a meter, the import is read. ``meters="sum"`` adds up all the meters in the files.
+    """
+    return _read(path, request_for("load", column, node, timezone, hints))
 
 
-def _request(kind: str, column: str | None, node: str | None, timezone: str | None, hints: Hints) -> Request:
-    given = dict.fromkeys(Hints.__annotations__)
-    for name, value in hints.items():
-        given[checks.choice(name, "option", given)] = value
-        if name in ("ending", "day_first") and not isinstance(value, bool | None):
-            raise InputError(f"{name}: {value!r} cannot be used. Give true or false, without quotes.")
-    if kind == "load" and given["unit"] is not None:
-        given["unit"] = checks.choice(given["unit"], "unit", LOAD_UNITS)
-    return Request(kind, column, node, None if timezone is None else clock.zone_named(timezone, "timezone"), **given)
-
-
-def _files(path: Paths) -> list[str]:
-    files = []
-    for each in [path] if isinstance(path, str | os.PathLike) else path:
-        name = str(Path(each).expanduser())
-        if Path(name).exists() or not glob.has_magic(name):
-            files.append(name)
-        elif found := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207 (the pattern may be absolute)
-            files += found
-        else:
-            raise InputError(f"{name}: no file matches this pattern. Check its name and folder.")
-    if not files:
-        raise InputError("path: the list is empty. Name at least one file.")
-    return files
+def read_meters(
+    path: Paths, column: str | None = None, node: str | None = None, timezone: str | None = None, **hints: Unpack[Hints]
+) -> dict[str, pd.Series]:
+    """As ``read_load``, with a series for each meter, by its name. A plain load file gives one."""
+    request = request_for("load", column, node, timezone, hints, every_meter=True)
+    if request.meters:
+        series = _read(path, request)
+        return {str(series.name): series}
+    found, result = gather(path, request), {}
+    for name, parts in meters.by_meter(found.parts, found.place).items():
+        result[name] = _described(join(parts, request, f"{found.place}, meter {name}"), name, parts, found, request)
+    if all(series.isna().all() for series in result.values()):
+        raise InputError(f"{found.place}: no hour has all its values. Check the column and the stamps.")
+    return result
 
 
 def _read(path: Paths, request: Request) -> pd.Series:
-    files, sources, skipped = _files(path), [], []
-    for file in files:
-        tables = read_tables(file)
-        found = [Source.of(table, request) for table in tables]
-        if not any(found):
-            names = listing(map(repr, tables[0].header))
-            raise InputError(f"{file}: no column holds dates. Name the one that should with time=, from: {names}.")
-        sources += [source for source in found if source]
-        skipped += [table.place for table, source in zip(tables, found, strict=True) if not source]
-    place = listing(files, 3)
-    node = _node(sources, request, place)
-    parts = [rows for source in sources if (rows := read_rows(source, request, node)) and len(rows.values)]
-    series = join(parts, request.kind, place).rename(node or parts[0].column)
-    series.attrs["understood"] = _understood(series, parts, request.kind, files, node, skipped)
-    series.attrs["unit"] = parts[0].unit if request.kind == "spot" else "MWh"
+    found = gather(path, request)
+    series = _sum(found, request) if request.meters else _one(found, request)
     logging.getLogger("pricegrid").info("%s", series.attrs["understood"])
     return series
 
 
-def _node(sources: list[Source], request: Request, place: str) -> str | None:
-    named = (name for source in sources if source.nodes is not None for name in pd.unique(source.nodes))
-    names = list({key(name): name for name in named}.values())
-    if names and request.node is not None:
-        return names[columns.pick(request.node, names, "node", place)]
-    if len(names) > 1:
-        raise InputError(f"{place}: there are several nodes. Choose with node= from: {listing(map(repr, names), 40)}.")
-    return names[0] if names else None
+def _one(found: Gathered, request: Request) -> pd.Series:
+    parts = found.parts
+    named = meters.by_meter([part for part in parts if part.node], found.place)
+    if not meters.follow_each_other(named):
+        raise several(found, request, are_meters=request.kind == "load")
+    joined = join(parts, request, found.place)
+    if len(named) > 1:
+        doubt = f"The meters {listing(named, 5)} follow each other in time, and were read as one."
+        joined = replace(joined, doubts=(*joined.doubts, doubt))
+    return _described(joined, parts[0].node or parts[0].column, parts, found, request)
 
 
-def _understood(
-    series: pd.Series, parts: list[Rows], kind: str, files: list[str], node: str | None, skipped: list[str]
-) -> str:
-    first, holes = parts[0], series.index[series.isna()]
-    unit = first.unit or f"no stated unit (taken as {'money per MWh' if kind == 'spot' else 'MWh'})"
+def _sum(found: Gathered, request: Request) -> pd.Series:
+    each = meters.by_meter(found.parts, found.place)
+    joined = {name: join(parts, request, f"{found.place}, meter {name}") for name, parts in each.items()}
+    total = meters.total({name: one.series for name, one in joined.items()}, str(request.meters), found.place)
+    notes = dict.fromkeys(note for one in (total, *joined.values()) for note in one.notes)
+    doubted = list(dict.fromkeys(doubt for one in (total, *joined.values()) for doubt in one.doubts))
+    if len(doubted) > MOST_WARNINGS:
+        doubted[MOST_WARNINGS:] = [f"There are {len(doubted) - MOST_WARNINGS:,} more warnings about single meters."]
+    first = replace(found.parts[0], node="all meters", channel="", is_meter=found.parts[0].is_meter and len(each) == 1)
+    whole = Joined(total.series, tuple(notes), tuple(doubted))
+    return _described(whole, first.node, [first, *found.parts[1:]], found, request)
+
+
+def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, request: Request) -> pd.Series:
+    series, first = joined.series, parts[0]
+    series.name = name
+    notes, warnings = list(joined.notes), list(joined.doubts)
+    if estimated := sum(part.estimated for part in parts):
+        readings = sum(len(part.values) for part in parts)
+        notes.append(f"{estimated:,} of the {readings:,} readings are estimates.")
+        warnings += notes[-1:] * (estimated >= MANY_ESTIMATES * readings)
+    if found.skipped:
+        notes.append(f"Skipped, as they hold no dates: {listing(found.skipped)}.")
+    if found.hidden:
+        notes.append(f"Left out, as they are hidden: {listing(found.hidden)}. To read one, name it with sheet=.")
+        warnings.append(notes[-1])
+    warnings += doubts.about_prices(series) if request.kind == "spot" else doubts.about_load(series, first, request)
+    series.attrs = {
+        "understood": " ".join([_understood(series, first, request, found.files), *notes]),
+        "unit": first.unit if request.kind == "spot" else "MWh",
+        "estimated": estimated,
+        "warnings": tuple(warnings),
+    }
+    return series
+
+
+def _understood(series: pd.Series, first: Rows, request: Request, files: list[str]) -> str:
+    is_spot, holes = request.kind == "spot", np.flatnonzero(np.isnan(series.to_numpy()))
+    unit = first.unit or f"no stated unit (taken as {'money per MWh' if is_spot else 'MWh'})"
     more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-    words = (
-        f"{'Prices' if kind == 'spot' else 'Load'} from {Path(files[0]).name}{more}, read as {first.market}: "
-        f"column {first.column!r}{f' at {node}' if node else ''}, in {unit}; stamps are interval "
-        f"{'ends' if first.ending else 'starts'} in {first.clock}; {len(series) - len(holes):,} hours from "
-        f"{series.index[0]:%Y-%m-%d %H:%M} to {series.index[-1]:%Y-%m-%d %H:%M} ({first.zone}); "
+    node = " ".join(filter(None, (first.node * (first.node != first.column), first.channel)))
+
+    def when(hour: int) -> str:
+        return f"{series.index[hour]:%Y-%m-%d %H:%M}"
+
+    what = "Prices" if is_spot else "Export" if request.flow == "export" else "Load"
+    missing = f"{len(holes):,} missing: {listing(map(when, holes[:3]))}{' and more' * (len(holes) > 3)}"
+    return (
+        f"{what} from {Path(files[0]).name}{more}, read as {first.layout.name}: "
+        f"column {first.column!r}{f' at {node}' if node else ''}, in {unit}; {first.clock}; "
+        f"{len(series) - len(holes):,} hours from {when(0)} to {when(-1)} ({first.zone}); "
+        f"{missing if len(holes) else 'no holes'}."
     )
-    words += f"{len(holes):,} missing: {listing(holes[:3].strftime('%Y-%m-%d %H:%M'))}" if len(holes) else "no holes"
-    words += " and more." if len(holes) > 3 else "."
-    return words + (f" Skipped, as they hold no dates: {listing(skipped)}." if skipped else "")

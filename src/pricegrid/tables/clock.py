@@ -1,19 +1,15 @@
-"""The one clock: from a market's local stamps to instants, and from intervals of any length to hours.
+"""The one clock: from local stamps to instants, which are seconds since 1970 in UTC."""
 
-Instants are seconds since 1970 in UTC. An interval stamped by its end is placed one second before that
-end, so every instant lies in the hour that it belongs to.
-"""
-
-import re
 from collections.abc import Callable
 from datetime import timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, suggestion
-from pricegrid.tables.stamps import Times
+from pricegrid.tables.stamps import Times, zone_offset
 
 HOUR, DAY = 3600, 86_400
 
@@ -23,8 +19,8 @@ def zone_named(name: object, place: str) -> tzinfo:
     if isinstance(name, tzinfo):
         return name
     text = str(name).strip()
-    if fixed := re.fullmatch(r"(?:utc|gmt)?\s?([-+])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?", text.lower()):
-        return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
+    if text[-1:].isdigit() and not np.isnan(fixed := zone_offset(text)):
+        return timezone(timedelta(seconds=fixed))
     try:
         return ZoneInfo(text)
     except (KeyError, ValueError, OSError):
@@ -38,18 +34,77 @@ def zone_named(name: object, place: str) -> tzinfo:
 
 
 def instants(
-    days: np.ndarray, times: Times, values: np.ndarray, zone: tzinfo, ending: bool, where: Callable[[int], str]
+    days: np.ndarray,
+    times: Times,
+    values: np.ndarray,
+    zone: tzinfo,
+    ending: bool,
+    where: Callable[[int], str],
+    numbered: bool = False,
 ) -> np.ndarray:
-    """The instant of each row, as floats. NaN for an empty row in the hour that spring skips."""
-    midnight = days.astype("datetime64[s]").astype(np.int64)
+    """The instant of each stamp, as floats. NaN for an empty row at a time that its day does not have.
+
+    ``numbered`` times count the periods that have passed since midnight, whatever the clock shows.
+    """
+    day = days.astype(np.int64)
+    usual = _steady_offsets(int(day.min()), int(day.max()), zone)[day - day.min()]
+    is_late = times.seconds - ending >= DAY + (not (ending or numbered))
+    result = (
+        day * DAY + times.seconds - np.where(np.isnan(times.offset), np.where(is_late, np.nan, usual), times.offset)
+    )
+    if len(rows := np.flatnonzero(np.isnan(result) & ~(is_late & np.isnan(values) & ~np.isnan(usual)))):
+        near = _near_a_change(
+            day[rows] * DAY, times.take(rows), values[rows], zone, ending, numbered, lambda k: where(rows[k])
+        )
+        result[rows] = near + ending
+    return result
+
+
+def offsets(days: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Seconds ahead of UTC at noon of each day."""
+    noon = days.astype(np.int64) * DAY + DAY // 2
+    return noon - _localized(noon, zone, True)
+
+
+def is_skipped(days: np.ndarray, seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Whether each time lies in the hour that spring skips."""
+    return np.isnan(_localized(days.astype(np.int64) * DAY + seconds, zone, True))
+
+
+def days_cut_to_24_hours(days: np.ndarray, seconds: np.ndarray, values: np.ndarray, zone: tzinfo) -> list[int]:
+    """A row of each day of 25 hours whose values stop after 24."""
+    day = days.astype(np.int64)
+    first, last = int(day.min()), int(day.max())
+    near = first + np.flatnonzero(np.isnan(_steady_offsets(first, last, zone)))
+    long_days = near[_localized((near + 1) * DAY, zone, True) - _localized(near * DAY, zone, True) > DAY]
+    filled = (np.flatnonzero((day == each) & ~np.isnan(values)) for each in long_days)
+    return [int(rows[0]) for rows in filled if seconds[rows].max(initial=0) // HOUR == 23]
+
+
+@lru_cache(maxsize=64)
+def _steady_offsets(first: int, last: int, zone: tzinfo) -> np.ndarray:
+    """The offset on each day from ``first`` to ``last``, or NaN if the clocks change on it or next to it."""
+    around = np.lib.stride_tricks.sliding_window_view(offsets(np.arange(first - 2, last + 3), zone), 5)
+    return np.where(np.ptp(around, axis=1) == 0, around[:, 2], np.nan)
+
+
+def _near_a_change(
+    midnight: np.ndarray,
+    times: Times,
+    values: np.ndarray,
+    zone: tzinfo,
+    ending: bool,
+    numbered: bool,
+    where: Callable[[int], str],
+) -> np.ndarray:
+    """An end is placed one second early, so that it lies in the hour that it belongs to."""
     wall = midnight + times.seconds
-    result = wall - ending - times.offset
-    counted = _counted_hours(midnight, times.seconds - ending, zone)
-    result = np.where(np.isnan(result), counted, result)
-    for row in np.flatnonzero(np.isnan(result) & (times.seconds - ending >= DAY + (not ending)))[:1]:
+    result = _counted_hours(midnight, times.seconds - ending, ~np.isnan(values), zone, numbered)
+    is_late = np.isnan(result) & (times.seconds - ending >= DAY + (not (ending or numbered)))
+    for row in np.flatnonzero(is_late & ~np.isnan(values))[:1]:
         raise InputError(f"{where(row)}: this day has no such hour in {zone}. Check the time zone.")
 
-    rows = np.flatnonzero(np.isnan(result))
+    rows = np.flatnonzero(np.isnan(result) & ~is_late)
     found, guessed = _local(wall[rows] - ending, times.again[rows], values[rows], zone)
     if ending:
         # Some markets stamp an end by the clock as it stands then, not as it stood during the interval.
@@ -63,6 +118,7 @@ def instants(
             "shows which is which. Sort them by time, or write the stamps with their UTC offset."
         )
     result[rows] = found
+    result[np.isinf(result)] = np.nan
     for row in np.flatnonzero(np.isnan(result) & ~np.isnan(values))[:1]:
         raise InputError(
             f"{where(row)}: this time does not exist in {zone}, because the clocks go forward. "
@@ -72,8 +128,13 @@ def instants(
 
 
 def _localized(wall: np.ndarray, zone: tzinfo, summer: bool) -> np.ndarray:
-    index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
-    aware = index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+    return _localized_once(wall.astype(np.int64).tobytes(), zone, summer)
+
+
+@lru_cache(maxsize=64)  # a file's meters share their stamps
+def _localized_once(wall: bytes, zone: tzinfo, summer: bool) -> np.ndarray:
+    index = pd.DatetimeIndex(np.frombuffer(wall, "datetime64[s]"))
+    aware = index.tz_localize(zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
     return np.where(aware.isna(), np.nan, aware.as_unit("s").asi8)
 
 
@@ -89,15 +150,20 @@ def _local(wall: np.ndarray, again: np.ndarray, values: np.ndarray, zone: tzinfo
         rows = repeated[wall[repeated] == stamp][:: 1 if direction >= 0 else -1]
         second = again[rows]
         if not second.any():
-            differs = ~np.isclose(values[rows], values[rows[0]], rtol=0, atol=0, equal_nan=True)
+            differs = (values[rows] != values[rows[0]]) & ~(np.isnan(values[rows]) & np.isnan(values[rows[0]]))
             second = differs if differs.any() else rows != rows[0]
             guessed[rows] = differs & (abs(direction) < 0.5) & (len(steps) > 24)
         early[rows[second]] = late[rows[second]]
     return early, guessed
 
 
-def _counted_hours(midnight: np.ndarray, seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """Instants for days of 23 or 25 hours whose rows count the hours that have passed; NaN for all others."""
+def _counted_hours(
+    midnight: np.ndarray, seconds: np.ndarray, filled: np.ndarray, zone: tzinfo, numbered: bool
+) -> np.ndarray:
+    """Instants for days of 23 or 25 hours whose rows count the time that has passed; NaN for all others.
+
+    An empty row past the end of such a day is infinite.
+    """
     result, days = np.full(len(seconds), np.nan), np.unique(midnight)
     if seconds.min() < 0:  # a day that ends at 00:00 is on the clock
         return result
@@ -105,24 +171,12 @@ def _counted_hours(midnight: np.ndarray, seconds: np.ndarray, zone: tzinfo) -> n
     lengths = _localized(days + DAY, zone, True) - starts
     for k in np.flatnonzero(abs(lengths - DAY) == HOUR):
         rows = np.flatnonzero(midnight == days[k])
-        skipped = np.isnan(_localized(days[k] + seconds[rows], zone, True))
-        if seconds[rows].max() // HOUR == lengths[k] // HOUR - 1 and (lengths[k] > DAY or skipped.any()):
-            result[rows] = starts[k] + seconds[rows]
+        if numbered:  # periods that fill exactly 24 hours follow the clock
+            last_hour = seconds[rows[filled[rows]]].max(initial=0) // HOUR
+            is_counted = last_hour != 23 and last_hour < lengths[k] // HOUR
+        else:
+            skipped = np.isnan(_localized(days[k] + seconds[rows], zone, True))
+            is_counted = seconds[rows].max() // HOUR == lengths[k] // HOUR - 1 and (lengths[k] > DAY or skipped.any())
+        if is_counted:
+            result[rows] = np.where(seconds[rows] < lengths[k], starts[k] + seconds[rows], np.inf)
     return result
-
-
-def hourly(instant: np.ndarray, values: np.ndarray, ending: np.ndarray, zone: tzinfo) -> pd.DataFrame:
-    """The ``mean`` of each hour from the first to the last, and its number of ``parts``. No instant repeats.
-
-    An hour is a hole unless its rows divide it evenly, as finely as those of a neighbouring hour.
-    """
-    shift = pd.Timestamp(instant[0], unit="s", tz=zone).utcoffset().total_seconds() % HOUR
-    hour, second = np.divmod((instant + shift).astype(np.int64), HOUR)
-    hours, which, parts = np.unique(hour, return_inverse=True, return_counts=True)
-    uneven = np.bincount(which, (second + ending) * parts[which] % HOUR) > 0
-    around = np.pad(parts, 1, mode="reflect")
-    whole = ~uneven & (parts >= np.minimum(around[:-2], around[2:]))
-    frame = pd.DataFrame({"mean": np.where(whole, np.bincount(which, values) / parts, np.nan), "parts": parts}, hours)
-    frame = frame.reindex(np.arange(hours[0], hours[-1] + 1))
-    starts = (frame.index.to_numpy() * HOUR - int(shift)).astype("datetime64[s]").astype("datetime64[ns]")
-    return frame.set_axis(pd.DatetimeIndex(starts, tz="UTC").tz_convert(zone))

@@ -2,31 +2,47 @@
 
 import codecs
 import os
+import re
+import stat
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pricegrid import limits
 from pricegrid.errors import InputError
 
 PathLike = str | os.PathLike[str]
+# Many Western texts are valid Shift-JIS by chance, but none then has kana, or the signs for day, hour and yen.
+_JAPANESE = re.compile("[ぁ-ヿ]{2}|[日時円]")
 
 
-def read_bytes(path: PathLike) -> bytes:
+def size(path: PathLike) -> int:
+    with _reading(path):
+        found = Path(path).stat().st_size
+    limits.check(found, limits.FILE_BYTES, f"{path}: its bytes", "Split the file.")
+    return found
+
+
+def read_bytes(path: PathLike, most: int | None = None) -> bytes:
+    expected = size(path)
+    with _reading(path), Path(path).open("rb") as file:
+        return file.read(most or (-1 if expected else limits.FILE_BYTES))  # a pipe has no size
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
     try:
-        limits.check(Path(path).stat().st_size, limits.FILE_BYTES, f"{path}: its bytes", "Split the file.")
-        with Path(path).open("rb") as file:
-            return file.read(limits.FILE_BYTES)
+        yield
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
-    except InputError:
-        raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({cause}). Name a file that you may read.") from None
 
 
 def decode(data: bytes, place: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, or else Windows-1252."""
+    """UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, or else Shift-JIS or Windows-1252."""
     head = data[:400]
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
@@ -35,13 +51,13 @@ def decode(data: bytes, place: PathLike) -> str:
     elif head.count(0) > len(head) / 4:
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     else:
-        encodings = ["utf-8", "cp1252"]
+        encodings = ["utf-8", "cp932", "cp1252"]
     for encoding in encodings:
         try:
             text = data.decode(encoding).rstrip("\0\x1a")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text and (encoding != "cp932" or _JAPANESE.search(text)):
             return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{place}: this is not text in a usual encoding. Save it as UTF-8.")
 
@@ -51,24 +67,44 @@ def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:
-    """Write atomically: a reader, or a crash, finds the old file or the whole new one."""
-    target = Path(path).resolve()
+    """Write atomically: a reader, or a crash, finds the old file or the whole new one.
+
+    A file keeps its owner and its permissions. One that is read-only is refused.
+    """
+    try:
+        target, old = Path(os.path.realpath(path)), None
+        with suppress(FileNotFoundError):
+            old = target.stat()
+        if old and not stat.S_ISREG(old.st_mode):
+            raise OSError("it is not a regular file")
+        if old and not (old.st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise OSError("it is read-only")
+        _replace(target, data, old)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        remedy = "Name a file that you may write, in a folder that exists."
+        raise InputError(f"{path}: cannot be written ({cause}). {remedy}") from None
+
+
+def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        if target.exists() and not target.is_file():
-            raise OSError("it is not a regular file")
         with draft.open("xb") as file:
+            if old:
+                draft.chmod(stat.S_IMODE(old.st_mode))
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
+        new = draft.stat()
+        if old and (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
+            try:
+                os.chown(draft, old.st_uid, old.st_gid)
+            except PermissionError:  # a colleague's file stays theirs only if it is written in place
+                target.write_bytes(data)
+                return
         draft.replace(target)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"{path}: cannot be written ({cause}). Name a file in a folder that exists.") from None
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
 
 

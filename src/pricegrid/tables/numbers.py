@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from pricegrid import limits
 from pricegrid.errors import InputError
@@ -13,6 +12,7 @@ MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "n.a.", "nan", "null
 _SIGNS = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．，", "--   '0123456789.,", "$€£")
 _NUMBER = r"[-+]? ?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"  # noqa: E501
 _PATTERNS = {mark: re.compile(_NUMBER.format(mark=mark, group=group)) for mark, group in (".,", ",.")}
+_PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # no thousands can hide in these
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -25,6 +25,8 @@ def readings(cell: object) -> tuple[float, float]:
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
         return value, value
+    if _PLAIN.fullmatch(cell):
+        return float(cell), np.nan
     text = cell.translate(_SIGNS).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
@@ -42,25 +44,27 @@ def is_number(cell: object) -> bool:
     return any(value == value for value in readings(cell))
 
 
-def mark_of(cell: object) -> str | None:
-    """The decimal mark that this cell proves, if any."""
-    point, comma = (value == value for value in readings(cell))
+def proven_mark(both: np.ndarray) -> str | None:
+    """The decimal mark that some of these ``readings`` prove, if none proves the other."""
+    valid = ~np.isnan(both)
+    point, comma = (valid & ~valid[:, ::-1]).any(axis=0)
     return None if point == comma else "." if point else ","
 
 
-def read_column(
-    cells: np.ndarray, where: Callable[[int], str], decimal: str | None, fallback: Callable[[], str | None]
+def read_distinct(
+    distinct: np.ndarray,
+    both: np.ndarray,
+    where: Callable[[int], str],
+    decimal: str | None,
+    fallback: Callable[[], str | None],
 ) -> np.ndarray:
-    """Read every cell with one decimal mark: ``decimal``, the one that the cells prove, or ``fallback()``."""
+    """Choose between ``both`` readings by one decimal mark: ``decimal``, the one they prove, or ``fallback()``."""
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal: {decimal!r} is no decimal mark. Give "." or ",".')
-    codes, distinct = pd.factorize(cells)
-    both = np.array([*map(readings, distinct)]).reshape(-1, 2)
     valid = ~np.isnan(both)
 
     def first(which: np.ndarray) -> str:
-        row = int(which[codes].argmax())
-        return f"{where(row)}: {cells[row]!r}"
+        return f"{where(int(which.argmax()))}: {distinct[which.argmax()]!r}"
 
     text = ~valid.any(axis=1)
     text[text] = [not is_missing(cell) for cell in distinct[text]]
@@ -80,4 +84,4 @@ def read_column(
         raise InputError(f"{first(other)} does not have the column's decimal mark, {decimal!r}. Use one mark.")
     if (huge := abs(values) > limits.MAGNITUDE).any():
         raise InputError(f"{first(huge)} is beyond {limits.MAGNITUDE:g}. Correct it.")
-    return values[codes]
+    return values

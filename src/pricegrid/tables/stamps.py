@@ -13,15 +13,25 @@ from pricegrid.errors import InputError
 
 _GERMAN = "januar februar märz april mai juni juli august september oktober november dezember"
 _MONTHS = {name[:n]: i % 12 + 1 for i, name in enumerate(MONTHS + _GERMAN.split()) for n in range(3, 10)} | {"mrz": 3}
-_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_OFFSETS: dict[str, float] = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+}
+_OFFSETS |= {"mez": 1, "mesz": 2}
 _OFFSETS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
-_OFFSETS |= {"pdt": -7, "aest": 10, "aedt": 11}
+_OFFSETS |= {"pdt": -7, "aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5, "awst": 8, "nzst": 12, "nzdt": 13, "jst": 9}
 _YEAR = r"(?:\d{4}|\d\d(?![\d:]))"
 _STAMP = re.compile(
     rf"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s)?
     ( \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?[-/.]\s?\d\d?[-/.]\s?{_YEAR} | (?:19|20)\d{{6}}
     | \d\d?(?:st|nd|rd|th)?[-/.\s]*[a-zä]{{3,9}}[-/.,\s]+{_YEAR} | [a-zä]{{3,9}}\.?\s\d\d?(?:st|nd|rd|th)?,?\s\d{{4}}
-    ) (?:$|[t,\s]+(.*?)(\s?[-–]\s\S.*)?$)""",
+    ) (?:$|[t,\s]+(.*?)((?:\s?[-–]|\sto)\s\S.*)?$)""",
     re.VERBOSE | re.ASCII,
 )
 _TIME = re.compile(
@@ -33,12 +43,30 @@ _TIME = re.compile(
 
 
 class Times(NamedTuple):
-    """Arrays, a row each: seconds after midnight, UTC offset in seconds or NaN, marked as repeated, a span."""
+    """Arrays, a row each.
+
+    Attributes:
+        seconds, spare: after midnight, to the nearest minute; and the seconds that this leaves over.
+        offset, zone: from UTC in seconds, or NaN; and the abbreviation that gave it, such as ``cet``.
+        again: whether it is marked as autumn's repeated hour.
+        span, length: whether it is written "from - to"; and the seconds between the two on the clock, or NaN.
+    """
 
     seconds: np.ndarray
     offset: np.ndarray
     again: np.ndarray
     span: np.ndarray
+    length: np.ndarray
+    spare: np.ndarray
+    zone: np.ndarray
+
+    @classmethod
+    def at(cls, seconds: np.ndarray) -> "Times":
+        unknown, no = np.full(len(seconds), np.nan), np.zeros(len(seconds), bool)
+        return cls(seconds, unknown, no, no, unknown, np.zeros_like(seconds), np.full(len(seconds), ""))
+
+    def take(self, rows: np.ndarray) -> "Times":
+        return Times(*(field[rows] for field in self))
 
 
 def is_date(cell: object) -> bool:
@@ -50,7 +78,11 @@ def is_time(cell: object) -> bool:
 
 
 def zone_offset(name: object) -> float:
-    return 3600 * _OFFSETS.get(str(name).strip().casefold(), np.nan)
+    """Seconds ahead of UTC, for ``CET``, ``+01:00`` or ``UTC+1``. NaN for anything else."""
+    text = str(name).strip().casefold()
+    if fixed := re.fullmatch(r"(?:utc|gmt)?\s?([-+])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?", text):
+        return int(fixed[1] + "60") * (60 * int(fixed[2]) + int(fixed[3] or 0))
+    return 3600 * _OFFSETS.get(text, np.nan)
 
 
 def read_date(value: object, place: str) -> date:
@@ -79,7 +111,11 @@ def read_stamps(
     typed = np.array([isinstance(cell, date) for cell in distinct])[codes]
     if typed.any() and not typed.all():
         days = _unswapped(days, typed)
-    return days, read_times(parts[:, 1], where, midnight="0")._replace(span=parts[:, 2] != "")
+    times = read_times(parts[:, 1], where, midnight="0")
+    if (span := parts[:, 2] != "").any():
+        ends = np.array([time_of_day(match[3] or "") for match in matches if match])[codes]
+        times = times._replace(span=span, length=(ends - times.seconds) % 86_400)
+    return days, times
 
 
 def read_times(cells: np.ndarray, where: Callable[[int], str], midnight: str = "") -> Times:
@@ -89,20 +125,28 @@ def read_times(cells: np.ndarray, where: Callable[[int], str], midnight: str = "
     for k in (k for k, parsed in enumerate(times) if parsed is None):
         row = int((codes == k).argmax())
         raise InputError(f"{where(row)}: {cells[row]!r} is not a time of day. Write it like 14:00.")
-    seconds, offset, again, span = np.array(times, dtype=float)[codes].T
-    return Times(seconds.astype(int), offset, again > 0, span > 0)
+    return Times(*map(np.array, zip(*times, strict=True))).take(codes)
+
+
+def time_of_day(cell: object) -> float:
+    """Seconds after midnight, from the first time like 14:00 anywhere in the cell. NaN if there is none."""
+    found = re.search(r"\d\d?:\d\d(:\d\d)?(\s?[ap]m)?", str(cell).casefold(), re.ASCII)
+    return parsed[0] if found and (parsed := _time(found[0])) else np.nan
 
 
 def _plain(text: str) -> str:
-    return " ".join(text[:200].casefold().split())
+    plain = " ".join(text[:200].casefold().split())
+    return plain if plain.isascii() else re.sub(r"(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3", plain)
 
 
 def _stamp_text(cell: object) -> str:
     if isinstance(cell, str):
-        if not re.fullmatch(r"\d{5}([.,]\d{1,15})?|\d{10}|\d{12}", cell, re.ASCII):
+        if not re.fullmatch(r"\d{5}([.,]\d{1,15})?|\d{10}|\d{12}|1\d{12}|(19|20)\d{12}", cell, re.ASCII):
             return _plain(cell)
         cell = float(cell.replace(",", "."))
-    if isinstance(cell, int | float) and 1e9 < cell < 22e10:  # seconds since 1970, or 2024011013 with no spaces
+    if isinstance(cell, int | float) and 1e12 < cell < 1.95e12:  # milliseconds since 1970
+        cell = cell // 1000
+    if isinstance(cell, int | float) and 1e9 < cell < 22e12:  # seconds since 1970, or 2024011013 with no spaces
         digits = str(int(cell))
         return str(datetime.fromtimestamp(cell, UTC)) if cell < 1.95e9 else f"{digits[:8]} {digits[8:]}"
     if isinstance(cell, int | float) and 10_000 < cell < 100_000:  # a spreadsheet's count of days
@@ -120,7 +164,8 @@ def _time_text(cell: object) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
-def _time(text: str) -> tuple[float, float, bool, bool] | None:
+def _time(text: str) -> tuple[int, float, bool, bool, float, int, str] | None:
+    """The fields of ``Times``."""
     span = re.fullmatch(r"(.+?)\s?[-–]\s?(\d\d?)([:.]\d\d)*\s?[ab]?m?", text)
     # In 14:00-05:00 the second part is an offset from UTC; in 04:00-05:00 it may be either, and is an end.
     start = _TIME.fullmatch(span[1]) if span else None
@@ -136,8 +181,13 @@ def _time(text: str) -> tuple[float, float, bool, bool] | None:
     offset = zone_offset(match["zone"])
     if match["sign"]:
         offset = int(match["sign"] + "60") * (60 * int(match["hours"]) + int(match["minutes"] or 0))
-    seconds = 60 * (60 * hour + minute + round(float(match["second"] or 0) / 60))  # spreadsheets drift a little
-    return seconds, offset, match["again"] not in (None, "a"), is_span
+    second = round(float(match["second"] or 0))
+    seconds = 60 * (60 * hour + minute + round(second / 60))  # spreadsheets drift a little
+    length = np.nan
+    if is_span and span and (end := _time(text[span.start(2) :])):
+        length = (end[0] - seconds) % 86_400
+    spare, zone = second - 60 * round(second / 60), "" if match["sign"] else match["zone"] or ""
+    return seconds, offset, match["again"] not in (None, "a"), is_span, length, spare, zone
 
 
 def _days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None) -> np.ndarray:

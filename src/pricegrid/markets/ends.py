@@ -1,0 +1,99 @@
+"""Whether stamps mark the start or the end of their intervals, and how long the file says that these are."""
+
+import re
+
+import numpy as np
+
+from pricegrid.errors import InputError
+from pricegrid.markets import words
+from pricegrid.markets.request import Request
+from pricegrid.markets.source import Source
+from pricegrid.tables import clock, stamps
+from pricegrid.tables.clock import DAY, HOUR
+from pricegrid.tables.stamps import Times
+from pricegrid.tables.table import key, tidy
+
+IN_TITLE = r"(hours?|interval|period)\W?ending|end of (the |each )?(hour|interval|period)"
+DURATIONS = {"hour": HOUR, "hourly": HOUR, "pt1h": HOUR} | {
+    text: 60 * minutes
+    for minutes in (5, 10, 15, 30, 60)
+    for text in (f"{minutes}", f"{60 * minutes}", f"pt{minutes}m", f"{minutes}min", f"{minutes}minutes")
+}
+
+
+def with_midnight_last(days: np.ndarray, times: Times) -> Times:
+    """Some files close a day with 00:00 under that day's own date. It is 24:00 if that puts the rows in order."""
+    wall = days.astype(np.int64) * DAY + times.seconds
+    is_midnight = times.seconds == 0
+
+    def is_in_order(moments: np.ndarray) -> bool:
+        steps = np.diff(moments)
+        return bool((steps >= -HOUR).all() or (steps <= HOUR).all())
+
+    if times.span.any() or is_in_order(wall) or not is_in_order(wall + DAY * is_midnight):
+        return times
+    return times._replace(seconds=times.seconds + DAY * is_midnight) if times.seconds.max() >= DAY - HOUR else times
+
+
+def are_ends(source: Source, request: Request, column: int, days: np.ndarray, times: Times) -> bool:
+    """``column`` gives the time of day. Without evidence they are starts, unless they fall as ends would."""
+    table, layout = source.table, source.layout
+    if request.ending is not None:
+        return request.ending
+    wall = np.unique(days.astype(np.int64) * DAY + times.seconds)
+    if layout.ending is not None and (not layout.time or source.time in table.find(layout.time)):
+        if layout.ending == "below an hour":
+            return bool((wall % HOUR).any())
+        if not (request.hour and layout.hour and column not in table.find(layout.hour)):
+            return bool(layout.ending)
+    is_named_end = column in table.find(words.END)
+    if times.span.any() or (column in table.find(words.START) and not is_named_end):
+        return False
+    if is_named_end or (times.seconds.min() > 0 and times.seconds.max() >= DAY):
+        return True
+    if any(re.search(IN_TITLE, " ".join(line), re.IGNORECASE) for line in table.titles):
+        return True
+    if source.end is not None:
+        return False
+    is_numbered = column == source.hour and times.seconds.min() > 0 and ":" not in str(table.column(column)[0])
+    if is_numbered or _fall_like_ends(wall, times, request) or _fall_like_ends_locally(days, times, request):
+        raise InputError(
+            f"{table.where(0, column)}: these stamps may mark the start or the end of each interval. "
+            "Give ending=True or ending=False (in a case file: true or false)."
+        )
+    return False
+
+
+def _fall_like_ends(wall: np.ndarray, times: Times, request: Request) -> bool:
+    """Whole days of ends run from one step after midnight to midnight. Below an hour, one of the two is enough."""
+    if len(wall) < 3:
+        return False
+    step = wall[1] - wall[0]
+    if ((wall + 60) % 300 == 0).all():  # 00:59, 01:59
+        return True
+    opens, closes = wall[0] % DAY == step, wall[-1] % DAY == 0
+    if request.kind == "spot" and times.offset[0] == step:  # a year of UTC, shown in Central European time
+        return False
+    is_long = step < HOUR and wall[-1] - wall[0] > DAY and (wall[-1] + step) % DAY != 0
+    return bool((opens and closes) or (is_long and (opens or (closes and wall[0] % HOUR != 0))))
+
+
+def _fall_like_ends_locally(days: np.ndarray, times: Times, request: Request) -> bool:
+    """Stamps in UTC may cover the user's own days. Hourly ones are not judged: UTC's days look the same."""
+    if request.timezone is None or np.isnan(times.offset).any():
+        return False
+    instant = days.astype(np.int64) * DAY + times.seconds - times.offset.astype(int)
+    wall = np.unique(instant + clock.offsets(days, request.timezone).astype(int))
+    return len(wall) > 2 and wall[-1] % DAY == 0 and wall[0] % DAY == wall[1] - wall[0] < HOUR
+
+
+def stated_lengths(source: Source, times: Times, ending: bool) -> np.ndarray:
+    """Seconds, from a span, a column of ends or one of durations. NaN where the file does not say."""
+    table, length = source.table, times.length
+    if source.end is not None and not ending and not source.across:
+        ends = table.coded.map(source.end, stamps.time_of_day, float)
+        length = np.where(np.isnan(length), (ends - times.seconds) % DAY, length)
+    if source.duration is not None:
+        durations = table.coded.map(source.duration, lambda cell: DURATIONS.get(key(tidy(cell)), np.nan), float)
+        length = np.where(np.isnan(length), durations, length)
+    return np.where((length + 60) % 300 == 0, length + 60, length)  # 00:00 to 00:14 is a quarter of an hour

@@ -1,0 +1,102 @@
+"""The series in one table: which column tells them apart, and which rows are the ones asked for."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pricegrid.markets import columns, words
+from pricegrid.markets.layouts import PLAIN
+from pricegrid.markets.request import Request
+from pricegrid.markets.source import Source
+from pricegrid.markets.units import unit_in
+from pricegrid.tables.table import key, tidy
+
+
+def with_nodes(source: Source, request: Request) -> Source:
+    """Find the columns of nodes and of channels. In a plain table, nodes are meters, or what tells rows apart."""
+    table = source.table
+    if request.kind == "load" and (source.layout is PLAIN or source.layout.is_meter):
+        source = replace(source, channel=_channel_column(source))
+    if source.layout is not PLAIN:
+        return replace(source, node=next((i for i in table.find(source.layout.node) if i != source.time), None))
+    if meters := [i for i in columns.meter_columns(table) if i in source.others and table.header[i] != request.column]:
+        return replace(source, node=meters[0])
+    named = [i for i in naming(source) if i != source.channel]
+    if request.node is not None:
+        return replace(source, node=holder(source, request.node, named))
+    if not (varying := [i for i in named if len(table.coded.distinct(i)) > 1]):
+        return source
+    placing = [*source.timing, *([] if source.channel is None else [source.channel])]
+    if len(table.rows) <= 1.2 * len(table.coded.groups(placing)[1]) + 1:
+        return source
+    return replace(source, node=max(varying, key=lambda i: len(table.coded.groups([*placing, i])[1])))
+
+
+def holder(source: Source, wanted: str, among: list[int] | None = None) -> int | None:
+    """The column in which ``wanted`` is a name; or else the first in which it is part of one. Nodes come first."""
+    table = source.table
+    if among is None:
+        among = [i for i in dict.fromkeys([source.node, *naming(source)]) if i is not None]
+    names = {i: columns.labels(table, i) for i in among}
+    exact = [i for i in among if key(wanted) in map(key, names[i])]
+    is_open = source.layout is PLAIN or source.layout.is_meter
+    worded = [i for i in among if i == source.node or (is_open and columns.mostly(table, i, columns.is_label))]
+    return next(iter(exact + [i for i in worded if columns.fitting(wanted, names[i])]), None)
+
+
+def having(source: Source, column: int, name: str) -> Source:
+    return source.keeping(columns.matching(source.table, column, f"{re.escape(key(name))}$"))
+
+
+def flowing(source: Source, flow: str) -> Source:
+    """Only the rows of import, or of export."""
+    if source.channel is None:
+        return source
+    return source.keeping(source.table.coded.map(source.channel, lambda cell: words.flow_of(key(cell)) == flow))
+
+
+def of_kind(source: Source, kind: str) -> Source:
+    """Where rows are named like "Price (EUR/MWh)" and "Energy (MWh)", leave out the other kind."""
+    if source.node is None or not source.across or source.has_meters:
+        return source
+    other = "load" if kind == "spot" else "spot"
+    return source.keeping(source.table.coded.map(source.node, lambda cell: not unit_in(tidy(cell), other)))
+
+
+def groups(source: Source) -> list[tuple[str, str, np.ndarray]]:
+    """Each node's name, channel and rows. Numbered channels add up, so each is apart; day and night rates are one."""
+    table, channel = source.table, source.channel
+    if channel is not None and not re.match(words.CHANNEL_CODE, key(table.coded[0, channel].array())):
+        channel = None
+    group, first = table.coded.groups([i for i in (source.node, channel) if i is not None])
+    order = np.argsort(group, kind="stable").astype(np.int32)
+    bounds = np.searchsorted(group[order], np.arange(1, len(first), dtype=group.dtype))
+
+    def name(row: int, column: int | None) -> str:
+        return "" if column is None else columns.label(table.coded[row, column].array())
+
+    each = zip(first, np.split(order, bounds), strict=True)
+    return [(name(row, source.node), name(row, channel).upper(), rows) for row, rows in each]
+
+
+def naming(source: Source) -> list[int]:
+    """Columns of text, and of numbers that are names."""
+    table = source.table
+    numbered = {*table.find(words.IDENTIFIER), *columns.meter_columns(table)} - set(table.find(words.QUALITY))
+    numbered -= {i for pattern in words.DATE_PARTS for i in table.find(pattern)}
+    return [i for i in source.others if i in numbered or columns.mostly(table, i, columns.is_label)]
+
+
+def _channel_column(source: Source) -> int | None:
+    """The column in which every name shows a direction. "Solar" alone is a profile, and no meter's export."""
+    table, found = source.table, []
+    for column in (i for i in table.find(words.CHANNEL) if i in source.others):
+        names = [key(name) for name in columns.labels(table, column)]
+        flows = set(map(words.flow_of, names))
+        is_profile = source.layout is PLAIN and all(re.match(words.GENERATION, name) for name in names)
+        if None not in flows and not is_profile:
+            found.append((len(flows), column))
+        elif source.layout.name == "NEM12":
+            return column
+    return max(found, key=lambda each: each[0])[1] if found else None

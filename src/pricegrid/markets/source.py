@@ -1,0 +1,157 @@
+"""A table, with the part that each of its columns plays."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricegrid.errors import InputError, listing
+from pricegrid.markets import columns, words
+from pricegrid.markets.layouts import Layout, layout_of
+from pricegrid.markets.request import Request
+from pricegrid.tables import headers, numbers, stamps
+from pricegrid.tables.headers import Across
+from pricegrid.tables.table import Table, key, tidy
+
+SUMMARY = r"(grand)?(totals?|sum|summe|average|avg|mean|min(imum)?|max(imum)?):?$"
+ISSUED = r"creat|generat|publish|updat|print|export|download|issu|emisi|erstellt|stand"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Columns, by their number.
+
+    Attributes:
+        time: stamps, or dates. If the date is in a title or in three columns, one is added for it.
+        hour, period, minute: what gives a date its time of day, unless the day's intervals lie ``across`` the row.
+        end, duration, repeated, zone: what else says when an interval is.
+        node, channel: whose value it is, and which way the energy flows.
+    """
+
+    table: Table
+    layout: Layout
+    time: int
+    across: Across | None = None
+    hour: int | None = None
+    period: int | None = None
+    minute: int | None = None
+    end: int | None = None
+    duration: int | None = None
+    repeated: int | None = None
+    zone: int | None = None
+    node: int | None = None
+    channel: int | None = None
+
+    @property
+    def timing(self) -> list[int]:
+        """The columns that together place a row in time."""
+        parts = (self.time, self.hour, self.period, self.minute, self.end, self.duration, self.repeated, self.zone)
+        return [column for column in parts if column is not None]
+
+    @property
+    def others(self) -> list[int]:
+        taken = {*self.timing, *(self.across.columns if self.across else ())}
+        return [column for column in range(len(self.table.header)) if column not in taken]
+
+    @property
+    def has_meters(self) -> bool:
+        return self.layout.is_meter or self.node in columns.meter_columns(self.table)
+
+    def keeping(self, rows: np.ndarray) -> "Source":
+        return self if rows.all() else replace(self, table=self.table.keeping(rows))
+
+
+def source_of(table: Table, request: Request) -> Source | None:
+    """None if nothing in the table gives a date."""
+    layout, across = layout_of(table), _across(table, request)
+    time = columns.time_column(table, layout, request.time, set(across.columns if across else ()))
+    table = _without_notes(table, time)
+    if not len(table.rows):
+        return None
+    if across and time is not None and (columns.has_times(table, time) or table.find(words.HOUR + "$")[:1] > [time]):
+        across = None  # numbered meters, not hours
+    hour = None if across else columns.hour_column(table, layout, time, request.hour)
+
+    def first(pattern: str, test: object = None) -> int | None:
+        found = [i for i in table.find(pattern) if i not in (time, hour) and not across]
+        return next((i for i in found if not callable(test) or columns.mostly(table, i, test)), None)
+
+    period = first(words.PERIOD, columns.is_count)
+    if time is None:
+        is_timed = across or hour is not None or period is not None
+        if not is_timed or (dated := _with_date_from_parts(table) or _with_date_from_title(table)) is None:
+            return None
+        table, time = dated, len(table.header)
+    ends = [i for i in table.find(words.END) if i not in (time, hour) and columns.has_times(table, i)]
+    source = Source(
+        table, layout, time, across, hour, period,
+        minute=first(words.MINUTE, columns.is_count) if hour is not None else None,
+        end=ends[0] if ends and not across else None,
+        duration=first(words.DURATION),
+        repeated=first(words.REPEATED),
+        zone=next((i for i in table.find(words.ZONE) if i != time), None),
+    )  # fmt: skip
+    return _filtered(source, request)
+
+
+def _across(table: Table, request: Request) -> Across | None:
+    """Beside a column for each hour, there may be another for its quality."""
+    sets = [each for each in headers.across(table.header) if request.hour is None]
+    sets = [each for each in sets if columns.mostly(table, each.columns[0], numbers.is_number)] or sets[:1]
+    if len(sets) > 1 and request.column is None:
+        choices = listing(repr(each.name) for each in sets)
+        raise InputError(f"{table.place}: several sets of columns hold a day. Choose with column= from: {choices}.")
+    if len(sets) > 1:
+        return sets[columns.pick(request.column, [each.name for each in sets], "column", table.place)]
+    return sets[0] if sets else None
+
+
+def _without_notes(table: Table, time: int | None) -> Table:
+    """Titles and footnotes have a single cell, and summaries a telling first word. Neither has a date."""
+    rows = np.arange(len(table.rows)) if time is None else np.flatnonzero(~table.coded.map(time, stamps.is_date))
+    undated = table.coded[rows]
+    is_single = np.count_nonzero(undated.codes, axis=1) == 1
+    suspects = rows[is_single | undated.map(0, lambda cell: bool(re.match(SUMMARY, key(cell))))]
+    notes = [row for row in suspects if not any(map(stamps.is_date, table.coded[row].array()))]
+    return table.keeping(np.delete(np.arange(len(table.rows), dtype=np.int32), notes)) if notes else table
+
+
+def _with_date_from_parts(table: Table) -> Table | None:
+    found = [table.find(pattern) for pattern in words.DATE_PARTS]
+    if not all(found):
+        return None
+    parts = [each[0] for each in found]
+    day, first = table.coded.groups(parts)
+    dates = [
+        f"{d} {m} {y}" if m.isalpha() else f"{y if len(y) != 2 else '20' + y}-{m}-{d}"
+        for y, m, d in (map(tidy, row) for row in table.coded[first][:, parts].array())
+    ]
+    name = ", ".join(table.header[i] for i in parts)
+    return replace(table, header=[*table.header, name], body=table.coded.with_column(day, dates))
+
+
+def _with_date_from_title(table: Table) -> Table | None:
+    """The one day that the titles name, apart from the day on which the file was made."""
+    dates = []
+    for line in table.titles:
+        for before, cell in zip(["", *line], line, strict=False):
+            is_label = not re.search(r"\d", before)
+            if not re.search(ISSUED, before * is_label + cell, re.IGNORECASE):
+                whole = [cell] if stamps.is_date(cell) else re.findall(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", cell)
+                dates += [text for text in whole if stamps.is_date(text)]
+    if len(set(dates)) != 1:
+        return None
+    body = table.coded.with_column(np.zeros(len(table.rows), np.uint8), dates[:1])
+    return replace(table, header=[*table.header, "the title's date"], body=body)
+
+
+def _filtered(source: Source, request: Request) -> Source:
+    """Keep the rows that the user asks for. In other columns, the layout says which count."""
+    table = source.table
+    patterns = {column: value for name, value in source.layout.only.items() for column in table.find(name)}
+    for name, value in request.where:
+        if columns.fitting(name, table.header) or not table.section:
+            patterns[columns.pick(name, table.header, "column", f"{table.place}, where")] = f"{re.escape(key(value))}$"
+    for column, pattern in patterns.items():
+        source = source.keeping(columns.matching(source.table, column, pattern))
+    return source

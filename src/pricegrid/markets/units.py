@@ -1,0 +1,71 @@
+"""The unit of a column: in its name, beside it on each row, or in a title."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from pricegrid.errors import InputError, listing
+from pricegrid.markets import words
+from pricegrid.tables import numbers
+from pricegrid.tables.table import Table, tidy
+
+LOAD_UNITS = {  # in MW, or in MWh
+    prefix + kind: factor
+    for prefix, factor in zip(["", *"kMGT"], (1e-6, 1e-3, 1, 1e3, 1e6), strict=True)
+    for kind in ("W", "Wh")
+}
+_SPELLED = {unit.casefold(): unit for unit in LOAD_UNITS}
+_PRICE = re.compile(r"(?:[a-zøö]{1,5}|[$€£¢¥円])\s?(?:/|[\s_]per[\s_])\s?[km]wh", re.IGNORECASE)
+_LOAD = re.compile(
+    r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w|(?<![a-z])w(?=[\s.·]?h)|(?<=\sin\s)w|(?<=[a-z]{4}\s)w$)([\s.·]?h)?r?(/h)?(?![a-z])"
+)
+
+
+@lru_cache(maxsize=4096)
+def unit_in(name: str, kind: str) -> str | None:
+    if price := _PRICE.search(name):
+        return re.sub(r"[\s_]per[\s_]", "/", price[0])[:-1] + "h" if kind == "spot" else None
+    text = re.sub(r"(?<=[a-z]{3})(?=Wh?$)", "_", name) if not re.search(r"[kmg]wh?$", name, re.IGNORECASE) else name
+    text = re.sub(r"(k)ilo|(m)ega|(g)iga|(t)era", lambda found: found[0][0], text.casefold())
+    found = _LOAD.search(re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text))
+    return _SPELLED[found[1] + "h" * bool(found[2] and not found[3])] if found and kind == "load" else None
+
+
+def unit_of(table: Table, column: int, labels: Sequence[int], kind: str) -> str | None:
+    """The unit in the column's name, or else the one that a column of units, or of ``labels``, gives on every row."""
+    if unit := unit_in(table.header[column], kind):
+        return unit
+    for other in [*table.find(words.UNIT), *labels]:
+        is_label = other not in table.find(words.UNIT)
+        texts = [text for text in map(tidy, table.coded.distinct(other)) if not numbers.is_missing(text)]
+        if is_label:  # only as in "Import (kW)": a meter's number may spell anything
+            texts = [text for text in texts if text.endswith((")", "]"))]
+        units = {unit_in(text if is_label else f"({text})", kind) for text in texts}
+        if len(units) > 1:
+            raise InputError(
+                f"{table.place}: the column {table.header[other]!r} has several units: {listing(map(repr, texts), 5)}. "
+                f'Convert to one, or keep one with where="{table.header[other]}={texts[0]}".'
+            )
+        if units - {None}:
+            return units.pop()
+        if kind == "load" and texts and re.fullmatch(r"[km]?va(r?h|r)?|m[³3]|therms?|ccf", texts[0], re.IGNORECASE):
+            raise InputError(f"{table.place}: {texts[0]!r} is no unit of electric load. Choose other rows or files.")
+    return None
+
+
+def units_in_titles(table: Table, kind: str) -> tuple[set[str], set[str]]:
+    """The units that titles state, as in ``UOM: kWh``; and those of some other figure, as in ``Peak: 5 kW``."""
+    stated: set[str] = set()
+    mentioned: set[str] = set()
+    for line in table.titles:
+        for k, cell in enumerate(line):
+            if (unit := unit_in(f"({cell})" if len(cell) < 4 else cell.replace(": ", ": ("), kind)) is None:
+                continue
+            is_bare = len(cell) <= len(unit) + 2
+            beside = line[k - 1 : k] if is_bare else line[k + 1 : k + 2]
+            has_figure = re.search(r"\d\s?[kmg]?w|w\w*\W*[:=]\s?\d", cell, re.IGNORECASE) or any(
+                map(numbers.is_number, beside)
+            )
+            if is_bare or re.search(r"(?<!\w)(?:[kmg]?wh?r?|\w*watts?)(?!\w)", cell, re.IGNORECASE):
+                (mentioned if has_figure else stated).add(unit)
+    return stated, mentioned

@@ -1,0 +1,85 @@
+"""What the names of columns mean, in the languages of the markets.
+
+Each is a regular expression, matched from the start of a name in lower case without spaces or underscores.
+"""
+
+import re
+
+# Time
+TIME = r".*(time|date|datum|zeit|stamp|day|fecha|dato)"
+DATE_PARTS = (
+    r"(year|yr|jahr|a[nñ]o|anno|ann[ée]e|jaar|år|年)$",
+    r"(month|mo|monat|mes|mese|mois|maand|月)$",
+    r"(day|dy|tag|d[ií]a|giorno|jour|dag|日)$",
+)
+HOUR = (
+    r"(delivery|opr|trading|usage|interval|period|local)?"
+    r"(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von|beginn?|h?ora|heure|uur|tijd|timme|時刻|時間)"
+    r"(\W|end|begin|start|of|time|utc|gmt|$)"
+)
+PERIOD = (
+    r"(settlement|trading|delivery|opr|time)?(periods?|per[ií]odo|p[ée]riode|interval|slot|quarter(hour)?|halfhour)"
+    r"(id|no\.?|num(ber)?|index)?$|(sp|tp|hh|qh|mtu|isp|ptu|時刻コード|コマ)$"
+)
+HALF_HOUR = r"(settlement|trading)period|halfhour|(sp|tp|hh)$"
+MINUTE = r"(minute|min|minuto)$"
+START = r".*(begin|start|from|von|anfang|d[ée]but|inicio)|van\W|van$"
+END = (
+    r"(?!.*(week|sp|tr)end).*(ending|end(time|date|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin)"
+    r"|(hour|interval|period|time)?end|(date|time|datum|zeit|uhrzeit|valid)?(to|bis|he|ende|tot|fin|hasta|until)(\W|$)"
+)
+DURATION = r"(interval)?(duration|length|dauer)|pas$|resolution$"
+BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif)"
+REPEATED = r"repeatedhour|dstflag"
+ZONE = r".*timezone$|zeitzone|tz$|(utc|gmt)offset"
+
+# Whose value it is. A supply point comes before the meter on it, which may be exchanged.
+METERS = (
+    r"(mpan(core)?|mprn|nmi|esiid|cups|icp|pod|lclid|usagepoint(id)?|ean(-?code)?|(identifiant|id)?prm)$"
+    r"|z[äa]e?hlpunkt|malo|marktlokation|meteringpoint|m[åa]lepunkt",
+    r"(meter|customer|site|household|account|premise|z[äa]e?hler)(serial)?(id|no\.?|nr\.?|number|nummer|ref|name|#)?$",
+)
+IDENTIFIER = (
+    r"(?!.*(gr|b|pa|l|hybr|madr)id$).*(id|number|nummer|code|serial|version|flag|status|quality)$"
+    r"|(no\.?|nr\.?|#|row|channel|sequence|node|zone|format|runno|year|month|day|week(day)?|dayofweek|hour|minute)$"
+)
+CHANNEL = r".*(type|register|channel|direction|suffix|flow|surplus|richting|richtung|obis|kanal|grandeurm[ée]tier)"
+CHANNEL_CODE = r"[ebqk][0-9]$"  # as in NEM12: import, export, and reactive energy each way
+UNIT = r"(unit|einheit|uom|eenheid|unit[ée]|unidad|enhet|enhed)s?(ofmeasure(ment)?)?$"
+QUALITY = r".*(quality|status|estimat(ed|e)(actual|flag)?$|estimado|m[ée]todo|notes?$|readtype|readingtype)"
+ESTIMATED = (
+    r"([esf](\d\d)?|est\.?)$|(?!.*(no[nt]?|un)-?estim).*(estim|substitut|geschat|gesch[äa]e?tzt|ersatz|interpol)"
+)
+ESTIMATED_COUNT = r"estimatedintervals$"
+
+# What it measures
+OWN = {"spot": r"(spot|price|spotprice)($|[(\[])", "load": r"(load|demand)($|[(\[])"}
+PRICE = r".*(price|preis|prix|precio|prezzo|pre[çc]o|prijs|pris|lmp|プライス)"
+IMPORT = (
+    r"(?!.*(forecast|autocons|self)).*(import|consum|conso|usage|delivered|afname|verbruik|verbrauch|bezug|f[oö]rbru|soutir)"
+    r"|ae\W?kwh|cons$|(1-\d:)?1\.(8|29)\."
+)
+EXPORT = (
+    r".*(export|inje[ck]t|received|surplus|feed-?in|einspeis|teruglever|vertid|excedent)|as\W?kwh|(1-\d:)?2\.(8|29)\."
+)
+GENERATION = r".*(generat|generaci|solar|produ[ck]t|erzeugung|autocons)|prod$"
+NOT_ELECTRICITY = (
+    r".*(reactive|reactie|reactiva|blind|[km]varh?|kvah?(\W|$)|inducti|capaciti|naturalgas|therms)|gas|water"
+)
+MONEY = r".*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"
+WEATHER = r".*(temperat|temp(\W|$)|humid|weather)"
+QUANTITY = r".*(volume|consumption|usage)"
+NET = r"net(\W|usage|consum|[km]wh?|$)"
+TOTAL = r"(total|sum|summe|gesamt)(\W|[km]wh?|$)"
+REGISTER = r".*(cumul|kumul|register|z[äa]e?hlerstand|meterstand|index|reading|counter|total|lectura)|(1-\d:)?[12]\.8\."
+PROFILE = r".*(wind|solar|pv|profile|shape|factor|share|availab|p\.u\.)|(cf|pu)$"
+
+
+def flow_of(name: str) -> str | None:
+    """``import``, ``export`` or ``other`` for a channel's name as a key. None if it does not say."""
+    if re.match(CHANNEL_CODE, name):
+        return {"e": "import", "b": "export"}.get(name[0], "other")
+    for flow, pattern in (("other", NOT_ELECTRICITY), ("export", EXPORT), ("import", IMPORT), ("export", GENERATION)):
+        if re.match(pattern, name):
+            return flow
+    return "import" if re.match(r"controlledload", name) else None
