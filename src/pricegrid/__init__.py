@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pricegrid.history.history import History as History
     from pricegrid.local.slsqp import solve_local as solve_local
     from pricegrid.markets.series import read_load as read_load
+    from pricegrid.markets.series import read_meters as read_meters
     from pricegrid.markets.series import read_spot as read_spot
     from pricegrid.model.calendar import Calendar as Calendar
     from pricegrid.model.case import Case as Case
@@ -59,7 +60,7 @@ else:
         "files.case_file": ["read_case"],
         "files.saved": ["load_result", "save_result"],
         "files.scenario_table": ["read_scenarios", "write_scenarios"],
-        "markets.series": ["read_load", "read_spot"],
+        "markets.series": ["read_load", "read_meters", "read_spot"],
         "files.trade_tables": ["Book", "Market"],
         "history.history": ["History"],
         "local.slsqp": ["solve_local"],
