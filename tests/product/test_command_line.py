@@ -50,16 +50,22 @@ def test_the_layers_import_only_downwards():
 def test_the_example_solves_and_init_overwrites_nothing(run, tmp_path):
     run("init")
     assert "Optimal" in run("solve", "case.toml", "--out", "plan.json", "--out", "plan.csv")
-    assert pg.load_result("plan.json").prices["peak"] == pd.read_csv("plan.csv")["price"][0]
+    plan = pg.load_result("plan.json")
+    assert plan.prices["peak"] == pd.read_csv("plan.csv")["price"][0] == plan.tariffs["standard"]
+    assert (plan.warnings, plan.currency, plan.measure) == ((), "EUR", "cvar") and plan.held and plan.products
     assert "overwrites nothing" in run("init", status=2)
-    assert "scenarios.csv: this exists" in run("init", "other.toml", status=2)
-    assert not (tmp_path / "other.toml").exists()
+    (tmp_path / "quotes.csv").write_text("mine")
+    assert "quotes-2.csv" in run("init", "other.toml", "--delivery", "2026-02")
+    assert (tmp_path / "quotes.csv").read_text() == "mine"
+    assert [*pg.read_case("other.toml").products] == ["base 2026-02", "peak 2026-02"]
 
 
 def test_from_market_files_to_a_report_a_table_and_a_backtest(run, tmp_path):
     invented.write_market_files(tmp_path)
     said = run("init", "work", "--spot", "prices.csv", "--load", "load.csv", "--timezone", "Europe/Berlin")
     assert "8,760 hours" in " ".join(said.split())
+    case = tmp_path / "work" / "case.toml"
+    case.write_text(case.read_text().replace("scenarios = 500", "scenarios = 40"))
     assert "Optimal" in run("solve", "work/case.toml", "--report", "plan.html")
     run("scenarios", "work/case.toml", "--out", "table.csv")
     assert (pg.read_scenarios("table.csv").spot == pg.read_case("work/case.toml").scenarios.spot).all()
@@ -109,6 +115,8 @@ def test_a_study_prints_saves_and_draws(run, tmp_path, words):
         ("demo --out plan.xls", ".xlsx, .json or .csv"),
         ("scenarios case.toml --out case.toml", "is the case file"),
         ("init --spot prices.csv", "both --spot and --load"),
+        ("init --delivery soon", "--delivery: 'soon' is no month"),
+        ("init --delivery 2026 --end 2026-03-01", "Give them, or --delivery"),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(run, words, message):
@@ -147,3 +155,16 @@ def test_init_scales_prices_in_cents_a_kilowatt_hour(run, tmp_path):
         run("init", name, "--spot", f"{name}.csv", "--load", "load.csv")
     one, other = (pg.read_case(f"{name}/case.toml") for name in ("prices", "cents"))
     assert other.scenarios.spot == pytest.approx(one.scenarios.spot) and other.offers[0].price == one.offers[0].price
+
+
+@pytest.mark.parametrize(("start", "end", "quotes"), [("2024-01-20", "2024-02-29", 4), ("2024-01-06", "2024-01-07", 1)])
+def test_init_quotes_any_days_and_passes_on_a_readers_warning(run, tmp_path, monkeypatch, start, end, quotes):
+    spot, load = invented.history()
+    spot.attrs = load.attrs = {"unit": "NOK/MWh", "understood": "Read.", "warnings": ["Check the clock."]}
+    monkeypatch.setattr("pricegrid.cli.starting._series", lambda kind, **_: spot if kind == "spot" else load)
+    invented.write_market_files(tmp_path)
+    said = run("init", "--spot", "prices.csv", "--load", "load.csv", "--start", start, "--end", end)
+    case = pg.read_case("case.toml")
+    assert said.count("Warning: Check the clock.") == 1 and case.market.currency == "NOK"
+    assert len(case.products) == quotes and not case.warnings + case.notes
+    assert all(abs(quote.before - quote.price) < 0.01 for quote in case.agreement.quotes)

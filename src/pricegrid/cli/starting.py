@@ -12,10 +12,18 @@ from pricegrid.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+CONTENTS = {
+    "case": "the case: put your own terms on the lines marked REPLACE",
+    "quotes": "invented quotes: replace them with today's",
+    "trades": "an invented held trade: replace it with yours",
+    "history": "invented prices and load",
+    "meter": "an invented customer, for `pricegrid quote`",
+}
+
 
 def add(commands: Commands) -> None:
     sub = command(commands, "init", "write a case file to start from", init)
-    sub.epilog = "Without --spot and --load it writes a small example with its data. It overwrites nothing."
+    sub.epilog = "Without --spot and --load it writes an example on an invented market. It overwrites nothing."
     sub.add_argument("target", nargs="?", default=".", metavar="FOLDER", help="or a .toml file (default: ./case.toml)")
     for kind, what in (("spot", "price"), ("load", "load")):
         flags = sub.add_argument_group(f"the {what} files")
@@ -31,7 +39,8 @@ def add(commands: Commands) -> None:
             help="what an error asks for, like day_first=true",
         )
     sub.add_argument("--timezone", metavar="ZONE", help="the local clock, like Europe/Oslo, if the files do not say")
-    sub.add_argument("--start", metavar="DATE", help="the first delivery day (default: after the history)")
+    sub.add_argument("--delivery", metavar="PERIOD", help="the month, quarter or year to price, like 2026-Q1")
+    sub.add_argument("--start", metavar="DATE", help="or the first delivery day (default: after the history)")
     sub.add_argument("--end", metavar="DATE", help="the last delivery day (default: a month on)")
 
 
@@ -43,24 +52,36 @@ def _hint(text: str) -> tuple[str, str | bool]:
 
 
 def init(arguments: Namespace) -> None:
-    from pricegrid.files import starter
+    from pricegrid.files.starter import writing
 
-    path, given = starter.case_path(arguments.target), vars(arguments)
+    path, given = writing.case_path(arguments.target), vars(arguments)
     readers = {}
     for kind in ("spot", "load"):
         options = {"file": given[kind], "node": given[f"{kind}_node"], "column": given[f"{kind}_column"]}
         options |= {"timezone": arguments.timezone, **dict(given[f"{kind}_hint"])}
         readers[kind] = {name: value for name, value in options.items() if value is not None}
-    if not any([*readers.values(), arguments.start, arguments.end]):
-        starter.write_example(path)
+    days = arguments.start, arguments.end
+    if arguments.delivery is not None:
+        if any(days):
+            raise InputError("init: --start and --end also say when to deliver. Give them, or --delivery.")
+        days = writing.days_of(arguments.delivery)
+    if not any(readers.values()):
+        written = writing.write_example(path, days)
     elif not (arguments.spot and arguments.load):
-        raise InputError("init: give both --spot and --load (they may be the same files), or no flag for an example.")
+        raise InputError("init: give both --spot and --load (they may be the same files), or neither for an example.")
     else:
         series = {kind: _series(kind, **options) for kind, options in readers.items()}
-        starter.write_for_history(path, series, readers, arguments.start, arguments.end)
+        written = writing.write_case(path, series, readers, days)
         say(*(each.attrs["understood"] for each in series.values()))
-    print(f"Wrote {path}. Put your own terms on the lines marked REPLACE, then run:")
-    print(f"  pricegrid solve {shlex.quote(str(path))} --report plan.html")
+        warnings = dict.fromkeys(text for each in series.values() for text in each.attrs.get("warnings", ()))
+        say(*(f"Warning: {text}" for text in warnings))
+    print("Wrote:")
+    files = {"case": path} | written
+    width = max(len(str(file)) for file in files.values())
+    for kind, file in files.items():
+        print(f"  {file!s:{width}}  {CONTENTS[kind]}")
+    print("Then run:")
+    print(f"  pricegrid solve {shlex.quote(str(path))} --report plan.html --out plan.xlsx")
 
 
 def _series(kind: str, file: list[str], **options: Any) -> "pd.Series":

@@ -1,7 +1,5 @@
 """What the plan earns, what it risks, and what is proven about it."""
 
-from typing import Any
-
 import numpy as np
 
 from pricegrid.files.exhibits import exhibit as form
@@ -25,7 +23,7 @@ def build_up(plan: Figures) -> Exhibit:
     for title, members in groups:
         own = np.reshape([plan.build_up[name] for name in members if name in plan.build_up], (-1, 1 + len(PRICE_PARTS)))
         if sold := float(own[:, 0].sum()):
-            parts: Any = (own[:, 0] @ own[:, 1:] / sold).tolist()
+            parts = np.average(own[:, 1:], axis=0, weights=own[:, 0]).tolist()
             rows.append([title, sold, *parts, sum(parts)])
     optional = ("Losses", "Cost to serve", "Fees")
     columns = [Column(title, form.MEAN_PRICE, title in optional) for title in (*PRICE_PARTS, "Price")]
