@@ -57,7 +57,7 @@ def test_the_example_solves_and_init_overwrites_nothing(run, tmp_path):
     (tmp_path / "quotes.csv").write_text("mine")
     assert "quotes-2.csv" in run("init", "other.toml", "--delivery", "2026-02")
     assert (tmp_path / "quotes.csv").read_text() == "mine"
-    assert [*pg.read_case("other.toml").products] == ["base 2026-02", "peak 2026-02"]
+    assert [*pg.read_case("other.toml").products] == ["2026-02 base", "2026-02 peak"]
 
 
 def test_from_market_files_to_a_report_a_table_and_a_backtest(run, tmp_path):

@@ -48,7 +48,7 @@ def quotes(scenarios: Scenarios) -> pd.DataFrame:
         for name, block in (("base", None), ("peak", "peak")):
             if (own := (months == month) & ((scenarios.block == block) if block else True)).any():
                 prices = {"bid": round(mean[own].mean() - spread, 2), "price": round(mean[own].mean() + spread, 2)}
-                rows.append({"name": f"{name} {month}", **when, "blocks": block, **prices, "buy": limit, "sell": limit})
+                rows.append({"name": f"{month} {name}", **when, "blocks": block, **prices, "buy": limit, "sell": limit})
     table = pd.DataFrame(rows)
     return table.filter(["name", "delivery", "start", "end", "blocks", "bid", "price", "buy", "sell"])
 
