@@ -24,7 +24,7 @@ class PiecewiseLinear:
 
     def __init__(self, x: ArrayLike, y: ArrayLike, at_jump: str = "right") -> None:
         check_choice(at_jump, ("right", "left"), "at_jump")
-        xs, ys = _finite(x, "x"), _finite(y, "y")
+        xs, ys = finite(x, "x"), finite(y, "y")
         if xs.ndim != 1 or ys.ndim not in (1, 2) or not ys.size:
             raise ValueError(
                 f"x must have shape (points,) and y (points,) or (points, outputs), with at least one point; "
@@ -53,7 +53,7 @@ class PiecewiseLinear:
         return (1 - part) * self.y[left] + part * self.y[right]
 
 
-def _finite(values: ArrayLike, name: str) -> np.ndarray:
+def finite(values: ArrayLike, name: str) -> np.ndarray:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:

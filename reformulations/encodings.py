@@ -1,6 +1,10 @@
-"""Ways to keep each group's weights on one piece. Each maps a ``Layout`` to weights and constraints."""
+"""Ways to keep each group's weights on one piece. Each maps a ``Layout`` to weights and constraints.
+
+A group's weights sum to its ``total``: 1, or a binary that can switch the group off.
+"""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -10,20 +14,34 @@ from scipy.sparse.linalg import spsolve
 from reformulations.codes import Code
 from reformulations.formulation import Formulation
 from reformulations.layout import Layout, ranges, summing
+from reformulations.native import NativeSets
 from reformulations.selector import Selector
 
-Encoding = Callable[[Layout], Formulation]
+Total: TypeAlias = cp.Expression | float
+Encoding = Callable[[Layout, Total], Formulation]
 
 
-def simplex(layout: Layout) -> Formulation:
-    """Weights that sum to 1 in each group, on any pieces: no integer variable."""
+def simplex(layout: Layout, total: Total) -> Formulation:
+    """Weights on any pieces: no integer variable."""
     weights = cp.Variable(len(layout), bounds=[0, 1])
-    return Formulation(weights, [summing(layout.group) @ weights == 1])
+    return Formulation(weights, [summing(layout.group) @ weights == total])
 
 
-def one_hot(layout: Layout) -> Formulation:
+def native(layout: Layout, total: Total) -> Formulation:
+    """The solver's own SOS2, or SOS1 if every piece is a point. A member fixed at 0 parts the sides of a jump."""
+    if (layout.pieces == 1).all():
+        return simplex(layout, total)
+    width = 1 if layout.pieces.sum() == len(layout) and not layout.shared.any() else 2
+    after_jump = (np.diff(layout.group, prepend=-1) == 0) & (layout.first != np.roll(layout.last, 1)) & (width == 2)
+    place = np.arange(len(layout)) + np.cumsum(after_jump)
+    members = cp.Variable(place[-1] + 1, bounds=[0, np.bincount(place)])
+    weights, group = members[place], np.repeat(layout.group, 1 + after_jump)
+    return Formulation(weights, [summing(layout.group) @ weights == total, NativeSets(members, group, width)])
+
+
+def one_hot(layout: Layout, total: Total) -> Formulation:
     """A binary for each piece. A point has weight only if one of its pieces is chosen."""
-    chosen, one_each = _one_piece_each(layout)
+    chosen, one_each = _one_piece_each(layout, total)
     if chosen.size == len(layout) and not layout.shared.any():
         return Formulation(chosen, [one_each])
     on_first = summing(layout.offset + layout.first, height=chosen.size)
@@ -31,13 +49,13 @@ def one_hot(layout: Layout) -> Formulation:
         weights = cp.Variable(len(layout), bounds=[0, 1])
         return Formulation(weights, [one_each, on_first @ weights == chosen])
     on_either = on_first + summing(layout.offset + layout.last, layout.shared * 1.0)
-    weights, constraints = simplex(layout)
+    weights, constraints = simplex(layout, total)
     return Formulation(weights, [*constraints, one_each, weights <= on_either.T @ chosen])
 
 
-def multiple_choice(layout: Layout) -> Formulation:
+def multiple_choice(layout: Layout, total: Total) -> Formulation:
     """A binary for each piece, and how far along that piece x lies. No point may be shared."""
-    chosen, one_each = _one_piece_each(layout)
+    chosen, one_each = _one_piece_each(layout, total)
     piece = layout.offset + layout.first
     ends = np.flatnonzero(np.diff(piece, prepend=-1) == 0)
     at_start = summing(np.flatnonzero(np.diff(piece, prepend=-1)), height=len(layout)) @ chosen
@@ -48,15 +66,15 @@ def multiple_choice(layout: Layout) -> Formulation:
     return Formulation(at_start + moved @ along, [one_each, along <= chosen[piece[ends]]])
 
 
-def incremental(layout: Layout) -> Formulation:
+def incremental(layout: Layout, total: Total) -> Formulation:
     """Pieces fill from the left: a binary says that the weight has passed each piece.
 
-    The variables are the tails, the weight on each point and all after it. A group's first tail is 1.
+    The variables are the tails, the weight on each point and all after it. A group's first tail is its total.
     """
     opens = np.diff(layout.group, prepend=-1) > 0
     later = np.flatnonzero(~opens)
     if (layout.pieces == 1).all():
-        return simplex(layout)
+        return simplex(layout, total)
     tail = cp.Variable(len(later), bounds=[0, 1])
     moved = summing(later, height=len(layout)) - summing(later - 1, height=len(layout))
     reaches = np.flatnonzero(layout.last[later] > layout.last[later - 1])
@@ -68,16 +86,19 @@ def incremental(layout: Layout) -> Formulation:
     unordered = np.flatnonzero(~opens & ~np.roll(opens, -1) & ~layout.shared)
     if len(unordered):
         constraints.append(moved[unordered] @ tail >= 0)
-    return Formulation(opens + moved @ tail, constraints)
+    if not isinstance(total, cp.Expression):
+        return Formulation(total * opens + moved @ tail, constraints)
+    weights = summing(np.flatnonzero(opens), height=len(layout)) @ total + moved @ tail
+    return Formulation(weights, [*constraints, weights[opens] >= 0])
 
 
-def coded(code: Code, layout: Layout) -> Formulation:
+def coded(code: Code, layout: Layout, total: Total) -> Formulation:
     """About log2(pieces) integers z spell the chosen piece in ``code``.
 
     For each digit: Σ weight·(lowest digit among the point's pieces) ≤ z ≤ Σ weight·(highest).
     Every vertex of the relaxation is integral.
     """
-    weights, constraints = simplex(layout)
+    weights, constraints = simplex(layout, total)
     digits = np.ceil(np.log2(layout.pieces)).astype(int)
     if not digits.any():
         return Formulation(weights, constraints)
@@ -91,6 +112,8 @@ def coded(code: Code, layout: Layout) -> Formulation:
         constraints += [lowest @ weights <= spelled, spelled <= highest @ weights]
     else:
         constraints.append(lowest @ weights == spelled)
+    # No single row holds a weight at 0. If one leaks through the solver's tolerance, rf.solve branches on this set.
+    constraints[-1].encodes = NativeSets(weights, layout.group, 2)
     return Formulation(weights, constraints)
 
 
@@ -106,7 +129,7 @@ def _spelled(code: Code, pieces: np.ndarray, digits: np.ndarray) -> cp.Expressio
     return carries @ Selector(len(k), lambda piece: spsolve(carries, code.digit(piece[group], k)), boolean=True)
 
 
-def _one_piece_each(layout: Layout) -> tuple[cp.Variable, cp.Constraint]:
+def _one_piece_each(layout: Layout, total: Total) -> tuple[cp.Variable, cp.Constraint]:
     group, k = ranges(layout.pieces)
     chosen = Selector(len(k), lambda piece: k == piece[group], boolean=True)
-    return chosen, summing(group) @ chosen == 1
+    return chosen, summing(group) @ chosen == total

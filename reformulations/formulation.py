@@ -1,9 +1,10 @@
 """What every builder returns, and the checks that they share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Self
 
 import cvxpy as cp
+import numpy as np
 
 
 class _Pair(NamedTuple):
@@ -35,6 +36,25 @@ def affine(value: object, name: str) -> cp.Expression:
             "Give it a variable of its own, and constrain that variable."
         )
     return expression
+
+
+def common_shape(expressions: Sequence[cp.Expression], name: str) -> tuple[int, ...]:
+    shapes = [each.shape for each in expressions]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ValueError(f"{name} have the shapes {shapes}, which do not broadcast to one.") from None
+
+
+def flattened(expression: cp.Expression, shape: tuple[int, ...], name: str) -> cp.Expression:
+    """The expression broadcast to ``shape``, as a vector in row-major order."""
+    if expression.shape == shape:
+        return cp.vec(expression, order="C")
+    try:
+        entries = np.broadcast_to(np.arange(expression.size).reshape(expression.shape), shape)
+    except ValueError:
+        raise ValueError(f"{name} has the shape {expression.shape}, which does not broadcast to {shape}.") from None
+    return cp.vec(expression, order="C")[entries.ravel()]
 
 
 def check_choice(value: str, known: Collection[str], name: str) -> None:

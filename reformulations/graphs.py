@@ -9,9 +9,12 @@ import numpy as np
 
 from reformulations import encodings
 from reformulations.curve import PiecewiseLinear
-from reformulations.formulation import Formulation, affine, check_choice
+from reformulations.encodings import Total
+from reformulations.formulation import Formulation, affine, check_choice, flattened
 from reformulations.layout import summing
 from reformulations.points import Points
+from reformulations.products import as_switch
+from reformulations.promises import OnCurves
 from reformulations.selector import Selector
 from reformulations.sos import ENCODINGS
 
@@ -31,6 +34,7 @@ METHODS = {
     "zigzag": Method(ENCODINGS["zigzag"]),
     "integer_zigzag": Method(ENCODINGS["integer_zigzag"]),
 }
+ALL_METHODS = {**METHODS, "native": Method(encodings.native)}  # the first need nothing but integers
 LINEAR = Method(encodings.simplex)
 SENSES = {"==": operator.eq, "<=": operator.le, ">=": operator.ge}
 
@@ -42,20 +46,22 @@ def piecewise(
     *,
     sense: str = "==",
     margin: float = 0.0,
+    active: cp.Expression | None = None,
 ) -> Formulation:
     """Return y and the constraints for ``y == curve(x)``. They also keep x between the end points.
 
     Args:
         x: an affine expression of any shape. y has that shape, and a last axis for several outputs.
         curve: one curve for all entries, or one for each (flat in row-major order, or nested like x).
-        method: a key of ``METHODS``, or ``auto``.
+        method: a key of ``METHODS``, ``native`` for the solver's own SOS2, or ``auto``.
         sense: ``"<="`` for y ≤ f(x), ``">="`` for y ≥ f(x). A concave or a convex f, respectively, then
             needs no integer variable; if no curve needs one, the result's ``method`` is ``"linear"``.
         margin: a solver knows closed sets only, so exactly at a jump y may take either side's value
             (never one between). A margin above 0 allows only the curve's ``at_jump`` side, and pays by
-            excluding x from that width of the other side. Keep it well above the solver's tolerance.
+            excluding x from that width of the other side.
+        active: a binary, or one for each entry. Where it is 0, x is 0 and y stands in ``sense`` to 0.
     """
-    check_choice(method, [*METHODS, "auto"], "method")
+    check_choice(method, [*ALL_METHODS, "auto"], "method")
     check_choice(sense, SENSES, "sense")
     if not 0 <= margin < np.inf:
         raise ValueError(f"margin must be a finite number of at least 0, not {margin}.")
@@ -68,13 +74,16 @@ def piecewise(
     elif method == "auto":
         method = _best_method(points[~linear[points.curve]])
 
-    y = _output(points, x.shape + curves[0].y.shape[1:], sense)
+    y = _output(points, x.shape + curves[0].y.shape[1:], sense, active is not None)
     flat_x, flat_y = cp.vec(x, order="C"), cp.reshape(y, (x.size, points.y.shape[1]), order="C")
-    constraints = []
-    for entries, how in ((linear, LINEAR), (~linear, METHODS.get(method, LINEAR))):
+    on, constraints = (None, []) if active is None else as_switch(active, "active")
+    flat_on = None if on is None else flattened(on, x.shape, "active")
+    for entries, how in ((linear, LINEAR), (~linear, ALL_METHODS.get(method, LINEAR))):
         if entries.any():
             rows = slice(None) if entries.all() else np.flatnonzero(entries)
-            constraints += _graph(flat_x[rows], flat_y[rows], points[entries[points.curve]], how, sense)
+            switch = None if flat_on is None else flat_on[rows]
+            promise = OnCurves(flat_x[rows], flat_y[rows], points[entries[points.curve]], sense, switch)
+            constraints += _graph(promise, how)
     return Formulation(y, constraints, method)
 
 
@@ -84,25 +93,49 @@ def _best_method(points: Points) -> str:
     return "multiple_choice" if bend_one_way and np.bincount(points.curve).max() <= 65 else "log"
 
 
-def _graph(x: cp.Expression, y: cp.Expression, points: Points, method: Method, sense: str) -> list[cp.Constraint]:
+def _graph(promise: OnCurves, method: Method) -> list[cp.Constraint]:
+    """Weights on each curve's points, and x and y as their weighted sums."""
+    x, y, points, total = promise.x, promise.y, promise.points, 1 if promise.active is None else promise.active
     layout = points.layout()
     if method.disaggregate:
         layout, original = layout.disaggregated()
         points = points[original]
-    weights, constraints = method.encoding(layout)
+    weights, constraints = method.encoding(layout, total)
     for variable in {each for constraint in constraints for each in constraint.variables()}:
-        if isinstance(variable, Selector):
+        if isinstance(variable, Selector) and promise.active is None:
             variable.locate = lambda: layout.piece_at(points.x, x.value)
-    constraints.append(x == summing(layout.group, points.x) @ weights)
+    constraints.append(interpolates(x, "==", points.x, layout.group, weights, total))
+    promise.attach_to(constraints[-1])
     for output, values in enumerate(points.y.T):
-        constraints.append(SENSES[sense](y[:, output], summing(layout.group, values) @ weights))
+        constraints.append(interpolates(y[:, output], promise.sense, values, layout.group, weights, total))
     return constraints
 
 
-def _output(points: Points, shape: tuple[int, ...], sense: str) -> cp.Variable:
+def interpolates(
+    value: cp.Expression, sense: str, values: np.ndarray, group: np.ndarray, weights: cp.Expression, total: Total = 1
+) -> cp.Constraint:
+    """``value`` against Σ values·weights in each group, measured from the group's own origin in its own unit.
+
+    The origin is the point of the range nearest to 0, so a Unix time costs no digits. The unit is a power of two,
+    and 1 for ordinary ranges. It stops at 2¹⁶, because a solver that is called directly drops tiny coefficients.
+    """
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+    origin, width = np.clip(0, low, high), np.where(high > low, high - low, 1)
+    unit = np.exp2(np.round(np.log2(width / width.clip(2**-4, 2**10))).clip(max=16))
+    if origin.any():
+        value = value - cp.multiply(origin, total)
+    if (unit != 1).any():
+        value = cp.multiply(1 / unit, value)
+    return SENSES[sense](value, summing(group, (values - origin[group]) / unit[group]) @ weights)
+
+
+def _output(points: Points, shape: tuple[int, ...], sense: str, can_be_off: bool) -> cp.Variable:
     """The variable y, with the bounds that ``product`` and ``implies`` can build on."""
     lowest = np.minimum.reduceat(points.y, points.starts) - (np.inf if sense == "<=" else 0)
     highest = np.maximum.reduceat(points.y, points.starts) + (np.inf if sense == ">=" else 0)
+    if can_be_off:
+        lowest, highest = np.minimum(lowest, 0), np.maximum(highest, 0)
     return cp.Variable(shape, bounds=[lowest.reshape(shape), highest.reshape(shape)])
 
 

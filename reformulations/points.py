@@ -44,6 +44,8 @@ class Points:
         part = margin / abs(self.x[inner] - self.x[moved])
         if (part >= 0.5).any():
             raise ValueError(f"margin {margin:g} takes half of a segment beside a jump. Make it smaller.")
+        if (margin < 1e-13 * abs(self.x[moved])).any():
+            raise ValueError(f"margin {margin:g} is too small to hold: it is below 1e-13 of the x at a jump.")
         self.y[moved] += part[:, None] * (self.y[inner] - self.y[moved])
         self.x[moved] += part * (self.x[inner] - self.x[moved])
         return end[lone]

@@ -16,6 +16,7 @@ ENCODINGS: dict[str, encodings.Encoding] = {
     "zigzag": partial(encodings.coded, codes.ZIGZAG),
     "integer_zigzag": partial(encodings.coded, codes.INTEGER_ZIGZAG),
 }
+ALL_ENCODINGS = {**ENCODINGS, "native": encodings.native}  # the first need nothing but integers
 SHORT = 8  # the longest set for which "auto" spends a binary on every piece
 
 
@@ -24,7 +25,7 @@ def sos1(n: int | Sequence[int], method: str = "auto") -> Formulation:
 
     Args:
         n: the length, or several lengths for as many independent sets, laid end to end in one vector.
-        method: ``one_hot``, ``incremental``, ``log``, ``zigzag``, ``integer_zigzag`` or ``auto``.
+        method: ``one_hot``, ``incremental``, ``log``, ``zigzag``, ``integer_zigzag``, ``native`` or ``auto``.
     """
     return _ordered_set(n, method, joined=False, when_short="one_hot")
 
@@ -35,12 +36,12 @@ def sos2(n: int | Sequence[int], method: str = "auto") -> Formulation:
 
 
 def _ordered_set(n: int | Sequence[int], method: str, joined: bool, when_short: str) -> Formulation:
-    check_choice(method, [*ENCODINGS, "auto"], "method")
+    check_choice(method, [*ALL_ENCODINGS, "auto"], "method")
     sizes = np.atleast_1d(n)
     if sizes.ndim != 1 or sizes.dtype.kind not in "iu" or (sizes < 1).any():
         raise ValueError(f"n must be a whole number of at least 1, or a list of them, not {n!r}.")
     if method == "auto":
         method = when_short if sizes.max() <= SHORT else "log"
     group = ranges(sizes.astype(int))[0]
-    weights, constraints = ENCODINGS[method](Layout.of(group, np.full(len(group), joined)))
+    weights, constraints = ALL_ENCODINGS[method](Layout.of(group, np.full(len(group), joined)), 1)
     return Formulation(weights, constraints, method)

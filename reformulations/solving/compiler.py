@@ -16,8 +16,11 @@ from cvxpy.reductions.cvx_attr2constr import lower_value
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from reformulations.native import NativeSets
 from reformulations.selector import Selector
-from reformulations.solving.form import Form
+from reformulations.solving.cones import with_cones
+from reformulations.solving.form import Form, OrderedSet
+from reformulations.solving.squares import with_squares
 
 
 class _Target(ConicSolver):
@@ -46,24 +49,52 @@ class _Target(ConicSolver):
 
 @dataclass(frozen=True)
 class Compiled:
-    """A minimisation, a way to ``write`` a solution into the variables, and each selector's first column.
-
-    ``read`` gives the variables' present values by column, with NaN for those that have none.
-    """
+    """A problem as a minimisation in arrays, ``form``, and the way between its columns and its variables."""
 
     form: Form
-    write: Callable[[np.ndarray], None]
-    read: Callable[[], np.ndarray]
-    selectors: list[tuple[Selector, int]]
+    _problem: cp.Problem
+    _first_column: dict[int, int]  # by a variable's id
+    _invert: Callable[[np.ndarray], Solution]
+
+    def columns(self, variable: cp.Variable) -> np.ndarray:
+        """The column of each of a plain variable's entries, in its shape."""
+        return self._first_column[variable.id] + np.arange(variable.size).reshape(variable.shape, order="F")
+
+    def write(self, x: np.ndarray) -> None:
+        """Give the variables their values from a point."""
+        self._problem.unpack(self._invert(x))
+
+    def read(self) -> np.ndarray:
+        """The variables' present values by column, with NaN where there is none."""
+        x = np.full(len(self.form.cost), np.nan)
+        for variable in self._problem.variables():
+            if variable.value is not None and variable.is_real() and variable.id in self._first_column:
+                values, first = np.ravel(lower_value(variable), order="F"), self._first_column[variable.id]
+                x[first : first + len(values)] = values
+        return np.where(np.isfinite(x), x, np.nan)
+
+    @property
+    def selectors(self) -> list[Selector]:
+        return [each for each in self._problem.variables() if isinstance(each, Selector) and each.locate]
+
+    def objective(self, x: np.ndarray) -> float:
+        """The minimised objective as the user wrote it, without the columns that stand for its parts."""
+        self.write(x)
+        return float(self._problem.objective.value) * (-1 if isinstance(self._problem.objective, cp.Maximize) else 1)
+
+    def on_curves(self, x: np.ndarray) -> bool:
+        """Does a point keep what the builders promised? This writes it into the variables."""
+        promises = [each.promise for each in self._problem.constraints if hasattr(each, "promise")]
+        if promises:
+            self.write(x)
+        return all(promise.holds() for promise in promises)
 
 
-def compile_problem(problem: cp.Problem, products: cp.Variable | None = None) -> Compiled:
-    """Compile through CVXPY's own reductions.
-
-    ``products`` is a plain variable (3, count) of the problem: row 2 is to be the product of rows 0 and 1.
-    """
+def compile_problem(problem: cp.Problem) -> Compiled:
+    """Turn a problem into arrays for a solver of your own. A maximisation is negated, and nothing is scaled."""
+    plain = [each.args[0] >= 0 if isinstance(each, NativeSets) else each for each in problem.constraints]
     # A copy leaves the caller's compilation cache alone. The spare variable lets a constant problem compile.
-    copy = cp.Problem(problem.objective, [*problem.constraints, cp.Variable() == 0])
+    copy = cp.Problem(problem.objective, [*plain, cp.Variable() == 0])
     try:
         data, chain, inverse = copy.get_problem_data(_Target(), ignore_dpp=True)
     except cp.SolverError:
@@ -72,27 +103,25 @@ def compile_problem(problem: cp.Problem, products: cp.Variable | None = None) ->
             "cone (exp, log, a power or a matrix inequality): model that function with rf.piecewise."
         ) from None
     form = _form(data, float(inverse[-1][cp.settings.OFFSET]))
-    column = data["param_prob"].var_id_to_col
-    if products is not None:
-        first = column[products.id]
-        form = replace(form, products=tuple((j, j + 1, j + 2) for j in range(first, first + products.size, 3)))
+    column, renamed = data["param_prob"].var_id_to_col, chain.compose_var_id_map()
+    ids = {each.id: renamed.get(each.id, [each.id])[0] for each in problem.variables()}
+    first = {old: column[new] for old, new in ids.items() if new in column}
+    sets = _ordered_sets([each for each in problem.constraints if isinstance(each, NativeSets)], first)
+    encoded = _ordered_sets([each.encodes for each in problem.constraints if hasattr(each, "encodes")], first)
 
-    def write(x: np.ndarray) -> None:
-        problem.unpack(chain.invert((x[: len(data["c"])], form.objective(x)), inverse))
+    def invert(x: np.ndarray) -> Solution:
+        return chain.invert((x[: len(data["c"])], form.objective(x)), inverse)
 
-    renamed = chain.compose_var_id_map()
-    first_of = {each.id: column.get(renamed.get(each.id, [each.id])[0]) for each in problem.variables()}
+    return Compiled(replace(form, sets=sets, encoded=encoded), problem, first, invert)
 
-    def read() -> np.ndarray:
-        x = np.full(len(form.cost), np.nan)
-        for variable in problem.variables():
-            if variable.value is not None and (first := first_of[variable.id]) is not None and variable.is_real():
-                values = np.ravel(lower_value(variable), order="F")
-                x[first : first + len(values)] = values
-        return np.where(np.isfinite(x), x, np.nan)
 
-    located = [each for each in problem.variables() if isinstance(each, Selector) and each.locate]
-    return Compiled(form, write, read, [(each, first_of[each.id]) for each in located])
+def _ordered_sets(constraints: list[NativeSets], first_column: dict[int, int]) -> tuple[OrderedSet, ...]:
+    sets = []
+    for each in constraints:
+        columns = first_column[each.args[0].id] + np.arange(each.size)
+        groups = np.split(columns, np.flatnonzero(np.diff(each.group)) + 1)
+        sets += [OrderedSet(members, each.width) for members in groups if len(members) > each.width]
+    return tuple(sets)
 
 
 def record(problem: cp.Problem, status: str, value: float | None) -> None:
@@ -122,26 +151,5 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     floor = np.r_[right[: dims.zero], np.full(dims.nonneg, -np.inf)]
     form = Form(offset, cost, np.zeros(n), lower, upper, integer, matrix[:linear], floor, right[:linear])
     if dims.soc:
-        cones = np.split(n + np.arange(sum(dims.soc)), np.cumsum(dims.soc)[:-1])
-        form = replace(form.defining(-matrix[linear:], right[linear:]), cones=tuple(cones))
-    return _with_squares(form, sp.csr_array(data["P"]) / 2) if "P" in data else form
-
-
-def _with_squares(form: Form, quadratic: sp.csr_array) -> Form:
-    """Add xᵀ·quadratic·x to the objective as a sum of squares of single variables."""
-    if not np.isfinite(quadratic.data).all():
-        raise ValueError("The quadratic objective holds NaN or an infinite coefficient.")
-    diagonal = quadratic.diagonal()
-    coupled = np.unique((quadratic - sp.diags_array(diagonal)).nonzero()[0])
-    values, vectors = np.linalg.eigh(quadratic[coupled][:, coupled].toarray())
-    if min(diagonal.min(), values.min(initial=0)) < -1e-12 * abs(diagonal).max():
-        raise ValueError("The quadratic objective is not convex, so no bound on it would be valid.")
-    diagonal[coupled] = 0
-    kept = values > 1e-15 * values.max(initial=0)
-    mixed = np.zeros((kept.sum(), len(diagonal)))
-    mixed[:, coupled] = (vectors[:, kept] * np.sqrt(values[kept])).T
-    # Every square gets the coefficient 1: SCIP takes a tiny one for 0, and then proves a wrong bound.
-    scaled = sp.diags_array(np.sqrt(diagonal.clip(0)), format="csr")[(diagonal > 0) & (diagonal != 1)]
-    factor = sp.vstack([scaled, sp.csr_array(mixed)])
-    form = replace(form, squares=np.r_[diagonal == 1, form.squares[len(diagonal) :]])
-    return form.defining(factor, np.zeros(factor.shape[0]), square=1) if factor.shape[0] else form
+        form = with_cones(form, -matrix[linear:], right[linear:], dims.soc)
+    return with_squares(form, sp.csr_array(data["P"], dtype=float) / 2) if "P" in data else form

@@ -1,19 +1,32 @@
 """A problem as plain arrays, the same for every solver."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-FEASIBLE = 1e-6  # the violation that a solution may have, relative to the size of the row's terms
+from reformulations.solving.arithmetic import exact_product
+
+
+class OrderedSet(NamedTuple):
+    """Of these columns, at most ``width`` neighbours are not 0. None is ever negative."""
+
+    columns: np.ndarray
+    width: int
+
+    def unused(self, x: np.ndarray) -> np.ndarray:
+        """The columns outside the neighbours that carry the most weight."""
+        first = int(np.convolve(x[self.columns], np.ones(self.width), "valid").argmax())
+        return np.r_[self.columns[:first], self.columns[first + self.width :]]
 
 
 @dataclass(frozen=True)
 class Form:
     """Minimise ``offset + cost·x + squares·x²`` over ``lower ≤ x ≤ upper``, ``floor ≤ rows·x ≤ ceiling``.
 
-    Each cone lists variables (t, u...) with ‖u‖ ≤ t. Each of ``products`` lists (u, v, w) with u·v = w:
-    these make the form nonconvex, and are for comparing with local solvers; ``solve`` never has them.
+    ``integer`` marks the whole columns. Each of ``cones`` lists columns (t, u...) with ‖u‖ ≤ t. ``sets`` are
+    the special ordered sets that were left to the solver, and ``encoded`` some that the integers enforce.
     """
 
     offset: float
@@ -26,37 +39,47 @@ class Form:
     floor: np.ndarray
     ceiling: np.ndarray
     cones: tuple[np.ndarray, ...] = ()
-    products: tuple[tuple[int, int, int], ...] = ()
+    sets: tuple[OrderedSet, ...] = ()
+    encoded: tuple[OrderedSet, ...] = ()
 
     @property
     def is_linear(self) -> bool:
         return not self.squares.any() and not self.cones
 
     @property
-    def is_ill_scaled(self) -> bool:
-        """Whether coefficients or finite bounds are so large that a solver's word needs a second run."""
-        sizes = abs(np.r_[self.rows.data, self.cost, self.lower, self.upper, self.floor, self.ceiling])
-        return bool((sizes[np.isfinite(sizes)] > 1e8).any())
+    def entry_rows(self) -> np.ndarray:
+        """The row of each entry of ``rows.data``."""
+        return np.repeat(np.arange(len(self.floor)), np.diff(self.rows.indptr))
 
     def objective(self, x: np.ndarray) -> float:
-        return float(self.offset + self.cost @ x + self.squares @ x**2)
+        constant = np.array([self.offset + self.squares @ x**2])
+        return float(exact_product(np.zeros(len(x), int), self.cost, x, constant)[0])
 
     def snap(self, x: np.ndarray) -> np.ndarray:
-        """Make integers whole and bounds exact."""
-        return np.clip(np.where(self.integer, np.round(x) + 0.0, x), self.lower, self.upper)
-
-    def holds(self, x: np.ndarray, tolerance: float = FEASIBLE) -> bool:
-        """Does a snapped x meet the constraints? Integers are exact, so a big-M widens no tolerance."""
-        value = self.rows @ x
-        slack = tolerance * np.maximum(1, abs(self.rows) @ abs(x * ~self.integer))
-        in_cones = all(np.linalg.norm(x[c[1:]]) <= x[c[0]] + tolerance * max(1, x[c[0]]) for c in self.cones)
-        return in_cones and bool(((value >= self.floor - slack) & (value <= self.ceiling + slack)).all())
+        """Make integers whole, and bounds and ordered sets exact."""
+        x = np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        for each in self.sets:
+            x[each.unused(x)] = 0
+        return x
 
     def without_objective(self) -> "Form":
         return replace(self, cost=0 * self.cost, squares=0 * self.squares)
 
+    def relaxed(self) -> "Form":
+        return replace(self, integer=np.zeros_like(self.integer), sets=())
+
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> "Form":
+        return replace(self, lower=np.maximum(lower, self.lower), upper=np.minimum(upper, self.upper))
+
     def fixing(self, which: np.ndarray, x: np.ndarray) -> "Form":
         return replace(self, lower=np.where(which, x, self.lower), upper=np.where(which, x, self.upper))
+
+    def choosing(self, x: np.ndarray) -> "Form":
+        """The continuous problem that is left by the discrete choices of a snapped x."""
+        chosen = self.integer.copy()
+        for each in self.sets:
+            chosen[each.unused(x)] = True
+        return self.fixing(chosen, x).relaxed()
 
     def with_rows(self, rows: sp.sparray, floor: np.ndarray, ceiling: np.ndarray) -> "Form":
         return replace(

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.solving import backends
-from reformulations.solving.backends import Limits, Run
 from reformulations.solving.form import Form
+from reformulations.solving.runs import Limits, Run
 
 FAN = np.r_[0, 4.0 ** np.arange(6), -(4.0 ** np.arange(6))]
 
@@ -54,7 +54,8 @@ class OuterApproximation:
     def _has_ray(self, limits: Limits) -> bool:
         """Is the MIQP itself unbounded, or infeasible? Along a ray of descent no square can change."""
         linear = replace(self.form, squares=0 * self.form.squares)
-        anywhere = backends.highs(linear.without_objective(), limits).x
+        anywhere = backends.highs(linear.without_objective(), limits).unless_interrupted().x
         if anywhere is None:
             return True
-        return backends.highs(linear.fixing(self.form.squares > 0, anywhere), limits).reason == "unbounded"
+        along = backends.highs(linear.fixing(self.form.squares > 0, anywhere), limits)
+        return along.unless_interrupted().reason == "unbounded"

@@ -1,217 +1,128 @@
-"""Solve, check the answer, and repeat until the gap is proven or a limit is met."""
+"""The search: look at the region with the lowest bound, look again with care, split it, until the gap is proven.
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+On a well-scaled model the first look ends it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from time import perf_counter
 
-import cvxpy as cp
 import numpy as np
 
-from reformulations.formulation import check_choice
 from reformulations.solving import backends
-from reformulations.solving.backends import Limits, Run
-from reformulations.solving.compiler import Compiled, compile_problem, record
-from reformulations.solving.form import Form
-from reformulations.solving.outer import OuterApproximation
-from reformulations.solving.report import Report
+from reformulations.solving.checking import Judge, Solution, better
+from reformulations.solving.looks import Finding, look
+from reformulations.solving.polishing import from_relaxation, solution_near
+from reformulations.solving.ranges import least_objective, no_worse_than
+from reformulations.solving.regions import Region, split
+from reformulations.solving.runs import Limits
+from reformulations.solving.scaling import View, view_of
 
-SMALLEST_GAP = 1e-9
 LARGE = 10_000  # variables, from which solvers can take minutes to find any solution of a piecewise model
+MOST_REGIONS = 100
+FINISHED = ("proof", "gap", "infeasible", "unbounded", "precision_limit")  # every other reason is a limit
 
 
-def solve(
-    problem: cp.Problem,
-    solver: str = "SCIP",
-    gap: float = 1e-6,
-    time_limit: float | None = None,
-    *,
-    node_limit: int | None = None,
-    options: Mapping[str, object] | None = None,
-    start: bool = False,
-    progress: Callable[[float | None, float], None] | None = None,
-) -> Report:
-    """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
+@dataclass(frozen=True)
+class State:
+    """What is known of a minimisation, and why the latest run stopped."""
 
-    The variables get values only from a solution that passed the constraints with its integers rounded.
-
-    Args:
-        solver: ``SCIP`` (which also takes second-order cones) or ``HIGHS``.
-        gap: stop at |bound − objective| / max(1, |objective|) ≤ gap. Below 1e-9 it counts as 1e-9.
-        time_limit: seconds, compilation included.
-        node_limit: branch-and-bound nodes, for each run of the solver.
-        options: the solver's own parameters, by its names.
-        start: begin from the variables' present values. Some may be None, and they need not be feasible.
-        progress: is shown the solver's best objective (or None) and its bound, unchecked, a few times a second.
-
-    Raises:
-        KeyboardInterrupt: on Ctrl-C. The variables hold the best solution so far, and the exception a ``report``.
-    """
-    started, solver = perf_counter(), str(solver).upper()
-    check_choice(solver, ("SCIP", "HIGHS"), "solver")
-    if not 0 <= gap < np.inf or (time_limit is not None and not time_limit >= 0):
-        raise ValueError(f"gap and time_limit must be at least 0, not {gap} and {time_limit}.")
-    if node_limit is not None and node_limit < 1:
-        raise ValueError(f"node_limit must be at least 1, not {node_limit}.")
-    compiled = compile_problem(problem)
-    form = compiled.form
-    if form.cones and solver == "HIGHS":
-        raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
-    deadline = np.inf if time_limit is None else started + time_limit
-    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-    state = _Progress(form, max(gap, SMALLEST_GAP))
-
-    def watch(value: float, bound: float) -> None:
-        value = state.value if form.squares.any() and solver == "HIGHS" else min(value, state.value)
-        if progress:
-            progress(sign * value if value < np.inf else None, sign * min(value, max(bound, state.bound)))
-
-    limits = Limits(state.gap / 2, deadline, node_limit, options=options or {}, watch=watch if progress else None)
-    try:
-        if start:
-            state.adopt(form.snap(compiled.read()), limits)
-        if compiled.selectors and len(form.cost) >= LARGE:
-            state.begin(compiled, deadline)
-        status, stopped_by = state.search(solver, limits)
-    except KeyboardInterrupt:
-        status = stopped_by = "interrupted"
-
-    bound = sign * {"infeasible": np.inf, "unbounded": -np.inf}.get(status, state.bound)
-    objective = None
-    if state.x is not None:
-        compiled.write(state.x)
-        objective = sign * state.value
-    record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
-    rounds = tuple((sign * v if v < np.inf else None, sign * b) for v, b in state.rounds)
-    size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
-    report = Report(status, objective, bound, stopped_by, solver, rounds, perf_counter() - started, *size)
-    if status == "interrupted":
-        interrupt = KeyboardInterrupt()
-        interrupt.report = report  # type: ignore[attr-defined]
-        raise interrupt
-    return report
-
-
-@dataclass
-class _Progress:
-    """The best checked solution of a minimisation, and the solver's bounds that no solution refutes."""
-
-    form: Form
-    gap: float
-    x: np.ndarray | None = None
-    value: float = np.inf
-    hint: np.ndarray | None = None
-    claims: list[float] = field(default_factory=list)
-    rounds: list[tuple[float, float]] = field(default_factory=list)
+    regions: tuple[Region, ...]
+    best: Solution = Solution()  # noqa: RUF009
+    reason: str = "precision_limit"
+    rounds: tuple[tuple[float, float], ...] = ()
 
     @property
     def bound(self) -> float:
-        ceiling = self.value + 1e-6 * max(1, abs(self.value))
-        return min(self.value, max((claim for claim in self.claims if claim <= ceiling), default=-np.inf))
+        """Every solution lies in some region, so none beats the lowest of their bounds."""
+        return min(self.best.value, *(region.bound(self.best) for region in self.regions))
 
-    def adopt(self, guess: np.ndarray, limits: Limits) -> None:
-        """Complete a guess that has all its integers. Leave any other for the solver to complete."""
-        form = self.form
-        if np.isnan(guess[form.integer]).any():
-            self.hint = None if np.isnan(guess).all() else guess
-        elif (x := _without_integers(form.fixing(form.integer, guess), max(limits.seconds, 1))) is not None:
-            self._keep(form.snap(x))
+    def replacing(self, old: Region, *new: Region) -> "State":
+        return replace(self, regions=(*(region for region in self.regions if region is not old), *new))
 
-    def begin(self, compiled: Compiled, deadline: float) -> None:
-        """Find a first solution: solve the relaxation, keep each curve on the piece where its x lies, solve again."""
-        form = self.form
-        if (x := _without_integers(form, deadline - perf_counter())) is None:
+
+def search(judge: Judge, solver: str, limits: Limits, guess: np.ndarray | None) -> Iterator[State]:
+    """Yield all that is known after each step. ``limits.gap`` is the gap to prove."""
+    state, began, patience = State((Region(judge.form),)), perf_counter(), np.inf
+    best, hint = _adopt(judge, guess, limits)
+    yield (state := replace(state, best=best))
+    if judge.compiled.selectors and len(judge.form.cost) >= LARGE:
+        yield (state := replace(state, best=better(best, from_relaxation(judge, limits))))
+    while region := _next_region(state, limits.gap, judge.view.is_delicate):
+        if region.is_spent:
+            parts = split(region, judge)
+            if not parts or len(state.regions) >= MOST_REGIONS or perf_counter() > patience:
+                return
+            patience = min(patience, perf_counter() + 10 + 2 * (perf_counter() - began))
+            state = state.replacing(region, *parts)
+            continue
+        for state in _examine(judge, state, region, solver, limits, hint):  # noqa: B020
+            yield state
+        has_own_gap = state.reason == "gap" and region.looks and any(name in limits.options for name in backends.GAPS)
+        if state.reason not in FINISHED or state.reason == "unbounded" or has_own_gap:
             return
-        compiled.write(x)
-        fixed = np.zeros(len(x), bool)
-        for selector, first in compiled.selectors:
-            columns = slice(first, first + selector.size)
-            x[columns], fixed[columns] = selector.spell(selector.locate()), True  # type: ignore[misc]
-        if (x := _without_integers(form.fixing(fixed, x.round()), deadline - perf_counter())) is not None:
-            self._keep(form.snap(x))
-
-    def _keep(self, x: np.ndarray) -> None:
-        if self.form.holds(x) and self.form.objective(x) < self.value:
-            self.x, self.value = x, self.form.objective(x)
-
-    def search(self, solver: str, limits: Limits) -> tuple[str, str]:
-        """Return the status, and what stopped the search."""
-        form = self.form
-        if (form.lower > form.upper).any() or np.isneginf(form.ceiling).any() or np.isposinf(form.floor).any():
-            return "infeasible", "proof"
-        plain = backends.scip if solver == "SCIP" else backends.highs
-        outer = OuterApproximation(form, limits) if solver == "HIGHS" and form.squares.any() else None
-        while True:
-            before, began = self.value - self.bound, perf_counter()
-            first, self.hint = self.hint if self.x is None else self.x, None
-            run = outer.run(limits, first) if outer else plain(form, limits, first)
-            if run.reason == "interrupted":
-                self._accept(run, replace(limits, deadline=0))
-                raise KeyboardInterrupt
-            if run.reason == "infeasible" and not limits.careful:
-                # Solvers have called feasible models infeasible. Look once more, without presolve, for a while.
-                until = min(limits.deadline, perf_counter() + 2 * (perf_counter() - began) + 2)
-                anywhere = plain(form.without_objective(), replace(limits, careful=True, deadline=until))
-                if anywhere.reason == "interrupted":
-                    raise KeyboardInterrupt
-                if anywhere.x is not None and form.holds(form.snap(anywhere.x)):
-                    run, limits = replace(anywhere, bound=-np.inf), replace(limits, careful=True)
-                    self._accept(run, limits)
-                    continue
-            if form.is_ill_scaled and not limits.careful and run.reason in ("proof", "gap"):
-                self._accept(run, limits)
-                limits = replace(limits, careful=True)
-                continue
-            if run.reason in ("infeasible", "unbounded"):
-                if self.x is not None:
-                    return "precision_limit", "precision_limit"
-                return self._without_optimum(run, plain, limits)
-            self._accept(run, limits)
-            if self.x is not None and self.value - self.bound <= self.gap * max(1, abs(self.value)):
-                return "optimal", "proof" if run.reason == "proof" and not outer else "gap"
-            if run.reason in ("time_limit", "node_limit"):
-                reason = run.reason
-                break
-            if outer and run.x is not None and self.value - self.bound < before:
-                continue
-            if limits.careful:
-                reason = "precision_limit"
-                break
-            limits = replace(limits, gap=limits.gap / 4, careful=True)
-        return "no_solution" if self.x is None else reason, reason
-
-    def _accept(self, run: Run, limits: Limits) -> None:
-        """Take the run's bound, and its solution if that holds as it is or with its integers fixed."""
-        form = self.form
-        self.claims.append(run.bound)
-        if run.x is not None:
-            x, polished = form.snap(run.x), None
-            exact = form.holds(x, tolerance=1e-10)
-            if not (exact and form.is_linear and run.reason == "proof"):
-                polished = _without_integers(form.fixing(form.integer, x), max(limits.seconds, 1))
-            if polished is not None:
-                self._keep(form.snap(polished))
-            # The raw point may owe its value to tolerances, so it counts only if exact or as a last resort.
-            if exact or self.x is None or limits.careful:
-                self._keep(x)
-        self.rounds.append((self.value, self.bound))
-
-    def _without_optimum(self, run: Run, backend: Callable[[Form, Limits], Run], limits: Limits) -> tuple[str, str]:
-        """A problem is unbounded only if it has a solution, which solvers do not always check."""
-        if run.reason == "unbounded":
-            run = backend(self.form.without_objective(), limits)
-            if run.reason == "interrupted":
-                raise KeyboardInterrupt
-            if run.x is not None:
-                return "unbounded", "proof"
-        return ("infeasible", "proof") if run.reason == "infeasible" else ("no_solution", run.reason)
+        hint = None
 
 
-def _without_integers(form: Form, seconds: float) -> np.ndarray | None:
-    """Solve the continuous problem, free of the slack that branch and bound allows itself."""
-    if not form.is_linear:
-        return backends.continuous(form, max(seconds, 0))
-    limits = Limits(0, perf_counter() + seconds, careful=True, options={"presolve": "on"})
-    run = backends.highs(replace(form, integer=np.zeros_like(form.integer)), limits)
-    if run.reason == "interrupted":
-        raise KeyboardInterrupt
-    return run.x
+def _adopt(judge: Judge, guess: np.ndarray | None, limits: Limits) -> tuple[Solution, np.ndarray | None]:
+    """Complete a guess that makes every discrete choice. Return any other as a hint for the solver."""
+    form = judge.form
+    if guess is None or np.isnan(guess).all():
+        return Solution(), None
+    chosen = np.concatenate([np.flatnonzero(form.integer), *(each.columns for each in form.sets)])
+    if np.isnan(guess[chosen]).any():
+        return Solution(), np.where(form.integer, guess.round(), guess)
+    return solution_near(judge, np.nan_to_num(guess), limits.seconds), None
+
+
+def _next_region(state: State, gap: float, is_delicate: bool) -> Region | None:
+    """The region with the lowest bound, unless even that is close enough. A delicate model always gets two looks."""
+    region = min(state.regions, key=lambda region: region.bound(state.best))
+    bound = region.bound(state.best)
+    is_close = state.best.is_within(gap, bound + state.best.rounding)
+    is_settled = bound == np.inf or (is_close and not (is_delicate and len(state.regions) == region.looks == 1))
+    return None if is_settled else region
+
+
+def _examine(
+    judge: Judge, state: State, region: Region, solver: str, limits: Limits, hint: np.ndarray | None
+) -> Iterator[State]:
+    """Run the solver on a region. Once narrowing has no more to give, the last look is a careful one."""
+    view, cutoff = _narrowed(judge, state, region)
+    is_magnified = view.money * 2**6 < judge.view.money or (view.unit * 2**4 < judge.view.unit).any()
+    is_last = region.looks > (len(state.regions) == 1 and (is_magnified or judge.view.is_delicate))
+    seen = region.claiming(min(cutoff, least_objective(judge.form, view.box)))
+    seen = replace(seen, looks=region.looks + 1, is_spent=is_last)
+    if view.box.is_empty and state.rounds:
+        yield state.replacing(region, replace(seen.claiming(cutoff), is_spent=True))
+        return
+    careful = replace(limits, gap=limits.gap / (8 if region.looks else 2), careful=is_last)
+    for finding in look(judge, view, solver, careful, state.best, hint):
+        seen = replace(seen.claiming(min(cutoff, finding.claim)), point=finding.point)
+        state, region = _after(state.replacing(region, seen), finding, view), seen
+        yield state
+
+
+def _narrowed(judge: Judge, state: State, region: Region) -> tuple[View, float]:
+    """A view of the region's solutions that are worth a cutoff or less, and that cutoff.
+
+    The narrower ranges magnify what matters. All other solutions are worse than the cutoff, so the lower of
+    the cutoff and the view's bound holds for the region.
+    """
+    best = state.best
+    if not state.rounds:
+        return judge.view, np.inf
+    known = region.point if best.x is None else best.x
+    is_loose = judge.view.box.upper - judge.view.box.lower > 2**4 * judge.view.size
+    around = None if known is None else np.where(is_loose, known, np.nan)
+    if best.x is None:
+        return view_of(region.form, np.inf, around, to_the_bounds=region.looks > 0 and known is None), np.inf
+    cutoff = best.value + 1e-3 * best.worth + 4 * best.rounding
+    return view_of(no_worse_than(region.form, cutoff), best.worth, around), cutoff
+
+
+def _after(state: State, finding: Finding, view: View) -> State:
+    """Record a run. A ray proves nothing if the view has lost a bound that might end it."""
+    is_doubtful = finding.reason == "unbounded" and not view.keeps_ends
+    state = replace(state, best=finding.best, reason="precision_limit" if is_doubtful else finding.reason)
+    return replace(state, rounds=(*state.rounds, (state.best.value, state.bound)))

@@ -44,7 +44,7 @@ def test_the_papers_big_m_model_reaches_our_optimum_on_tiny_cases(measure, featu
 def test_bonmin_solves_a_tiny_case_and_can_be_stopped(monkeypatch):
     pytest.importorskip("casadi")
     case = truth.random_case(1, scenarios=3, periods=4)
-    found = solve_big_m(case, "bonmin", 120)
+    found = solve_big_m(case, "bonmin", 1e9)
     assert found.status == "local"
     assert found.plan.objective == pytest.approx(pg.solve(case, "adaptive").objective, rel=1e-6)
     monkeypatch.setattr(bonmin, "GRACE", 0)

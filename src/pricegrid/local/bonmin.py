@@ -10,34 +10,37 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import scipy.sparse as sp
 
+import reformulations as rf
 from pricegrid.errors import InputError
-from reformulations.solving.backends import Run
-from reformulations.solving.form import Form
+from pricegrid.local.bilinear import Answer, Bilinear
 
 GRACE = 10  # seconds beyond the limit, to start up and to hand back a plan
+LONGEST = 2e6  # seconds, or 23 days: the system cannot wait for more than 2³¹ milliseconds
 
 
-def run(form: Form, seconds: float) -> Run:
+def run(problem: Bilinear, seconds: float) -> Answer:
     if find_spec("casadi") is None:
         raise InputError('big_m: Bonmin comes with casadi, which is not installed. Install the extra "bonmin".')
     with TemporaryDirectory() as folder:
         task, answer = Path(folder, "task"), Path(folder, "answer")
-        task.write_bytes(pickle.dumps((form, seconds)))
+        task.write_bytes(pickle.dumps((problem, min(seconds, 1e10))))
+        timeout = seconds + GRACE if seconds < LONGEST else None
         try:
             command = [sys.executable, "-m", __name__, str(task), str(answer)]
-            done = subprocess.run(command, cwd=folder, capture_output=True, timeout=seconds + GRACE, check=False)
+            done = subprocess.run(command, cwd=folder, capture_output=True, timeout=timeout, check=False)
         except subprocess.TimeoutExpired:
-            return Run("time_limit")
+            return Answer("time_limit")
         if not answer.exists():
             raise RuntimeError(f"Bonmin failed: {done.stderr.decode(errors='replace')[-500:]}")
-        return Run(*pickle.loads(answer.read_bytes()))
+        return Answer(*pickle.loads(answer.read_bytes()))
 
 
-def _solve(form: Form, seconds: float) -> tuple[str, np.ndarray | None]:
+def _solve(problem: Bilinear, seconds: float) -> tuple[str, np.ndarray | None]:
     import casadi
 
+    form = problem.form
     x = casadi.MX.sym("x", len(form.cost))
-    u, v, w = np.array(form.products).T.tolist()
+    u, v, w = problem.products.tolist()
     rows = casadi.vertcat(casadi.DM(sp.csc_matrix(form.rows)) @ x, x[u] * x[v] - x[w])
     squared = np.flatnonzero(form.squares).tolist()
     objective = casadi.dot(casadi.DM(form.cost), x)
@@ -54,7 +57,14 @@ def _solve(form: Form, seconds: float) -> tuple[str, np.ndarray | None]:
         return "no_solution", None
     point = np.array(found["x"]).ravel()
     reason = "local" if solver.stats()["return_status"] == "SUCCESS" else "time_limit"
-    return reason, point if abs(float(found["f"])) < 1e40 and form.holds(form.snap(point), 1e-4) else None
+    return reason, point if abs(float(found["f"])) < 1e40 and _meets_rows(form, point) else None
+
+
+def _meets_rows(form: rf.Form, x: np.ndarray) -> bool:
+    """Is this a plan at all, and not just where Bonmin stopped? The evaluator then gives its true value."""
+    x = np.where(form.integer, x.round(), x).clip(form.lower, form.upper)
+    value, slack = form.rows @ x, 1e-4 * np.maximum(1, abs(form.rows) @ abs(x * ~form.integer))
+    return bool(((form.floor - slack <= value) & (value <= form.ceiling + slack)).all())
 
 
 if __name__ == "__main__":

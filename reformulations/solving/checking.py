@@ -1,0 +1,82 @@
+"""Whether a point is a solution, judged in the user's own terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reformulations.solving.arithmetic import EPSILON, largest, smallest
+from reformulations.solving.compiler import Compiled
+from reformulations.solving.cones import in_cones
+from reformulations.solving.form import Form
+from reformulations.solving.scaling import View
+
+FEASIBLE = 1e-6  # the violation that a row may have, as a part of its smallest term
+TINY = 0.1  # an objective whose terms add up to less has a truly relative gap
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A point that passed the checks, or none. Its gap is measured against max(|value|, gap_unit)."""
+
+    x: np.ndarray | None = None
+    value: float = np.inf
+    gap_unit: float = 1.0
+    rounding: float = 0.0  # by how much the value can change when x is rounded to floats
+
+    @property
+    def worth(self) -> float:
+        return max(abs(self.value), self.gap_unit)
+
+    def is_within(self, gap: float, bound: float) -> bool:
+        return self.x is not None and self.value - bound <= gap * self.worth
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The problem with its first view, which gives each column's size."""
+
+    form: Form
+    view: View
+    compiled: Compiled
+
+    def violations(self, x: np.ndarray, tolerance: float = FEASIBLE) -> np.ndarray:
+        """By how many times its allowance each row is missed.
+
+        A row's scale is its smallest term, so that a large one cannot hide it, and at most 1. It is less where
+        the terms at x are less. Integers are exact, so a big-M adds only its rounding.
+        """
+        form, centre = self.form, self.view.centre
+        row, column, a, count = form.entry_rows, form.rows.indices, abs(form.rows.data), len(form.floor)
+        terms = a * np.where(form.integer, 1, np.where(self.view.size > 0, self.view.size, abs(centre)))[column]
+        least = np.minimum(smallest(row, terms, count), 1)
+        total, moved = np.bincount(row, a * abs(x)[column], count), abs(x - centre) * ~form.integer
+        top = largest(row, terms * ~form.integer[column], count)
+        pivoting = 1e-12 * np.bincount(row, a * moved[column], count) + 1e-14 * top  # what a simplex method leaves
+        rounding = EPSILON * total * (4 if tolerance >= FEASIBLE else 1) + np.minimum(pivoting, FEASIBLE)
+        allowed = tolerance * np.minimum(least, total + 1e-4 * least) + rounding
+        value = form.rows @ x
+        excess = np.maximum(form.floor - value, value - form.ceiling).clip(0)
+        return excess / allowed
+
+    def solution(self, x: np.ndarray, tolerance: float = FEASIBLE) -> Solution:
+        """The point, snapped, if it then meets the rows and the cones and lies on every curve."""
+        form = self.form
+        x = form.snap(x)
+        meets_rows = (self.violations(x, tolerance) <= 1).all()
+        if not (meets_rows and in_cones(form, x, self.view.size, tolerance) and self.compiled.on_curves(x)):
+            return Solution()
+        value = max(form.objective(x), self.compiled.objective(x) if form.cones else -np.inf)
+        terms = max(abs(form.offset) + abs(form.cost) @ abs(x) + form.squares @ x**2, abs(value))
+        gap_unit = 1 if terms >= TINY else terms if terms > 1e-12 * self.smallest_term else self.smallest_term
+        return Solution(x, value, float(gap_unit), 2 * EPSILON * terms)
+
+    @property
+    def smallest_term(self) -> float:
+        """The size of the objective's smallest term, and at most 1: what an optimum of 0 is measured against."""
+        terms = abs(self.form.cost) * self.view.size + self.form.squares * self.view.size**2
+        least = terms[terms > 1e-24 * terms.max()].min(initial=1)
+        return 1.0 if least >= TINY else float(least)
+
+
+def better(*solutions: Solution) -> Solution:
+    return min(solutions, key=lambda solution: solution.value)

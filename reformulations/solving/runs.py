@@ -1,0 +1,46 @@
+"""What goes into one run of a solver, and what comes out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A run ends when objective − bound ≤ gap·max(|objective|, gap_unit), or at a limit."""
+
+    gap: float
+    deadline: float  # on the clock of perf_counter
+    nodes: int | None = None
+    careful: bool = False  # no presolve and the tightest tolerance, for when an answer failed its check
+    options: Mapping[str, object] = field(default_factory=dict)
+    watch: Callable[[float, float], None] | None = None  # is shown a running solver's objective and bound
+    gap_unit: float = 1.0
+
+    @property
+    def tolerance(self) -> float:
+        return 1e-9 if self.careful else 1e-7
+
+    @property
+    def seconds(self) -> float:
+        return min(max(self.deadline - perf_counter(), 0), 1e9)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Why the solver stopped (a ``Report.stopped_by``, ``infeasible`` or ``unbounded``), and with what.
+
+    ``unbounded`` includes "infeasible or unbounded"; the caller settles which.
+    """
+
+    reason: str
+    x: np.ndarray | None = None
+    bound: float = -np.inf
+
+    def unless_interrupted(self) -> "Run":
+        """For a run whose result is of no use once Ctrl-C has stopped it."""
+        if self.reason == "interrupted":
+            raise KeyboardInterrupt
+        return self

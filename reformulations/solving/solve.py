@@ -1,0 +1,134 @@
+"""``rf.solve``: check the arguments, search, and report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import perf_counter
+
+import cvxpy as cp
+import numpy as np
+
+from reformulations.formulation import check_choice
+from reformulations.solving.checking import Judge
+from reformulations.solving.compiler import compile_problem, record
+from reformulations.solving.form import Form
+from reformulations.solving.regions import Region
+from reformulations.solving.report import Report
+from reformulations.solving.rounds import FINISHED, State, search
+from reformulations.solving.runs import Limits
+from reformulations.solving.scaling import view_of
+
+SMALLEST_GAP = 1e-9
+
+
+def solve(
+    problem: cp.Problem,
+    solver: str = "SCIP",
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    *,
+    node_limit: int | None = None,
+    options: Mapping[str, object] | None = None,
+    start: bool = False,
+    progress: Callable[[float | None, float], None] | None = None,
+) -> Report:
+    """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
+
+    The variables get values only from a solution that passed the constraints with its integers rounded.
+
+    Args:
+        solver: ``SCIP`` (which also takes second-order cones and native ordered sets) or ``HIGHS``.
+        gap: stop when ``Report.gap`` is at most this. Below 1e-9 it counts as 1e-9.
+        time_limit: seconds, compilation included.
+        node_limit: branch-and-bound nodes, for each run of the solver.
+        options: the solver's own parameters, by its names.
+        start: begin from the variables' present values. Some may be None, and they need not be feasible.
+        progress: is shown the solver's best objective (or None) and its bound, unchecked, a few times a second.
+
+    Raises:
+        KeyboardInterrupt: on Ctrl-C. The variables hold the best solution so far, and the exception a ``report``.
+    """
+    started, solver = perf_counter(), str(solver).upper()
+    check_choice(solver, ("SCIP", "HIGHS"), "solver")
+    limits = _limits(gap, time_limit, node_limit, options or {})
+    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+    compiled = compile_problem(problem)
+    form = compiled.form
+    _check_takes(solver, form)
+    state = State((Region(form),))
+
+    def watch(value: float, bound: float) -> None:
+        value = min(value, state.best.value)
+        bound = min(value, max(bound, state.bound) if len(state.regions) == 1 else state.bound)
+        if progress:
+            progress(sign * value if value < np.inf else None, sign * bound)
+
+    try:
+        if (form.lower > form.upper).any() or np.isneginf(form.ceiling).any() or np.isposinf(form.floor).any():
+            state = State((Region(form, (np.inf,)),))
+        else:
+            judge = Judge(form, view_of(form), compiled)
+            watched = replace(limits, watch=watch if progress else None)
+            for state in search(judge, solver, watched, compiled.read() if start else None):  # noqa: B007
+                pass
+            state = _with_attainable_gap(state, judge, limits.gap)
+    except KeyboardInterrupt:
+        state = replace(state, reason="interrupted")
+
+    status, stopped_by = _verdict(state, limits.gap)
+    bound, objective = -sign * np.inf if status == "unbounded" else sign * float(state.bound), None
+    if state.best.x is not None and status != "unbounded":
+        compiled.write(state.best.x)
+        objective = sign * state.best.value
+    record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
+    rounds = tuple((sign * v if v < np.inf else None, sign * float(_unless_refuted(b, state))) for v, b in state.rounds)
+    size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
+    seconds = perf_counter() - started
+    report = Report(status, objective, bound, stopped_by, solver, rounds, seconds, *size, state.best.gap_unit)
+    if status == "interrupted":
+        interrupt = KeyboardInterrupt()
+        interrupt.report = report  # type: ignore[attr-defined]
+        raise interrupt
+    return report
+
+
+def _limits(gap: float, time_limit: float | None, node_limit: float | None, options: Mapping[str, object]) -> Limits:
+    if not 0 <= gap < np.inf or (time_limit is not None and not time_limit >= 0):
+        raise ValueError(f"gap and time_limit must be at least 0, not {gap} and {time_limit}.")
+    if node_limit is not None and not node_limit >= 1:
+        raise ValueError(f"node_limit must be at least 1, not {node_limit}.")
+    deadline = np.inf if time_limit is None else perf_counter() + time_limit
+    nodes = None if node_limit is None else int(min(node_limit, 2**62))
+    return Limits(max(gap, SMALLEST_GAP), deadline, nodes, options=options)
+
+
+def _check_takes(solver: str, form: Form) -> None:
+    if solver == "HIGHS" and form.cones:
+        raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
+    if solver == "HIGHS" and form.sets:
+        raise ValueError('HiGHS has no SOS constraints, which method="native" needs. Use solver="SCIP", or "auto".')
+
+
+def _with_attainable_gap(state: State, judge: Judge, gap: float) -> State:
+    """Where an optimum is too near 0 for a relative gap to close, measure it against the smallest term."""
+    if state.reason not in FINISHED or state.best.is_within(gap, state.bound):
+        return state
+    return replace(state, best=replace(state.best, gap_unit=max(state.best.gap_unit, judge.smallest_term)))
+
+
+def _verdict(state: State, gap: float) -> tuple[str, str]:
+    """The status, and what stopped the search."""
+    if state.reason == "interrupted":
+        return "interrupted", "interrupted"
+    if state.reason == "unbounded":
+        return "unbounded", "proof"
+    if state.bound == np.inf:
+        return "infeasible", "proof"
+    if state.best.is_within(gap, state.bound):
+        return "optimal", "proof" if state.reason in ("proof", "infeasible") else "gap"
+    reason = "precision_limit" if state.reason in FINISHED else state.reason
+    return "no_solution" if state.best.x is None else reason, reason
+
+
+def _unless_refuted(bound: float, state: State) -> float:
+    """An earlier round's bound, or the final one if a later solution has beaten it."""
+    return bound if bound <= state.best.value else state.bound
