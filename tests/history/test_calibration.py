@@ -90,7 +90,6 @@ def test_an_option_alone_is_met_too():
     assert mean(case, pays=lambda spot: (spot - 300).clip(0)) == pytest.approx(12, rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="an option that cannot be met still pulls another off its quote")
 def test_an_option_that_the_history_cannot_carry_is_named_and_spoils_no_other_quote():
     put = quote(4, option="put", strike=55, settle="average")
     case = case_of(

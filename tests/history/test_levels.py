@@ -64,7 +64,7 @@ def test_weather_lasts_for_weeks_and_comes_from_the_same_season_and_hour():
     assert (past.hour == wanted.hour).all() and (past.day_of_week == wanted.day_of_week).all()
     assert set(past.month) <= {3, 4, 5, 6, 7, 8, 9} and (past.month == 6).mean() > 0.35
     week_later = np.diff(drawn.source.past_hours()[:, ::168]) == np.timedelta64(168, "h")
-    assert 0.7 < week_later.mean() < 0.82
+    assert 0.8 < week_later.mean() < 0.88
 
 
 @pytest.mark.parametrize("method", ["levels", "weeks"])

@@ -3,18 +3,23 @@
 value[s, t] = a past hour × (the level of scenario s in the week of t ÷ the level of that past week)
 """
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv, ndtri
 
-from pricegrid.history.clock import YEAR, days_apart
+from pricegrid.history.clock import WEEK, YEAR, days_apart
 from pricegrid.history.draws import SMALLEST_POOL, Draw, Past, thin_pools
 from pricegrid.history.outlook import LEVEL_WEEKS, LOAD, PRICE, Outlook, outlook
 from pricegrid.history.record import Record
 
-SPIKE = 3  # the part of a price above so many times its level is a spike
+SPIKE = 4  # the part of a price above so many times its level is a spike
+SEVERITY = 0.8  # the standard deviation of the logarithm of a scenario's own factor on its spikes
+SCARCITY_WEEKS = 13  # the half-life of the average that says how spiky a time was
+LIKENESS = 0.5  # the logarithm of a week's chance falls by this for each standard deviation from today's spikiness
 FLOOR = 0.1  # of a series' usual size. A level is kept above it, so that one near zero can be divided by
-RUN = 4  # the mean number of consecutive weeks that are drawn together
+RUN = 6  # the mean number of consecutive weeks that are drawn together
 AGE = 8  # years in which a week's chance of being drawn halves
 PERSISTENCE = 0.98  # of the drift, from one week to the next
 TAILS = 5  # the degrees of freedom of the drift's Student distribution
@@ -26,21 +31,30 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
     record = Record.of(past)
     week, slot = record.places(hours, past.country)
     wanted, week = np.unique(week, return_inverse=True)
-    chances, pool, in_season = _chances(record.usable, wanted, past.season_days)
-    drawn = _runs(chances, record.usable, count, rng)
-    origin = record.origin[drawn][:, week, slot]
-
     spot, *loads = record.series
     ordinary, spikes_from = _ordinary(spot)
     outlooks = [outlook(np.log(ordinary), wanted, PRICE)]
     outlooks += [outlook(np.log(_above_zero(abs(load).mean(axis=1), FLOOR**2)), wanted, LOAD) for load in loads]
+
+    chances, pool, in_season = _chances(record.usable, wanted, past.season_days)
+    spikes = (spot - spikes_from[:, None]).clip(min=0).mean(axis=1)
+    chances *= _likeness(np.sqrt(spikes / (spikes + ordinary)), outlooks[0].today, wanted)
+    drawn = _runs(chances, record.usable, count, rng)
     drifts = _drifts(outlooks, wanted, count, rng)
     factors = [np.exp(o.centre + drift - o.past[drawn]) for o, drift in zip(outlooks, drifts, strict=True)]
+    severity = np.exp(SEVERITY * ndtri(_spread_evenly(rng, count, 1)))
 
-    values = [row[origin] for row in past.values]
-    values[0] = _rescaled(values[0], factors[0][:, week], spikes_from[drawn][:, week], np.nanmax(past.values[0]))
-    for load, factor in zip(values[1:], factors[1:], strict=False):
-        load *= factor[:, week]
+    def drawn_weeks(row: np.ndarray) -> np.ndarray:
+        return row[record.origin][drawn]  # (scenarios, wanted, 168)
+
+    def laid_out(weeks: np.ndarray) -> np.ndarray:
+        return weeks.reshape(count, -1).take(week * WEEK + slot, axis=1)
+
+    highest = np.nanmax(past.values[0])
+    values = [laid_out(_rescaled(drawn_weeks(past.values[0]), factors[0], severity, spikes_from[drawn], highest))]
+    for row, factor in zip_longest(past.values[1:], factors[1:]):  # shapes have no factor
+        values.append(laid_out(drawn_weeks(row) if factor is None else drawn_weeks(row) * factor[..., None]))
+    origin = laid_out(drawn_weeks(np.arange(len(past.hours), dtype=np.int32)))
 
     distinct = len(np.unique(drawn))
     notes, warnings = _about_level(outlooks[0], record, wanted)
@@ -57,6 +71,14 @@ def _chances(usable: np.ndarray, wanted: np.ndarray, season_days: int) -> tuple[
     bell = np.exp(-2 * (apart / reach) ** 2)
     youth = 0.5 ** ((weeks[-1] - weeks) * 7 / YEAR / AGE)
     return in_pool * bell * youth, in_pool.sum(axis=1), (apart <= season).sum(axis=1)
+
+
+def _likeness(spikiness: np.ndarray, today: int, wanted: np.ndarray) -> np.ndarray:
+    """(wanted, past weeks): relative chances. Scarcity lasts, so weeks that followed times like today are favoured."""
+    lately = pd.Series(spikiness).ewm(halflife=SCARCITY_WEEKS).mean()
+    unlike = abs(lately.shift().bfill() - lately[today]).to_numpy() / (lately.std() + 0.02)
+    fading = 0.5 ** (abs(wanted - today) * 7 / YEAR)
+    return np.exp(-LIKENESS * np.outer(fading, unlike))
 
 
 def _runs(chances: np.ndarray, usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -116,16 +138,24 @@ def _above_zero(weekly: np.ndarray, share: float) -> np.ndarray:
     return np.hypot(weekly, share * usual)
 
 
-def _rescaled(spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float) -> np.ndarray:
+def _rescaled(
+    spot: np.ndarray, factor: np.ndarray, severity: np.ndarray, spikes_from: np.ndarray, highest: float
+) -> np.ndarray:
     """Ordinary prices move with the level. Spikes, which come from scarcity more than from fuel, move by its root.
 
     No spike passes the highest price seen, which is often the market's cap. Negative prices stay as they were.
+
+    Args:
+        spot: (scenarios, weeks, 168). It is changed in place.
+        factor, spikes_from: (scenarios, weeks).
+        severity: (scenarios, 1), a factor on spikes alone.
     """
-    result = np.where(spot > 0, spot * factor, spot)
-    spiky = np.nonzero(spot > spikes_from)
-    start, size = spikes_from[spiky] * factor[spiky], (spot[spiky] - spikes_from[spiky]) * np.sqrt(factor[spiky])
-    result[spiky] = np.maximum(start, np.minimum(start + size, highest))
-    return result
+    spiky = np.nonzero(spot > spikes_from[..., None])
+    week = spiky[:2]
+    start, size = (spikes_from * factor)[week], (spot[spiky] - spikes_from[week]) * (severity * np.sqrt(factor))[week]
+    np.multiply(spot, factor[..., None], out=spot, where=spot > 0)
+    spot[spiky] = np.maximum(start, np.minimum(start + size, highest))
+    return spot
 
 
 def _about_level(price: Outlook, record: Record, wanted: np.ndarray) -> tuple[list[str], list[str]]:

@@ -17,13 +17,13 @@ import pandas as pd
 from pricegrid.history.clock import YEAR, days_apart
 
 HALF_LIVES = (1, 4, 26, 156)  # of the moving averages, in weeks
-LEVEL_WEEKS = 17  # a week's level is the median of so many around it; the rest is its weather
+LEVEL_WEEKS = 21  # a week's level is the median of so many around it; the rest is its weather
 SEASON_ROUNDS = 6
 MONTH = 4  # forecasts are judged on the mean of so many weeks
 WAITS = np.array([0, 1, 3, 7, 12, 25, 51, 103])  # the weeks from a forecast to its month, at which it is judged
 LEADS = WAITS + (MONTH + 1) / 2  # and to the middle of that month
-CARRY_PRIOR, VARIANCE_PRIOR = 50, 6  # the defaults weigh as much as so many independent errors
-MEMORY, RECENT_SHARE = 26, 0.7  # volatility clusters: errors with this half-life give this share of the variance
+CARRY_PRIOR, VARIANCE_PRIOR = 50, 10  # the defaults weigh as much as so many independent errors
+MEMORY, RECENT_SHARE = 17, 0.7  # volatility clusters: errors with this half-life give this share of the variance
 UNREST = 0.15  # of the squared gap between the last month and the last half-year, added to the variance
 MARGIN = 1.2  # on the standard deviation, as the pattern and the carries are fitted to the past that judges them
 
@@ -54,7 +54,7 @@ class Habits:
         return (self.drift * leads**0.3) ** 2
 
 
-PRICE = Habits(carry=(0.8, 0.9, 1), fade=(6, 40, 150), drift=0.15, unseen=0.1, season_blur=21, season_repeats=False)
+PRICE = Habits(carry=(0.9, 0.9, 1), fade=(8, 40, 150), drift=0.15, unseen=0.1, season_blur=21, season_repeats=False)
 LOAD = Habits(carry=(0.6, 1, 1), fade=(4, 100, np.inf), drift=0.02, unseen=0.03, season_blur=10, season_repeats=True)
 
 

@@ -83,7 +83,7 @@ def agree(scenarios: Scenarios, market: Market, quotes: Sequence[Trade], views: 
     """
     by_default = getattr(scenarios.source, "calibrate", False)
     to_quotes = by_default if market.calibrate is None else market.calibrate
-    task = to_quotes, market.premium, [*map(_signature, quotes)], [*map(_signature, views)]
+    task = to_quotes, market.premium, *([_signature(trade, scenarios) for trade in each] for each in (quotes, views))
     if (earlier := scenarios.calibration) and (to_quotes or views):
         if earlier.task == task and earlier.stands(scenarios):
             return Agreement(scenarios, earlier.quotes, to_quotes)
@@ -132,8 +132,9 @@ def _shifted(scenarios: Scenarios, views: Sequence[Trade]) -> Scenarios:
     return replace(scenarios, spot=scenarios.spot + shift) if abs(shift).max() > 1e-10 else scenarios
 
 
-def _signature(trade: Trade) -> tuple:
-    return trade.name, trade.mid, trade.underlying, trade.periods.tobytes()
+def _signature(trade: Trade, scenarios: Scenarios) -> tuple:
+    profile = scenarios.shapes[trade.shape].sum(axis=0).tobytes() if trade.shape else None
+    return trade.name, trade.mid, trade.underlying, trade.periods.tobytes(), profile
 
 
 def _delivers_energy(trade: Trade, scenarios: Scenarios) -> bool:

@@ -20,6 +20,7 @@ from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import Trade, settlement
 
 SPIKE = 4  # the part of a price above so many times the median positive price is a spike
+SAMPLE = 500_000  # about so many prices, of whole scenarios, give that median
 GIVE = 0.85  # under a low quote, ordinary prices fall to this share before spikes lose more than their part
 LEAST_SPIKES = 0.15  # of a quote: spikes that had a larger share of the mean keep this much
 OPTION_ROUNDS, SETTLED = 12, 5e-5  # the turns end when the odds move by less than this in all
@@ -44,9 +45,9 @@ def moved(scenarios: Scenarios, targets: Sequence[Trade], views: Sequence[Trade]
     fixed = np.add(negative, spikes, out=negative)
     swaps = swaps_under(start)
     move = _meeting(swaps, fixed, ordinary, scenarios)
-    pulls = np.full(len(options), tilting.STRONGEST_PULL)
+    allowed = np.zeros(len(options))
     for _ in range(OPTION_ROUNDS if options else 0):
-        odds, pulls = tilting.for_options(start, _excess(options, move, ordinary, swaps.covers), pulls)
+        odds, allowed = tilting.for_options(start, _excess(options, move, ordinary, swaps.covers), allowed)
         if abs(odds - move.scenarios.probability).sum() < SETTLED:
             break
         move = _meeting(swaps_under(odds), fixed, ordinary, scenarios)
@@ -59,9 +60,11 @@ def is_linear(trade: Trade) -> bool:
 
 
 def _parts(spot: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    positive = spot[spot > 0]
+    sample = spot[:: max(1, spot.size // SAMPLE)]
+    positive = sample[sample > 0]
     spikes_from = SPIKE * np.median(positive, overwrite_input=True) if positive.size else 0
-    return spot.clip(max=0), spot.clip(0, spikes_from), (spot - spikes_from).clip(min=0)
+    spikes = spot - spikes_from
+    return spot.clip(max=0), spot.clip(0, spikes_from), spikes.clip(min=0, out=spikes)
 
 
 def _with_spikes_weighed(

@@ -1,11 +1,11 @@
-"""New probabilities for the same scenarios, as close to the old as will do: q ∝ p·exp(features·λ)."""
+"""New probabilities for the same scenarios, as close to the old as will do."""
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp
 
 MISS = 0.1  # to miss the spikes' value by this share of the quotes is as bad as to halve the effective scenarios
 LEAST_KEPT = 0.2  # of the effective scenarios, however far an option's quote lies from the history
+ROOMY = 0.6  # a quote that is let go gives way until this share is kept, as the others need room
 LEAST_ODDS = 1e-6  # of its old probability, so that no scenario becomes impossible
 STRONGEST_PULL = 64.0  # the bound on an option's multiplier, which falls until enough scenarios are kept
 
@@ -18,7 +18,7 @@ def effective(odds: np.ndarray) -> float:
 def for_spikes(odds: np.ndarray, spikes: np.ndarray, wanted: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Trade a miss of the ``wanted`` mean of ``spikes`` against a change of the odds.
 
-    The features are logarithms, so a storm's odds fall as a power of its size and do not vanish.
+    q ∝ p·exp(features·λ). The features are logarithms, so a storm's odds fall as a power of its size.
 
     Args:
         spikes: (scenarios, quotes), what spikes add to each quote's mean price, as a share of the quote.
@@ -35,39 +35,55 @@ def for_spikes(odds: np.ndarray, spikes: np.ndarray, wanted: np.ndarray, weights
         return weights @ miss**2 + new @ ratio, features.T @ (new * (slope - new @ slope))
 
     best = minimize(loss, np.zeros(len(wanted)), jac=True, method="L-BFGS-B", bounds=[(-2, 2)] * len(wanted))
-    return _tilted(odds, features @ best.x) if best.x.any() else odds
+    return _changed(odds, _ratio(odds, features @ best.x)) if best.x.any() else odds
 
 
-def for_options(odds: np.ndarray, excess: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The odds of least relative entropy under which each column of ``excess`` (scenarios, options) has mean 0.
+def for_options(odds: np.ndarray, excess: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest odds under which each column of ``excess`` (scenarios, options) has the mean ``allowed``.
 
-    The dual is min log E[exp(excess·λ)]. ``pulls`` bound each λ. One is lowered to let go of a quote that the
-    scenarios cannot carry, and all are returned with the odds.
+    A quote that the scenarios cannot carry is let go, by a bound on its multiplier that falls until enough scenarios
+    are kept. The means that were reached are returned with the odds.
     """
     spread = np.sqrt(odds @ (excess - odds @ excess) ** 2)
     varies = spread > 1e-9 * abs(excess).max(axis=0)
-    features = np.divide(excess, spread, out=np.zeros(excess.shape), where=varies)
-    settings = {"jac": True, "method": "L-BFGS-B", "options": {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 200}}
+    features = np.divide(excess - allowed, spread, out=np.zeros(excess.shape), where=varies)
+    pulls, kept_before = np.full(len(allowed), STRONGEST_PULL), 1.0
+    for _ in range(25 * len(pulls)):
+        new, multipliers = _balanced(odds, features, pulls)
+        kept = effective(new) / effective(odds)
+        if kept >= ROOMY or LEAST_KEPT <= kept <= 1.02 * kept_before:
+            return new, np.where(abs(multipliers) < pulls, allowed, new @ excess)
+        strain = abs(multipliers) * (abs(new @ features) + 1e-3 * abs(odds @ features))  # first of those not met
+        pulls, kept_before = np.where(strain >= strain.max() / 2, abs(multipliers) * 0.7, pulls), kept
+    return odds, odds @ excess
+
+
+def _balanced(odds: np.ndarray, features: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """q = p·ψ(μ + features·λ), under which the features have mean 0 as far as |λ| ≤ ``pulls`` allows. Also λ.
+
+    ψ(x) is exp(x) below 0 and 1 + x above, so odds rise in proportion to a payoff, and the single worst scenario does
+    not take them all. With Ψ′ = ψ, the multipliers minimise the convex E[Ψ(μ + features·λ)] − μ.
+    """
+    columns = np.c_[np.ones(len(odds)), features]
 
     def dual(multipliers: np.ndarray) -> tuple[float, np.ndarray]:
-        exponent = features @ multipliers
-        return logsumexp(exponent, b=odds), odds * _ratio(odds, exponent) @ features
+        x = columns @ multipliers
+        falling, rising = np.exp(x.clip(max=0)), x.clip(min=0)
+        value, slope = odds @ (falling + rising + rising**2 / 2), (odds * (falling + rising)) @ columns
+        return value - multipliers[0], np.r_[slope[0] - 1, slope[1:]]
 
-    for _ in range(25 * len(pulls)):
-        best = minimize(dual, np.zeros(len(pulls)), bounds=np.c_[-pulls, pulls], **settings).x
-        new = _tilted(odds, features @ best)
-        if effective(new) >= LEAST_KEPT * effective(odds):
-            return new, pulls
-        strain = abs(best) * (abs(new @ features) + 1e-3 * abs(odds @ features))  # first of those that are not met
-        pulls = np.where(strain >= strain.max() / 2, abs(best) * 0.7, pulls)
-    return odds, pulls
+    bounds, settings = [(None, None), *np.c_[-pulls, pulls]], {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 200}
+    best = minimize(dual, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings).x
+    x = columns @ best
+    return _changed(odds, np.exp(x.clip(max=0)) + x.clip(min=0)), best[1:]
 
 
 def _ratio(odds: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    """q / p."""
-    return np.exp(np.where(odds > 0, exponent - logsumexp(exponent, b=odds), 0))
+    """q / p, for q ∝ p·exp(exponent)."""
+    ratio = np.exp((exponent - exponent[odds > 0].max()).clip(max=0))
+    return ratio / (odds @ ratio)
 
 
-def _tilted(odds: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    new = odds * np.maximum(_ratio(odds, exponent), LEAST_ODDS)
+def _changed(odds: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    new = odds * np.maximum(ratio, LEAST_ODDS)
     return new / new.sum()
