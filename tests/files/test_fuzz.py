@@ -2,6 +2,7 @@
 
 import contextlib
 import tomllib
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 import invented
 import pricegrid as pg
 from pricegrid.files.saved import to_json
+from publishers import MARKETS as PUBLISHERS
+from publishers import METERS, green_button
 
 TOKENS = [
     *"0123456789,;.:-/\"'\n\t e+%*[]{}=#\\\0",
@@ -85,6 +88,24 @@ def edited(text, changes):
 def test_market_files(write, text, changes, read):
     with contextlib.suppress(pg.InputError):
         series = read(write(edited(text, changes)), timezone="Europe/Berlin")
+        assert series.index.is_monotonic_increasing and series.abs().max() < 1e19
+
+
+@pytest.fixture(scope="module")
+def layouts():
+    """The first lines of each publisher's file, its kind, and its options."""
+    samples = (PUBLISHERS | METERS).values()
+    found = [(each.written("2024-10-27", 1)[0].splitlines()[:30], each.kind, each.options) for each in samples]
+    return [*found, ([green_button((1, {"uom": 72, "powerOfTenMultiplier": 1}, [1, 2, 3, 4]))], "load", {})]
+
+
+@fuzz
+@given(which=st.integers(0, len(PUBLISHERS | METERS)), changes=edits, meters=st.sampled_from([None, "estimate"]))
+def test_publishers_and_meters(write, layouts, which, changes, meters):
+    lines, kind, options = layouts[which]
+    read = pg.read_spot if kind == "spot" else partial(pg.read_load, meters=meters)
+    with contextlib.suppress(pg.InputError):
+        series = read(write(edited("\n".join(lines), changes)), **options)
         assert series.index.is_monotonic_increasing and series.abs().max() < 1e19
 
 

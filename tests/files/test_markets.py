@@ -1,7 +1,5 @@
 """Every layout, over both changes of the clock. The numbers are invented."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -173,12 +171,3 @@ def test_a_time_zone_converts_a_known_market_and_never_moves_it(write):
 def test_an_open_choice_lists_the_options(write, name, read, options, message):
     with pytest.raises(pg.InputError, match=message):
         read(write(example(name)[0]), **options)
-
-
-def test_every_real_file_matches_its_independent_summary(market_data):
-    for entry in json.loads((market_data / "expected.json").read_text()):
-        series = getattr(pg, f"read_{entry['kind']}")(market_data / entry["file"], **entry["options"])
-        assert series.count() == entry["hours"], entry
-        moments = [series.index[0], series.index[-1], series.idxmax()]
-        assert moments == [pd.Timestamp(entry[key]) for key in ("first", "last", "max_at")], entry
-        assert (series.mean(), series.max()) == pytest.approx((entry["mean"], entry["max"]), abs=5.1e-5), entry

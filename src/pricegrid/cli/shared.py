@@ -1,5 +1,6 @@
 """What commands share. Heavy modules load only when a command runs, so that --help is quick."""
 
+import os
 import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
@@ -40,9 +41,9 @@ def grid_value(text: str) -> int | str:
 def load_case(arguments: Namespace, *outputs: str | None) -> "pg.Case":
     """Read the case, after making sure that the work will have somewhere to go."""
     for output in map(Path, filter(None, outputs)):
-        if not output.absolute().parent.is_dir():
+        if not os.path.isdir(output.absolute().parent):  # noqa: PTH112 (pathlib raises for a closed folder)
             raise InputError(f"{output}: there is no folder {output.parent}. Make it first.")
-        if arguments.case and output.resolve() == Path(arguments.case).resolve():
+        if arguments.case and os.path.realpath(output) == os.path.realpath(arguments.case):
             raise InputError(f"{output}: this is the case file. Name another file to write.")
     return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
 

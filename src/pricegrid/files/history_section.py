@@ -57,4 +57,7 @@ def _series(read: Any, given: Any, folder: Path, place: str) -> pd.Series:
     if scale != 1:
         series *= scale
         series.attrs["understood"] += f" Scaled by {scale:g}."
+    elif (unit := series.attrs["unit"]).casefold().endswith("kwh"):
+        remedy = "Give scale = 1000, or scale = 10 for cents."
+        series.attrs["warnings"] += (f"{place}: the prices are in {unit}, but a case counts money per MWh. {remedy}",)
     return series

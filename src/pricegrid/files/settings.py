@@ -1,6 +1,7 @@
 """TOML as people type it: any encoding and letter case, curly quotes, and numbers in quotes."""
 
 import glob
+import os
 import re
 import tomllib
 from collections.abc import Collection
@@ -90,6 +91,7 @@ def file_path(name: Any, folder: Path, place: str) -> str:
     """A file or a pattern, relative to the case file. Backslashes work on every system."""
     if not isinstance(name, str) or not name.strip() or "\0" in name:
         raise InputError(f'{place}.file: {name!r} is no file name. Write it in quotes, like "prices.csv".')
-    path = Path(name if (folder / name).exists() else name.replace("\\", "/")).expanduser()
-    is_pattern = glob.has_magic(name) and not (folder / path).exists()
+    written = name if os.path.lexists(folder / name) else name.replace("\\", "/")
+    path = Path(os.path.expanduser(written))  # noqa: PTH111 (pathlib raises for an unknown user)
+    is_pattern = glob.has_magic(name) and not os.path.lexists(folder / path)
     return str((Path(glob.escape(str(folder))) if is_pattern else folder) / path)

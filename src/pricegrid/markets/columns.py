@@ -11,8 +11,12 @@ from pricegrid.markets import words
 from pricegrid.markets.layouts import ANY, PLAIN, Layout
 from pricegrid.markets.request import Request
 from pricegrid.markets.units import unit_in
-from pricegrid.tables import numbers, stamps
+from pricegrid.tables import headers, numbers, stamps
 from pricegrid.tables.table import Table, key, tidy
+
+
+class Absent(InputError):
+    """A file has no prices, or no load."""
 
 
 def fitting(wanted: object, names: Sequence[str]) -> list[int]:
@@ -55,7 +59,7 @@ def mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
 
 
 def time_column(table: Table, layout: Layout, wanted: str | None, values: Collection[int]) -> int | None:
-    """Of several columns with dates, the start comes before the end, and UTC before local time."""
+    """Of several columns with dates, UTC comes before local time, and the start before the end."""
     if wanted is not None:
         return pick(wanted, table.header, "time", table.place)
     if layout.time:
@@ -63,9 +67,11 @@ def time_column(table: Table, layout: Layout, wanted: str | None, values: Collec
     others = [i for i in range(len(table.header)) if i not in values and i not in meter_columns(table)]
     dated = [i for i in others if any(map(stamps.is_date, table.sample(i)[::8])) and mostly(table, i, stamps.is_date)]
     dated = dated or [i for i in table.find(words.TIME) if i in others and mostly(table, i, _counts_days)]
-    for unlikely in (words.BOOKKEEPING, words.END):
-        dated = [i for i in dated if i not in table.find(unlikely)] or dated
+    dated = [i for i in dated if i not in table.find(words.BOOKKEEPING)] or dated
     dated = [i for i in dated if i in table.find(".*(utc|gmt)")] or dated
+    dated = [i for i in dated if i not in table.find(words.END)] or dated
+    if len(dated) > 1 and are_same(table, dated):
+        dated = [i for i in dated if i in table.find(words.START)][:1] or dated[:1]
     if len(dated) > 1 and len(timed := [i for i in dated if has_times(table, i)]) == 1:
         is_beside_days = all(i in timed or i in table.find(r"(settlement|trading|delivery)?(date|day)$") for i in dated)
         dated = timed if is_beside_days and timed[0] in table.find(words.START + "|(date)?time") else dated
@@ -91,7 +97,18 @@ def meter_columns(table: Table) -> list[int]:
     """The columns named like a meter's number. One named only "Meter" may as well hold its readings."""
     named = [i for pattern in words.METERS for i in table.find(pattern)]
     is_bare = table.find("(meter|customer|site|household|z[äa]e?hler)$")
-    return [i for i in named if i not in is_bare or not mostly(table, i, _is_measured)]
+    return [i for i in named if i not in is_bare or not mostly(table, i, _is_measured) or _counts_meters(table, i)]
+
+
+def _counts_meters(table: Table, column: int) -> bool:
+    """Whole numbers that stay the same for days, beside columns that plainly hold the load."""
+    has_load = any(unit_in(name, "load") for name in table.header) or headers.across(table.header)
+    is_steady = len(table.coded.distinct(column)) <= len(table.rows) / (24 if len(table.header) < 24 else 2)
+    return bool(has_load) and is_steady and mostly(table, column, lambda cell: tidy(cell).isdecimal())
+
+
+def are_same(table: Table, columns: Sequence[int]) -> bool:
+    return all(np.array_equal(table.coded.codes[:, i], table.coded.codes[:, columns[0]]) for i in columns[1:])
 
 
 def value_columns(
@@ -104,17 +121,18 @@ def value_columns(
     pattern = getattr(layout, request.kind)
     if pattern == ANY:
         found = _likely(table, [i for i in free if mostly(table, i, numbers.is_number)], request, layout)
+        found = found or [i for i in table.find(words.OWN[request.kind]) if i in free and not request.flow]
     else:
         found = [i for i in table.find(pattern) if i in free]
     if not found:
-        raise undecided(table, request, free, "no column seems to hold")
+        raise Absent(undecided(table, request, free, "no column seems to hold"))
     return found
 
 
-def undecided(table: Table, request: Request, columns: list[int], cause: str) -> InputError:
+def undecided(table: Table, request: Request, columns: list[int], cause: str) -> str:
     what = "prices" if request.kind == "spot" else "export" if request.flow == "export" else "load"
     choices = listing((repr(table.header[i]) for i in columns), 40)
-    return InputError(f"{table.place}: {cause} {what}. Choose with column= from: {choices}.")
+    return f"{table.place}: {cause} {what}. Choose with column= from: {choices}."
 
 
 def _likely(table: Table, numeric: list[int], request: Request, layout: Layout) -> list[int]:

@@ -42,12 +42,14 @@ def join(parts: list[Rows], request: Request, place: str) -> Joined:
         is_fitted = np.column_stack([frame.index.isin(each.index) for each in (series, *more)])
         series = frame.where(is_fitted, 0).sum(axis=1, skipna=False).asfreq("h")
         series.index.freq = None
-        notes.append(f"The channels {listing(channels)} are added up.")
+        notes.append(f"The channels {listing(name or 'general' for name in channels)} are added up.")
     return Joined(series, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(doubts)))
 
 
 def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], doubts: list[str]) -> pd.Series:
     first, (instant, stated, values, owner) = parts[0], _merged(parts, request)
+    if len(fillers := _fillers(instant, stated, values, request.kind == "load" and first.unit.endswith("h"))):
+        instant, stated, values, owner = (np.delete(each, fillers) for each in (instant, stated, values, owner))
     limits.check(np.ptp(instant) / HOUR, limits.HOURS, f"{place}: the hours spanned", "Check the years.")
     if len(instant) > 2 and np.diff(instant).min() > HOUR:
         raise InputError(f"{place}: the rows are more than an hour apart. Give hourly or finer data, or name hour=.")
@@ -58,12 +60,8 @@ def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], 
     is_total = request.kind == "load" and registers.is_running_total(first, instant, values, request, doubts)
     if is_total:
         values, gaps = registers.use(first, instant, values, doubts)
-        instant, owner, ending, length = (
-            instant[:-1],
-            owner[:-1],
-            np.zeros(len(gaps), bool),
-            np.where(gaps <= HOUR, gaps, np.nan),
-        )
+        instant, owner, ending = instant[:-1], owner[:-1], np.zeros(len(gaps), bool)
+        length = np.where(gaps <= HOUR, gaps, np.nan)
         notes.append("The values are a running total, so each reading is taken from the next.")
     else:
         length = np.empty(len(instant))
@@ -100,6 +98,19 @@ def _merged(parts: list[Rows], request: Request) -> tuple[np.ndarray, np.ndarray
         TWICE.format(one, values[clash[0]], other, values[clash[1]])
         + f"Remove one of the two rows. If they are different series, {choose}{add}."
     )
+
+
+def _fillers(instant: np.ndarray, stated: np.ndarray, values: np.ndarray, is_energy: bool) -> np.ndarray:
+    """The empty rows between the intervals, where every value lies on a coarser grid. They are not holes.
+
+    If such rows are regular and the values are energy, those values may cover either step, so the rows stay.
+    """
+    is_empty = np.isnan(values)
+    if not is_empty.any() or len(filled := instant[~is_empty]) < 24:
+        return np.array([], int)
+    step = np.gcd.reduce(np.diff(filled), initial=HOUR)
+    fillers = np.flatnonzero(is_empty & np.isnan(stated) & ((instant - filled[0]) % step > 0))
+    return fillers[:0] if is_energy and len(fillers) > len(filled) / 10 else fillers
 
 
 def _as_profile(part: Rows, values: np.ndarray, place: str) -> str:

@@ -1,6 +1,7 @@
 """The series in one table: which column tells them apart, and which rows are the ones asked for."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from pricegrid.markets.layouts import PLAIN
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.markets.units import unit_in
+from pricegrid.tables import numbers
 from pricegrid.tables.table import key, tidy
 
 
@@ -50,10 +52,13 @@ def having(source: Source, column: int, name: str) -> Source:
 
 
 def flowing(source: Source, flow: str) -> Source:
-    """Only the rows of import, or of export."""
+    """Only the rows of import, or of export. Where export has its own column, it is in the rows of import."""
+    table = source.table
     if source.channel is None:
         return source
-    return source.keeping(source.table.coded.map(source.channel, lambda cell: words.flow_of(key(cell)) == flow))
+    if flow == "export" and any(columns.mostly(table, i, numbers.is_number) for i in table.find(words.EXPORT)):
+        return replace(flowing(source, "import"), channel=None)
+    return source.keeping(table.coded.map(source.channel, lambda cell: words.flow_of(key(cell)) == flow))
 
 
 def of_kind(source: Source, kind: str) -> Source:
@@ -65,19 +70,19 @@ def of_kind(source: Source, kind: str) -> Source:
 
 
 def groups(source: Source) -> list[tuple[str, str, np.ndarray]]:
-    """Each node's name, channel and rows. Numbered channels add up, so each is apart; day and night rates are one."""
-    table, channel = source.table, source.channel
-    if channel is not None and not re.match(words.CHANNEL_CODE, key(table.coded[0, channel].array())):
-        channel = None
-    group, first = table.coded.groups([i for i in (source.node, channel) if i is not None])
+    """The node, the circuit and the rows of each series."""
+    table = source.table
+    group, first = table.coded.groups([i for i in (source.node, source.channel) if i is not None])
     order = np.argsort(group, kind="stable").astype(np.int32)
     bounds = np.searchsorted(group[order], np.arange(1, len(first), dtype=group.dtype))
 
     def name(row: int, column: int | None) -> str:
         return "" if column is None else columns.label(table.coded[row, column].array())
 
-    each = zip(first, np.split(order, bounds), strict=True)
-    return [(name(row, source.node), name(row, channel).upper(), rows) for row, rows in each]
+    found = defaultdict(list)
+    for row, rows in zip(first, np.split(order, bounds), strict=True):
+        found[name(row, source.node), words.circuit_of(key(name(row, source.channel)))].append(rows)
+    return [(*names, own[0] if len(own) == 1 else np.sort(np.concatenate(own))) for names, own in found.items()]
 
 
 def naming(source: Source) -> list[int]:

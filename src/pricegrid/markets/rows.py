@@ -9,7 +9,7 @@ import numpy as np
 
 from pricegrid.errors import InputError, listing
 from pricegrid.markets import columns, nodes, units, words
-from pricegrid.markets.layouts import PLAIN, Layout
+from pricegrid.markets.layouts import ANY, PLAIN, Layout
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.markets.timeline import Timeline, timeline_of
@@ -54,9 +54,8 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
     for node, channel, rows in nodes.groups(source):
         own = table if len(rows) == len(table.rows) else table.keeping(rows)
         for column in found:
-            values = own.numbers(
-                source.across.columns if source.across else column, request.decimal, source.layout.decimal
-            )
+            read = source.across.columns if source.across else column
+            values = own.numbers(read, request.decimal, source.layout.decimal)
             instant, length = timeline.place(rows, values)
             if not len(kept := _in_order(own, timeline, column, instant, values)):
                 continue
@@ -72,8 +71,8 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
 def _value_columns(source: Source, request: Request, wanted: str | None) -> list[int]:
     table, layout = source.table, source.layout
     if source.across:
-        if getattr(layout, request.kind) is None:
-            raise InputError(f"{table.place}: this file from {layout.name} holds no {request.kind} data. Name another.")
+        if getattr(layout, request.kind) is None or (source.has_meters and request.kind == "spot"):
+            raise columns.Absent(f"{table.place}: this table holds no {request.kind} data. Name another file.")
         if wanted is not None and not columns.fitting(wanted, [source.across.name]):
             raise InputError(
                 f"{table.place}: each interval has a column here. Leave out column=, or use node= or where=."
@@ -82,19 +81,16 @@ def _value_columns(source: Source, request: Request, wanted: str | None) -> list
     taken = {*source.timing, source.node, source.channel} - {None}
     if source.channel is not None:  # the rows are chosen already
         request = replace(request, flow=None)
-    elif request.flow == "export" and wanted is None and getattr(layout, request.kind) != ".":
+    elif request.flow == "export" and wanted is None and getattr(layout, request.kind) != ANY:
         raise InputError(f"{table.place}: nothing here is marked as export. Leave out flow=.")
     found = columns.value_columns(table, layout, request, taken, wanted)
     if len(found) > 1 and request.every_meter and source.node is None and layout is PLAIN:
         found = [i for i in found if i not in table.find(words.TOTAL)] or found
-        if len({units.unit_in(table.header[i], "load") for i in found}) == 1 and len(
-            {table.header[i] for i in found}
-        ) == len(found):
+        names = {table.header[i] for i in found}
+        if len(names) == len(found) and len({units.unit_in(name, "load") for name in names}) == 1:
             return found
-    if len(found) > 1 and not all(
-        np.array_equal(table.coded.codes[:, i], table.coded.codes[:, found[0]]) for i in found
-    ):
-        raise columns.undecided(table, request, found, "several columns could hold the")
+    if not columns.are_same(table, found):
+        raise InputError(columns.undecided(table, request, found, "several columns could hold the"))
     return found[:1]
 
 
@@ -109,15 +105,11 @@ def _in_order(table: Table, timeline: Timeline, column: int, instant: np.ndarray
     (one, other), source = real[clash] // timeline.width, timeline.source
     twice = TWICE.format(table.where(one), values[real[clash[0]]], table.where(other), values[real[clash[1]]])
     differing = [i for i in source.others if i != column and table.coded.codes[one, i] != table.coded.codes[other, i]]
-    if not (
-        naming := [i for i in differing if i in nodes.naming(source)]
-        or [i for i in differing if len(table.coded.distinct(i)) <= max(2, len(table.rows) // 20)]
-    ):
+    repetitive = [i for i in differing if len(table.coded.distinct(i)) <= max(2, len(table.rows) // 20)]
+    if not (naming := [i for i in differing if i in nodes.naming(source)] or repetitive):
         raise InputError(f"{twice}Remove one of the two rows; or if the clocks go back here, check timezone=.")
-    name, (first, second) = (
-        table.header[naming[0]],
-        (columns.label(table.coded[row, naming[0]].array()) for row in (one, other)),
-    )
+    name = table.header[naming[0]]
+    first, second = map(columns.label, table.coded[[one, other], naming[0]].array())
     raise InputError(
         f"{twice}The column {name!r} tells them apart, with {first!r} and {second!r}. "
         f'Choose one, like where="{name}={first}".'
@@ -145,10 +137,8 @@ def _unit(
             raise
         shown = None
     if request.unit:
-        is_overruled = shown and key(shown) != key(request.unit)
-        return request.unit, (f"The file gives its unit as {shown}, but it was read as {request.unit}.",) * bool(
-            is_overruled
-        )
+        doubt = f"The file gives its unit as {shown}, but it was read as {request.unit}."
+        return request.unit, (doubt,) if shown and key(shown) != key(request.unit) else ()
     unit = shown or (source.layout.price_unit if kind == "spot" else source.layout.load_unit)
     if not unit and kind == "load" and ((others := (stated | mentioned) - {"MW", "MWh"}) or source.layout.is_meter):
         hint = f"; its titles mention {listing(sorted(others))}" if others else ""

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import doubts, meters
+from pricegrid.markets import doubts, meters, units, words
 from pricegrid.markets.gathering import Gathered, Paths, gather, several
 from pricegrid.markets.joining import Joined, join
 from pricegrid.markets.request import Hints as Hints
 from pricegrid.markets.request import Request, request_for
 from pricegrid.markets.rows import Rows
+from pricegrid.tables.table import key
 
 MANY_ESTIMATES = 0.05  # of the readings
 MOST_WARNINGS = 10
@@ -111,10 +112,20 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
     series.attrs = {
         "understood": " ".join([_understood(series, first, request, found.files), *notes]),
         "unit": first.unit if request.kind == "spot" else "MWh",
+        "holds": _holds(first),
         "estimated": estimated,
         "warnings": tuple(warnings),
     }
     return series
+
+
+def _holds(part: Rows) -> str | None:
+    """``spot`` or ``load``, where the file itself shows which its column holds."""
+    kinds = [kind for kind in ("spot", "load") if getattr(part.layout, kind)]
+    if len(kinds) == 1:
+        return kinds[0]
+    name = f"{part.column} {part.node}"
+    return next((kind for kind in kinds if units.unit_in(name, kind)), words.kind_of(key(name)))
 
 
 def _understood(series: pd.Series, first: Rows, request: Request, files: list[str]) -> str:

@@ -14,21 +14,37 @@ LOAD_UNITS = {  # in MW, or in MWh
     for prefix, factor in zip(["", *"kMGT"], (1e-6, 1e-3, 1, 1e3, 1e6), strict=True)
     for kind in ("W", "Wh")
 }
+LOAD_UNITS |= {"万kW": 10, "万kWh": 10}  # Japan's and China's grids count in tens of thousands
 _SPELLED = {unit.casefold(): unit for unit in LOAD_UNITS}
 _PRICE = re.compile(r"(?:[a-zøö]{1,5}|[$€£¢¥円])\s?(?:/|[\s_]per[\s_])\s?[km]wh", re.IGNORECASE)
 _LOAD = re.compile(
     r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w|(?<![a-z])w(?=[\s.·]?h)|(?<=\sin\s)w|(?<=[a-z]{4}\s)w$)([\s.·]?h)?r?(/h)?(?![a-z])"
 )
+_THOUSANDS = re.compile(
+    r"(千|([(\[]|\bin )(1[ ,.]?000|'000|thousands?( of)?))\s?[kmg]w|[kmg]wh?\W{0,2}[x×*]\s?1000\b", re.IGNORECASE
+)
 
 
 @lru_cache(maxsize=4096)
 def unit_in(name: str, kind: str) -> str | None:
+    name = re.sub(r"(?i)dollars\W?per\W?megawatt\W?hour", "$/MWh", name)
     if price := _PRICE.search(name):
         return re.sub(r"[\s_]per[\s_]", "/", price[0])[:-1] + "h" if kind == "spot" else None
     text = re.sub(r"(?<=[a-z]{3})(?=Wh?$)", "_", name) if not re.search(r"[kmg]wh?$", name, re.IGNORECASE) else name
     text = re.sub(r"(k)ilo|(m)ega|(g)iga|(t)era", lambda found: found[0][0], text.casefold())
     found = _LOAD.search(re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text))
-    return _SPELLED[found[1] + "h" * bool(found[2] and not found[3])] if found and kind == "load" else None
+    if not found or kind != "load":
+        return None
+    return _multiple(_SPELLED[found[1] + "h" * bool(found[2] and not found[3])], name)
+
+
+def _multiple(unit: str, name: str) -> str:
+    """The unit that is meant by one like ``1000 kWh``."""
+    if unit.startswith("k") and re.search(r"万\s?kw", name, re.IGNORECASE):
+        return f"万{unit}"
+    if _THOUSANDS.search(name):
+        return {"k": "M", "M": "G", "G": "T"}.get(unit[0], unit[0]) + unit[1:]
+    return unit
 
 
 def unit_of(table: Table, column: int, labels: Sequence[int], kind: str) -> str | None:

@@ -6,7 +6,7 @@ Each is a regular expression, matched from the start of a name in lower case wit
 import re
 
 # Time
-TIME = r".*(time|date|datum|zeit|stamp|day|fecha|dato)"
+TIME = r".*(time|date|datum|zeit|stamp|day|fecha|dato|unix|epoch)"
 DATE_PARTS = (
     r"(year|yr|jahr|a[nñ]o|anno|ann[ée]e|jaar|år|年)$",
     r"(month|mo|monat|mes|mese|mois|maand|月)$",
@@ -14,7 +14,8 @@ DATE_PARTS = (
 )
 HOUR = (
     r"(delivery|opr|trading|usage|interval|period|local)?"
-    r"(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von|beginn?|h?ora|heure|uur|tijd|timme|時刻|時間)"
+    r"(hours?|hr|he|time|stunde|uhrzeit|zeit|start|from|von|beginn?|h?ora|heure|uur|tijd|timme"
+    r"|godzina|hodina|saat|tunti|時刻|時間)"
     r"(\W|end|begin|start|of|time|utc|gmt|$)"
 )
 PERIOD = (
@@ -23,29 +24,36 @@ PERIOD = (
 )
 HALF_HOUR = r"(settlement|trading)period|halfhour|(sp|tp|hh)$"
 MINUTE = r"(minute|min|minuto)$"
-START = r".*(begin|start|from|von|anfang|d[ée]but|inicio)|van\W|van$"
+START = r".*(begin|start|from|von|anfang|d[ée]but|inicio)|(van|fra|från|desde)(\W|dat|$)"
 END = (
     r"(?!.*(week|sp|tr)end).*(ending|end(time|date|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin)"
     r"|(hour|interval|period|time)?end|(date|time|datum|zeit|uhrzeit|valid)?(to|bis|he|ende|tot|fin|hasta|until)(\W|$)"
+    r"|till?(\W|dat|$)"
 )
 DURATION = r"(interval)?(duration|length|dauer)|pas$|resolution$"
-BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif)"
+BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif|extract)"
 REPEATED = r"repeatedhour|dstflag"
 ZONE = r".*timezone$|zeitzone|tz$|(utc|gmt)offset"
 
 # Whose value it is. A supply point comes before the meter on it, which may be exchanged.
 METERS = (
     r"(mpan(core)?|mprn|nmi|esiid|cups|icp|pod|lclid|usagepoint(id)?|ean(-?code)?|(identifiant|id)?prm)$"
-    r"|z[äa]e?hlpunkt|malo|marktlokation|meteringpoint|m[åa]lepunkt",
+    r"|z[äa]e?hlpunkt|malo|marktlokation|meteringpoint|m[åa]lepunkt|mittauspiste",
     r"(meter|customer|site|household|account|premise|z[äa]e?hler)(serial)?(id|no\.?|nr\.?|number|nummer|ref|name|#)?$",
 )
 IDENTIFIER = (
     r"(?!.*(gr|b|pa|l|hybr|madr)id$).*(id|number|nummer|code|serial|version|flag|status|quality)$"
-    r"|(no\.?|nr\.?|#|row|channel|sequence|node|zone|format|runno|year|month|day|week(day)?|dayofweek|hour|minute)$"
+    r"|(no\.?|nr\.?|#|row|channel|sequence|node|zone|format|runno|contrac?t|year|month|day|week(day)?|dayofweek|hour|minute)$"
 )
-CHANNEL = r".*(type|register|channel|direction|suffix|flow|surplus|richting|richtung|obis|kanal|grandeurm[ée]tier)"
-CHANNEL_CODE = r"[ebqk][0-9]$"  # as in NEM12: import, export, and reactive energy each way
-UNIT = r"(unit|einheit|uom|eenheid|unit[ée]|unidad|enhet|enhed)s?(ofmeasure(ment)?)?$"
+CHANNEL = (
+    r".*(type|register|channel|direction|suffix|flow|surplus|con/gen|category|measurement"
+    r"|richting|richtung|obis|kanal|grandeurm[ée]tier)"
+)
+CHANNEL_CODE = r"(?:\w*#)?(([ebqk])[0-9])$"  # as in NEM12: import, export, and reactive energy each way
+CONTROLLED = r"controlledload|cl$"  # such as a water heater, which is metered beside the other import
+# Britain's codes for active and reactive energy, and Australia's for general consumption and gross generation.
+FLOW_CODES = {"ai": "import", "ae": "export", "ri": "other", "re": "other", "gc": "import", "gg": "export"}
+UNIT = r"(unit|einheit|uom|eenheid|unit[ée]|unidad|(m[åa]le)?enhe[td]|yksikkö(tyyppi)?)s?(ofmeasure(ment)?)?$"
 QUALITY = r".*(quality|status|estimat(ed|e)(actual|flag)?$|estimado|m[ée]todo|notes?$|readtype|readingtype)"
 ESTIMATED = (
     r"([esf](\d\d)?|est\.?)$|(?!.*(no[nt]?|un)-?estim).*(estim|substitut|geschat|gesch[äa]e?tzt|ersatz|interpol)"
@@ -67,7 +75,7 @@ NOT_ELECTRICITY = (
     r".*(reactive|reactie|reactiva|blind|[km]varh?|kvah?(\W|$)|inducti|capaciti|naturalgas|therms)|gas|water"
 )
 MONEY = r".*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"
-WEATHER = r".*(temperat|temp(\W|$)|humid|weather)"
+WEATHER = r".*(temp[eé]rat|temp(\W|$)|humid|weather)"
 QUANTITY = r".*(volume|consumption|usage)"
 NET = r"net(\W|usage|consum|[km]wh?|$)"
 TOTAL = r"(total|sum|summe|gesamt)(\W|[km]wh?|$)"
@@ -77,9 +85,23 @@ PROFILE = r".*(wind|solar|pv|profile|shape|factor|share|availab|p\.u\.)|(cf|pu)$
 
 def flow_of(name: str) -> str | None:
     """``import``, ``export`` or ``other`` for a channel's name as a key. None if it does not say."""
-    if re.match(CHANNEL_CODE, name):
-        return {"e": "import", "b": "export"}.get(name[0], "other")
+    if code := re.match(CHANNEL_CODE, name):
+        return {"e": "import", "b": "export"}.get(code[2], "other")
     for flow, pattern in (("other", NOT_ELECTRICITY), ("export", EXPORT), ("import", IMPORT), ("export", GENERATION)):
         if re.match(pattern, name):
             return flow
-    return "import" if re.match(r"controlledload", name) else None
+    return "import" if re.match(CONTROLLED, name) else FLOW_CODES.get(name)
+
+
+def circuit_of(name: str) -> str:
+    """Channels on different circuits add up. Others, such as the day and the night rate, take turns on one."""
+    if code := re.match(CHANNEL_CODE, name):
+        return code[1].upper()
+    return "controlled load" if re.match(CONTROLLED, name) else ""
+
+
+def kind_of(name: str) -> str | None:
+    """``spot`` or ``load``, if a column's name as a key says which it holds."""
+    if re.match(f"{OWN['spot']}|{PRICE}", name):
+        return "spot"
+    return "load" if re.match(f".*(load|demand)|{IMPORT}|{EXPORT}|{PROFILE}", name) else None

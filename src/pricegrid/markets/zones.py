@@ -55,8 +55,10 @@ def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str
     is_own_column = not layout.time or source.time in table.find(layout.time)
     published = (layout.clock if is_own_column else None) or layout.zone
     if not published:
-        names += _in_column(source)
-        names += [text for line in table.titles if re.search(IN_TITLE, text := " ".join(line), re.IGNORECASE)]
+        titles = [" ".join(line) for line in table.titles]
+        described = rf"(?<!\w){re.escape(names[0] or 'time')} (?:is )?in (\S+)"  # as in "time in UTC"
+        names += [*re.findall(described, " ".join(titles), re.IGNORECASE), *_in_column(source)]
+        names += [text for text in titles if re.search(IN_TITLE, text, re.IGNORECASE)]
     if stated := next(filter(None, map(zone_in, names)), None):
         return clock.zone_named(stated, table.place)
     if published:

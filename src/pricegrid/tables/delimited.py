@@ -41,6 +41,11 @@ def dialect(text: str) -> tuple[str, int, list[list[str]]] | None:
     return best
 
 
+def unwrapped(text: str) -> str:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
+    return re.sub(r'^"(.*)"$', lambda line: line[1].replace('""', '"'), text, flags=re.MULTILINE)
+
+
 def parse(text: str, separator: str, skip: int, width: int, place: str) -> Cells:
     """The rows after the first ``skip``. Short ones are filled up to ``width``."""
     _check_size(text.count("\n") * width, place)

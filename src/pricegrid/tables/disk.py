@@ -13,8 +13,8 @@ from pricegrid import limits
 from pricegrid.errors import InputError
 
 PathLike = str | os.PathLike[str]
-# Many Western texts are valid Shift-JIS by chance, but none then has kana, or the signs for day, hour and yen.
-_JAPANESE = re.compile("[ぁ-ヿ]{2}|[日時円]")
+# Many Western texts are valid Shift-JIS by chance, but their accents then give rare kanji, and not two common signs.
+_JAPANESE = re.compile(rb"(?:[\x82\x83\x88-\x98][\x40-\xfc]){2}|\x89\x7e/")  # or the sign for yen
 
 
 def size(path: PathLike) -> int:
@@ -57,7 +57,7 @@ def decode(data: bytes, place: PathLike) -> str:
             text = data.decode(encoding).rstrip("\0\x1a")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text and (encoding != "cp932" or _JAPANESE.search(text)):
+        if "\0" not in text and (encoding != "cp932" or _JAPANESE.search(data)):
             return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{place}: this is not text in a usual encoding. Save it as UTF-8.")
 

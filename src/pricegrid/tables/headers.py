@@ -14,7 +14,7 @@ WIDE = 120  # cells of a row that are looked at
 RUN = 4  # dated rows, one after another, that show where the data is
 # The minutes of a period, by the number of them in a day of 23, 24 or 25 hours.
 MINUTES = {hours * 60 // minutes: minutes for minutes in (60, 30, 15, 10, 5) for hours in (23, 24, 25)}
-_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?:\s?[ap]m)?"
+_CLOCK = r"\d\d?(?::\d\d(?::\d\d)?(?:\s?[ap]m)?|\s?[ap]m)"
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,15 @@ def across(names: Sequence[object]) -> list[Across]:
             timed[found[1] + found[3]].append((column, found[2]))
         elif found := re.fullmatch(r"\s*h(\d\d?)q([1-4])\s*", text, re.I):
             numbered[""].append((column, 4 * int(found[1]) + int(found[2]) - 4))
-        elif found := re.fullmatch(r"(\D*)([0-9]{1,4})(\D*)", text):
+        elif found := re.fullmatch(r"(\D*)([0-9]{1,4})(?:[ABab]\b)?(\D*)", text):
             numbered[found[1] + found[3]].append((column, int(found[2])))
     sets = []
     for name, members in numbered.items():
         columns, counts = map(list, zip(*members, strict=True))
         if len(counts) in MINUTES and counts[0] <= 1 and (np.diff(counts) == 1).all():
             sets.append(Across(name.strip(), columns, None))
+        elif len(counts) == 25 and sorted(set(counts)) == [*range(1, 25)]:  # autumn's hour, as 3A and 3B
+            timed[name] = [(i, f"{count}:00" + "b" * (count in counts[:k])) for k, (i, count) in enumerate(members)]
         elif len(counts) >= 24 and counts[1] - counts[0] in (5, 10, 15, 30, 100) and counts[0] <= 100:  # 0030, 0100
             timed[name] = [(column, f"{count // 100}:{count % 100:02}") for column, count in members]
     for name, times in timed.items():
@@ -65,7 +67,8 @@ def header_row(rows: Sequence[Sequence]) -> int | None:
     # A preamble may be a small table of its own. The row just above the dated rows then names their columns.
     last, first, data = (_filled(rows[k]) for k in (above[-1], at, run))
     has_preamble = any(_is_data(_filled(rows[k])) for k in above[:-1] if k > at)
-    if has_preamble and not _is_data(last) and len(first) != len(last) >= len(data):
+    is_comment = str(first[0]).startswith("#") and len(str(first[0])) > 1
+    if not _is_data(last) and len(last) >= len(data) and (is_comment or (has_preamble and len(first) != len(last))):
         return above[-1]
     has_numbers_as_names = _is_data(last) and not any(map(stamps.is_date, last)) and len(last) >= len(data) > len(first)
     return above[-1] if has_numbers_as_names and _is_name(rows[above[-1]][0]) else at

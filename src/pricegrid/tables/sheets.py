@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricegrid.errors import InputError
-from pricegrid.tables import archives, delimited, disk, headers, old_excel, parquet, workbooks
+from pricegrid.tables import archives, delimited, disk, headers, numbers, old_excel, parquet, workbooks
 from pricegrid.tables.archives import Document
 from pricegrid.tables.cells import Cells
 
@@ -61,6 +61,8 @@ def _from_text(document: Document) -> Iterator[Sheet]:
             yield from _sections(delimited.parse(text, separator, 0, width, place), place, separator)
             return
     if (found := delimited.dialect(beginning)) is None:
+        if delimited.dialect(delimited.unwrapped(beginning)):
+            yield from _from_text(Document(place, delimited.unwrapped(disk.decode(document.data(), place)).encode()))
         return
     separator, at, rows = found
     names, body = rows[at], None
@@ -107,4 +109,6 @@ def _sections(cells: Cells, place: str, separator: str) -> Iterator[Sheet]:
         for row in rows[cells.codes[rows, width:].any(axis=1)][:1]:
             raise InputError(f"{place}, row {row + 1}: this row {delimited.RAGGED}")
         names = cells[start, :width].array().tolist()
+        if types[start] == "I" and width > 4 and numbers.is_number(names[3]):  # AEMO's rows repeat their table's name
+            names[1:4] = "report", "table", "version"
         yield Sheet(place, titles, names, cells[rows, :width], rows + 1, separator, section=True)

@@ -8,24 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricegrid.dates import MONTHS
 from pricegrid.errors import InputError
+from pricegrid.tables.days import read_days, unswapped
 
-_GERMAN = "januar februar märz april mai juni juli august september oktober november dezember"
-_MONTHS = {name[:n]: i % 12 + 1 for i, name in enumerate(MONTHS + _GERMAN.split()) for n in range(3, 10)} | {"mrz": 3}
+# fmt: off
 _OFFSETS: dict[str, float] = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-    "cet": 1,
-    "cest": 2,
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2,
+    "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+    "aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5, "awst": 8, "nzst": 12, "nzdt": 13, "jst": 9,
 }
-_OFFSETS |= {"mez": 1, "mesz": 2}
-_OFFSETS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
-_OFFSETS |= {"pdt": -7, "aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5, "awst": 8, "nzst": 12, "nzdt": 13, "jst": 9}
+# fmt: on
 _YEAR = r"(?:\d{4}|\d\d(?![\d:]))"
 _STAMP = re.compile(
     rf"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s)?
@@ -107,10 +99,10 @@ def read_stamps(
         row = int((codes == k).argmax())
         raise InputError(f"{where(row)}: {cells[row]!r} is not a date. Write it like 2025-07-31 14:00.")
     parts = np.array([match.groups("") for match in matches if match], dtype=object)[codes]
-    days = _days(parts[:, 0], where, day_first, usual)
+    days = read_days(parts[:, 0], where, day_first, usual)
     typed = np.array([isinstance(cell, date) for cell in distinct])[codes]
     if typed.any() and not typed.all():
-        days = _unswapped(days, typed)
+        days = unswapped(days, typed)
     times = read_times(parts[:, 1], where, midnight="0")
     if (span := parts[:, 2] != "").any():
         ends = np.array([time_of_day(match[3] or "") for match in matches if match])[codes]
@@ -188,57 +180,3 @@ def _time(text: str) -> tuple[int, float, bool, bool, float, int, str] | None:
         length = (end[0] - seconds) % 86_400
     spare, zone = second - 60 * round(second / 60), "" if match["sign"] else match["zone"] or ""
     return seconds, offset, match["again"] not in (None, "a"), is_span, length, spare, zone
-
-
-def _days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None) -> np.ndarray:
-    codes, distinct = pd.factorize(texts)
-    readings = {order: np.array([_day(text, order) for text in distinct], "datetime64[D]") for order in (True, False)}
-    faults = {order: np.isnat(days).sum() for order, days in readings.items()}
-    if len(distinct) > 1 and all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in distinct):
-        year_first = np.array([_day(f"20{text}", True) for text in distinct], "datetime64[D]")
-        if not np.isnat(year_first).any() and not any(np.ptp(each) <= np.ptp(year_first) for each in readings.values()):
-            return year_first[codes]
-    differ = readings[True] != readings[False]
-    if day_first is None and faults[True] == faults[False] == 0 and differ.any():
-        day_first = True if "." in distinct[differ.argmax()] else usual
-        # A habit is not trusted against the evidence: the other order would give days that follow each other.
-        if day_first is None or np.ptp(readings[day_first]) > 2 * np.ptp(readings[not day_first]):
-            row = int(differ[codes].argmax())
-            raise InputError(
-                f"{where(row)}: {texts[row]!r} may have the day or the month first, and no other date shows "
-                "which. Give day_first=True or day_first=False (in a case file: true or false)."
-            )
-    days = readings[faults[True] <= faults[False] if day_first is None else day_first][codes]
-    for row in np.flatnonzero(np.isnat(days))[:1]:
-        raise InputError(
-            f"{where(row)}: {texts[row]!r} is no date from 1900 to 2200 in this column's order. Correct it."
-        )
-    return days
-
-
-def _day(text: str, day_first: bool) -> date | None:
-    words = re.findall(r"\d+|[a-zä]{3,}", text)
-    if len(words) == 1:
-        year, month, day = text[:4], text[4:6], text[6:]
-    elif len(words[0]) == 4 and words[0].isdigit():
-        year, month, day = words
-    elif words[1].isalpha() or (day_first and words[0].isdigit()):
-        day, month, year = words
-    else:
-        month, day, year = words
-    full_year = int(year) if len(year) == 4 else 1970 + (int(year) - 70) % 100
-    try:
-        return date(full_year, _MONTHS.get(month) or int(month), int(day)) if 1900 <= full_year <= 2200 else None
-    except ValueError:
-        return None
-
-
-def _unswapped(days: np.ndarray, typed: np.ndarray) -> np.ndarray:
-    """A spreadsheet in another locale converts only the dates that it can, with day and month swapped."""
-    month = days.astype("datetime64[M]")
-    day = (days - month).astype(int)
-    if (day[typed] >= 12).any():
-        return days
-    swapped = (days.astype("datetime64[Y]").astype("datetime64[M]") + day).astype("datetime64[D]")
-    swapped = np.where(typed, swapped + month.astype(int) % 12, days)
-    return swapped if abs(np.diff(swapped)).sum() < abs(np.diff(days)).sum() else days
