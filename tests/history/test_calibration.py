@@ -85,6 +85,18 @@ def test_an_option_is_met_by_the_odds_while_the_swap_holds(cap):
     assert mean(case, pays=lambda spot: (spot - 300).clip(0)) == pytest.approx(cap, rel=1e-3)
 
 
+def test_a_dear_cap_is_met_by_larger_spikes_in_its_own_periods_and_none_above_the_highest():
+    rng = np.random.default_rng(0)
+    spiky = SPOT + (rng.random(len(SPOT)) < 0.01) * rng.exponential(500, len(SPOT))
+    drawn = pg.History(spiky, LOAD, invented.PEAK).scenarios("2024-01-01", "2024-03-31", 200)
+    dear = 4 * (drawn.spot[:, MONTH == 1] - 300).clip(0).mean()
+    case = case_of(drawn, cap=quote(dear, option="call", strike=300, months=1))
+    assert mean(case, MONTH == 1, lambda spot: (spot - 300).clip(0)) == pytest.approx(dear, rel=1e-3)
+    assert np.allclose(case.scenarios.spot[:, MONTH > 1], drawn.spot[:, MONTH > 1])
+    assert case.scenarios.spot.max() == pytest.approx(drawn.spot.max())
+    assert "and spikes by 1.00 to 2.67" in case.scenarios.notes[-1]
+
+
 def test_an_option_alone_is_met_too():
     case = case_of(FEBRUARY, cap=quote(12, option="call", strike=300))
     assert mean(case, pays=lambda spot: (spot - 300).clip(0)) == pytest.approx(12, rel=1e-3)

@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +66,7 @@ def test_the_command_prints_the_scores_and_saves_the_table_and_the_chart(tmp_pat
         "[blocks.all]\nprice = 70\nacceptance = 1\nsupply_price = 50\n",
         "case.toml",
     )
-    assert main("check case.toml --start 2023-11 --scenarios 30 --out check.csv --plot check.png".split()) == 0
+    assert main(shlex.split("check case.toml --start 2023-11 --scenarios 30 --out check.csv --plot check.png")) == 0
     printed, table = " ".join(capsys.readouterr().out.split()), pd.read_csv("check.csv")
     crps = table.groupby("method")["crps"].mean()
     assert f"CRPS of the cost, a MWh {crps['levels']:.2f} {crps['weeks']:.2f}" in printed

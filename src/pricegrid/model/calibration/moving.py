@@ -4,7 +4,8 @@ A price is its negative part, its ordinary part, and a spike on top. The negativ
 
 1. The quotes say what spikes are worth. Their odds change to that; where that is not enough, they shrink.
 2. Ordinary prices are scaled to meet every swap. What no sane factor can do is added.
-3. The odds change once more to meet the options. As that moves the swaps, steps 2 and 3 take turns.
+3. Under a dear call, spikes grow.
+4. The odds change once more to meet the options. As that moves the swaps, steps 2 and 4 take turns.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,24 +16,31 @@ from itertools import filterfalse
 import numpy as np
 
 from pricegrid.model.calibration import odds as tilting
+from pricegrid.model.calibration.options import deltas, excess, spike_growth
 from pricegrid.model.calibration.swaps import Swaps
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.trades import Trade, settlement
+from pricegrid.model.trades import Trade
 
 SPIKE = 4  # the part of a price above so many times the median positive price is a spike
 SAMPLE = 500_000  # about so many prices, of whole scenarios, give that median
 GIVE = 0.85  # under a low quote, ordinary prices fall to this share before spikes lose more than their part
 LEAST_SPIKES = 0.15  # of a quote: spikes that had a larger share of the mean keep this much
-OPTION_ROUNDS, SETTLED = 12, 5e-5  # the turns end when the odds move by less than this in all
+OPTION_ROUNDS, SETTLED = 20, 1e-4  # the turns end when each option is within this share of what it can reach
 FACTORS = 0.05, 20  # the least and the most by which ordinary prices are scaled
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """New scenarios, the mean factor on the ordinary prices of each period, and the largest amount added to one."""
+    """New scenarios, and what was done to their prices.
+
+    Attributes:
+        factor, spike_factor: (periods,), the mean factor on ordinary prices, and on spikes.
+        added: the largest amount that was added to a price.
+    """
 
     scenarios: Scenarios
     factor: np.ndarray
+    spike_factor: np.ndarray
     added: float
 
 
@@ -41,16 +49,23 @@ def moved(scenarios: Scenarios, targets: Sequence[Trade], views: Sequence[Trade]
     linear, options = [*filter(is_linear, targets)], [*filterfalse(is_linear, targets)]
     swaps_under = partial(Swaps, linear, views, scenarios)
     negative, ordinary, spikes = _parts(scenarios.spot)
-    start, spikes = _with_spikes_weighed(negative, ordinary, spikes, scenarios.probability, swaps_under)
-    fixed = np.add(negative, spikes, out=negative)
+    start, shrinkage = _spikes_weighed(negative, ordinary, spikes, scenarios.probability, swaps_under)
     swaps = swaps_under(start)
-    move = _meeting(swaps, fixed, ordinary, scenarios)
-    allowed = np.zeros(len(options))
-    for _ in range(OPTION_ROUNDS if options else 0):
-        odds, allowed = tilting.for_options(start, _excess(options, move, ordinary, swaps.covers), allowed)
-        if abs(odds - move.scenarios.probability).sum() < SETTLED:
+    move = _meeting(swaps, negative + shrinkage * spikes, ordinary, scenarios, swaps.expected(shrinkage))
+    if not options:
+        return move
+
+    growth = spike_growth(options, move.scenarios)
+    fixed = negative + np.minimum(growth * shrinkage * spikes, spikes.max())
+    meeting = partial(_meeting, fixed=fixed, ordinary=ordinary, like=scenarios, spike_factor=growth * move.spike_factor)
+    move = meeting(swaps)
+    delta, allowed = deltas(options, move.scenarios, move.factor * ordinary, swaps.covers), np.zeros(len(options))
+    for _ in range(OPTION_ROUNDS):
+        gains = excess(options, move.scenarios, delta)
+        if (abs(move.scenarios.probability @ gains - allowed) < SETTLED).all():
             break
-        move = _meeting(swaps_under(odds), fixed, ordinary, scenarios)
+        odds, allowed = tilting.for_options(start, gains, allowed)
+        move = meeting(swaps_under(odds))
     return move
 
 
@@ -67,10 +82,10 @@ def _parts(spot: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return spot.clip(max=0), spot.clip(0, spikes_from), spikes.clip(min=0, out=spikes)
 
 
-def _with_spikes_weighed(
+def _spikes_weighed(
     negative: np.ndarray, ordinary: np.ndarray, spikes: np.ndarray, odds: np.ndarray, swaps_under: Callable[..., Swaps]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The new odds, and the spikes as far as the swaps leave room for them under those odds."""
+    """The new odds, and the factor on spikes that leaves them no more than their worth under those odds."""
     swaps = swaps_under(odds)
     means = [swaps.means(part) for part in (negative, ordinary, spikes)]
     room = (swaps.targets(np.sum(means, axis=0)) - means[0]).clip(min=0)
@@ -80,7 +95,7 @@ def _with_spikes_weighed(
         shares = swaps.by_scenario(spikes)[:, is_open].clip(min=0) / room[is_open]
         odds = tilting.for_spikes(odds, shares, wanted[is_open] / room[is_open], hours / hours.sum())
         swaps = swaps_under(odds)
-    return odds, spikes * swaps.factor(spikes, (wanted - swaps.means(spikes)).clip(max=0), 0, 1)
+    return odds, swaps.factor(spikes, (wanted - swaps.means(spikes)).clip(max=0), 0, 1)
 
 
 def _worth_of_spikes(room: np.ndarray, ordinary: np.ndarray, spikes: np.ndarray) -> np.ndarray:
@@ -89,7 +104,7 @@ def _worth_of_spikes(room: np.ndarray, ordinary: np.ndarray, spikes: np.ndarray)
     return np.minimum(in_proportion, np.maximum(room - GIVE * ordinary, LEAST_SPIKES * room))
 
 
-def _meeting(swaps: Swaps, fixed: np.ndarray, ordinary: np.ndarray, scenarios: Scenarios) -> Move:
+def _meeting(swaps: Swaps, fixed: np.ndarray, ordinary: np.ndarray, like: Scenarios, spike_factor: np.ndarray) -> Move:
     """The scenarios under the swaps' odds, at the prices ``fixed`` + factor·``ordinary`` + what is still lacking."""
     factor = swaps.factor(ordinary, swaps.prices - swaps.means(fixed) - swaps.means(ordinary), *FACTORS)
     spot = factor * ordinary
@@ -98,22 +113,4 @@ def _meeting(swaps: Swaps, fixed: np.ndarray, ordinary: np.ndarray, scenarios: S
     if (added := float(abs(shift).max())) > 1e-10 * abs(swaps.prices).max(initial=0):
         spot += shift
     spot.flags.writeable = False  # so that Scenarios need not copy it
-    return Move(replace(scenarios, spot=spot, probability=swaps.odds), swaps.expected(factor), added)
-
-
-def _excess(options: Sequence[Trade], move: Move, ordinary: np.ndarray, covered: np.ndarray) -> np.ndarray:
-    """(scenarios, options): what each pays beyond its price, allowing for the scaling that will follow new odds.
-
-    Where swaps hold the mean price, that scaling takes back any change in it, and with it delta times as much from
-    the option.
-    """
-    scenarios, odds = move.scenarios, move.scenarios.probability
-    both = [*options, *(replace(option, option=None) for option in options)]
-    values, energy = settlement(both, scenarios)
-    bumped = replace(scenarios, spot=scenarios.spot + 0.01 * move.factor * ordinary)
-    option_gain, swap_gain = np.split(odds @ (settlement(both, bumped)[0] - values), 2)
-    delta = np.divide(option_gain, swap_gain, out=np.zeros(len(options)), where=swap_gain != 0)
-    delta *= [covered[option.periods].mean() for option in options]
-    paid, underlying = np.split(values, 2, axis=1)
-    cost = energy[:, : len(options)] * [option.price for option in options]
-    return paid - cost - delta * (underlying - odds @ underlying)
+    return Move(replace(like, spot=spot, probability=swaps.odds), swaps.expected(factor), spike_factor, added)

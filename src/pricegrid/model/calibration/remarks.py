@@ -18,10 +18,9 @@ TAIL, FEW_IN_TAIL = 0.05, 10
 
 
 def note(move: Move) -> str:
-    low, high = (f"{factor:.2f}" for factor in (move.factor.min(), move.factor.max()))
-    odds = move.scenarios.probability
+    odds, spikes = move.scenarios.probability, _range(move.spike_factor)
     return (
-        f"Calibration scaled ordinary prices by {low if low == high else f'{low} to {high}'}. "
+        f"Calibration scaled ordinary prices by {_range(move.factor)}{f', and spikes by {spikes}' * (spikes != '1.00')}. "
         f"The scenarios' odds are worth {effective(odds):,.0f} equally likely ones, of {len(odds):,}."
     )
 
@@ -49,7 +48,7 @@ def warnings(move: Move, quotes: Sequence[tuple[Trade, Quote]], has_views: bool)
         added = f", and shifted by up to {move.added:,.2f}" * (move.added > 0.01 * typical)
         said.append(
             f"The quotes or expected_spot lie far from the scenarios, whose prices were scaled by "
-            f"{move.factor.min():.2f} to {move.factor.max():.2f}{added}. Check their units and delivery periods."
+            f"{_range(move.factor)}{added}. Check their units and delivery periods."
         )
     if (worth := effective(move.scenarios.probability)) < FEW_KEPT * len(move.scenarios):
         said.append(
@@ -62,6 +61,10 @@ def warnings(move: Move, quotes: Sequence[tuple[Trade, Quote]], has_views: bool)
             "the hedge hang on them. Use more scenarios."
         )
     return said
+
+
+def _range(factors: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(f"{factor:.2f}" for factor in (factors.min(), factors.max())))
 
 
 def _in_tail(scenarios: Scenarios) -> float:
