@@ -18,6 +18,7 @@ from pricegrid.model.results import Evaluation, LocalResult, ModelSize, Result, 
 from pricegrid.tables import disk
 
 FORMAT = 1
+ADDED = ("cost", "losses", "tariff", "kind", "trade_price", "energy", "currency")  # CSV columns that release 0.1 lacks
 KINDS: dict[str, type[Evaluation]] = {"exact": Result, "local": LocalResult, "evaluation": Evaluation}
 _RESTORE: dict[str, Any] = {
     "terms": lambda rows: {name: (CostedTerms if "cost" in row else Terms)(**row) for name, row in rows.items()},
@@ -103,11 +104,19 @@ def _to_csv(result: Evaluation) -> str:
     columns["hedge_ratio"] = result.hedge_ratio
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["name", "action", *columns, *Terms._fields, "format", "cost", "losses"])
+    writer.writerow(["name", "action", *columns, *Terms._fields, "format", *ADDED])
     for name, terms in result.terms.items():
         figures = [*(each.get(name) for each in columns.values()), *terms[: len(Terms._fields)]]
-        writer.writerow([disk.as_text(name), _action(result, name), *figures, FORMAT, terms.cost, terms.losses])
+        writer.writerow([disk.as_text(name), _action(result, name), *figures, FORMAT, *_added(result, name)])
     return out.getvalue()
+
+
+def _added(result: Evaluation, name: str) -> list[Any]:
+    """The cells under ``ADDED``."""
+    tariff = next((tariff for tariff, blocks in result.tariff_blocks.items() if name in blocks), "")
+    ticket, terms = result.trades.get(name) or result.held.get(name), result.terms[name]
+    trade = [ticket.kind, ticket.price, ticket.energy] if ticket else [None] * 3
+    return [terms.cost, terms.losses, disk.as_text(tariff), *trade, disk.as_text(result.currency or "")]
 
 
 def _action(result: Evaluation, name: str) -> str:

@@ -16,6 +16,11 @@ def amount(value: float, currency: str | None) -> str:
     return f"{money(value)} {currency}" if currency else money(value)
 
 
+def percent(share: float) -> str:
+    """A share that the user set, with all its digits."""
+    return f"{100 * share:g}%"
+
+
 def price(value: float) -> str:
     """Two decimals, or as many as it takes: a rounded price can lie on the other side of a fee's jump."""
     whole, decimals = f"{value:,.10f}".split(".")

@@ -1,11 +1,15 @@
 """The numbers that describe a plan."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pricegrid.model import risk
 from pricegrid.model.inputs import Inputs
+
+DUST = 1e-6  # of the largest volume: what a solver leaves in place of 0
 
 
 class Terms(NamedTuple):
@@ -89,6 +93,17 @@ class BuildUp(NamedTuple):
     margin: float
 
 
+class Spread(NamedTuple):
+    """How profit varies over the scenarios."""
+
+    expected: float
+    std: float
+    value_at_risk: float
+    cvar: float
+    worst: float
+    chance_of_loss: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Figures:
     """A plan and what it earns. Dicts are keyed by the name of the block or the product.
@@ -158,3 +173,26 @@ def by_month(position: tuple[Position, ...]) -> list[Position]:
     for row in position:
         months[row.month] = months.get(row.month, 0) + np.array(row[2:])
     return [Position(month, "all", *sums.tolist()) for month, sums in months.items()]
+
+
+def placed(plan: Figures) -> dict[str, float]:
+    """The volume of each block's forward purchase and of each product, where there is a trade to place."""
+    volumes = plan.volume | plan.products
+    dust = DUST * max(1, *map(abs, volumes.values()))
+    return {name: volume for name, volume in volumes.items() if abs(volume) > dust}
+
+
+def blended(plan: Figures, blocks: Iterable[str]) -> BuildUp | None:
+    """The parts of these blocks' prices, weighted by their sales. None if they sell nothing."""
+    own = [plan.build_up[name] for name in blocks if name in plan.build_up]
+    if not (sold := sum(each.sold for each in own)):
+        return None
+    return BuildUp(sold, *np.average(own, axis=0, weights=[each.sold for each in own])[1:].tolist())
+
+
+def spread(plan: Figures, profits: np.ndarray) -> Spread:
+    """``profits`` is the plan's ``profits`` or its ``profits_before``."""
+    odds = plan.probability
+    tail = risk.value_at_risk(profits, odds, plan.level), risk.cvar(profits, odds, plan.level)
+    figures = odds @ profits, risk.variance(profits, odds) ** 0.5, *tail, profits.min(), odds @ (profits < 0)
+    return Spread(*map(float, figures))

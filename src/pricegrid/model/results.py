@@ -74,12 +74,13 @@ class Result(Evaluation):
             "interrupted": "Interrupted, not proven optimal",
             "precision_limit": "Stopped at the limit of numerical precision, not proven optimal",
         }[self.status]
-        lines = [f"{opening}: no plan {self.grid} has an objective above {_up(self.bound)} (gap {self.gap:.1e})."]
+        bound, anywhere, room = (
+            _up(value, self.currency)
+            for value in (self.bound, self.continuous_bound, self.continuous_bound - self.objective)
+        )
+        lines = [f"{opening}: no plan {self.grid} has an objective above {bound} (gap {self.gap:.1e})."]
         if self.levels:
-            lines.append(
-                f"At any prices in the ranges, none is above {_up(self.continuous_bound)}: "
-                f"at most {_up(self.continuous_bound - self.objective)} more than this plan."
-            )
+            lines.append(f"At any prices in the ranges, none is above {anywhere}: at most {room} more than this plan.")
         return lines
 
 
@@ -94,6 +95,6 @@ class LocalResult(Evaluation):
         return [f"A local solution, the best of {len(self.starts)} start(s). Nothing is proven about it."]
 
 
-def _up(bound: float) -> str:
+def _up(bound: float, currency: str | None) -> str:
     """A bound is rounded up, so that it still holds as printed."""
-    return f"{np.ceil(round(100 * bound, 4)) / 100 + 0.0:,.2f}"
+    return f"{np.ceil(round(100 * bound, 4)) / 100 + 0.0:,.2f} {currency or ''}".rstrip()

@@ -1,12 +1,13 @@
 """A plan as tables and sentences, for a terminal and a notebook."""
 
-from pricegrid.model.display import Part, Table, amount, money, price
-from pricegrid.model.figures import Figures, Ticket, by_month
+from pricegrid.model.display import Part, Table, amount, money, percent, price
+from pricegrid.model.figures import Figures, Ticket, by_month, placed, spread
 
 FEW = 8  # trades, up to which each has a row of its own in every table
 SMALL_BET = 1e-3  # of the expected profit
 TERM_NAMES = {"revenue": "Revenue", "supply": "Supply", "fees": "Fees", "settlement": "Settlement"}
 TERM_NAMES |= {"cost": "Cost to serve", "losses": "Losses", "risk": "Risk charge"}
+PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Margin")  # as in BuildUp
 
 
 def plan_table(plan: Figures) -> Table:
@@ -39,8 +40,10 @@ def product_table(plan: Figures) -> Table:
     """The trades to place."""
     if not plan.trades:  # a result that was saved without its tickets
         return [["Product", "Volume"], *([n, f"{v:,.2f}"] for n, v in plan.products.items())] if plan.products else []
-    traded = {name: ticket for name, ticket in plan.trades.items() if ticket.volume}
-    return _tickets("Product", ("buy", "sell"), traded if len(plan.trades) > FEW else plan.trades)
+    volumes = placed(plan)
+    idle = {name: ticket._replace(volume=0, energy=0, value=0) for name, ticket in plan.trades.items()}
+    traded = {name: ticket for name, ticket in plan.trades.items() if name in volumes}
+    return _tickets("Product", ("buy", "sell"), traded if len(plan.trades) > FEW else idle | traded)
 
 
 def held_table(plan: Figures) -> Table:
@@ -63,7 +66,7 @@ def month_table(plan: Figures) -> Table:
         [m.month, *(f"{round(mwh):,}" for mwh in m[2:]), ratio(m.before, m.needed), ratio(m.after, m.needed)]
         for m in by_month(plan.position)
     ]
-    return [["MWh", "Needed", "Held", "With the plan", "Ratio held", "Ratio with the plan"], *rows]
+    return [["Month", "MWh needed", "Held", "With the plan", "Ratio held", "Ratio with the plan"], *rows]
 
 
 def terms_table(plan: Figures) -> Table:
@@ -93,17 +96,26 @@ def quote_table(plan: Figures) -> Table:
 
 def limit_lines(plan: Figures) -> list[str]:
     """Each limit, and whether the plan stands at it."""
-    lines = []
-    if plan.min_cvar is not None:
-        binds = abs(plan.cvar - plan.min_cvar) <= 1e-5 * max(abs(plan.min_cvar), abs(plan.expected_profit))
-        lines.append(f"The floor on CVaR is {amount(plan.min_cvar, plan.currency)}{', and it binds' * binds}.")
-    if plan.hedge_limits:
-        low, high = plan.hedge_limits
-        ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed > 0}
-        at_an_end = [month for month, ratio in ratios.items() if min(abs(ratio - low), abs(ratio - high)) < 1e-5]
-        where = f" It binds in: {', '.join(at_an_end)}." if at_an_end else ""
-        lines.append(f"The hedge ratio must lie between {low:.0%} and {high:.0%} in each month.{where}")
-    return lines
+    return [*floor_lines(plan), *hedge_lines(plan)]
+
+
+def floor_lines(plan: Figures) -> list[str]:
+    if plan.min_cvar is None:
+        return []
+    binds = abs(plan.cvar - plan.min_cvar) <= 1e-5 * max(abs(plan.min_cvar), abs(plan.expected_profit))
+    state = ", and it binds" if binds else ", and the plan breaks it" if plan.cvar < plan.min_cvar else ""
+    return [f"The floor on CVaR is {amount(plan.min_cvar, plan.currency)}{state}."]
+
+
+def hedge_lines(plan: Figures) -> list[str]:
+    if not plan.hedge_limits:
+        return []
+    low, high = plan.hedge_limits
+    ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed > 0}
+    at_an_end = [month for month, ratio in ratios.items() if min(abs(ratio - low), abs(ratio - high)) < 1e-5]
+    months = "every month" if len(at_an_end) == len(ratios) else ", ".join(at_an_end)
+    where = f" It binds in {months}." if at_an_end else ""
+    return [f"The hedge ratio must lie between {percent(low)} and {percent(high)} in each month.{where}"]
 
 
 def bet_lines(plan: Figures) -> list[str]:
@@ -116,11 +128,13 @@ def bet_lines(plan: Figures) -> list[str]:
 
 
 def spread_table(plan: Figures) -> Table:
-    level = f"{100 * plan.level:g}%"
-    figures = map(money, (plan.expected_profit, plan.std, plan.value_at_risk, plan.cvar, plan.profits.min()))
+    level = percent(plan.level)
+    sides = {"Profit": spread(plan, plan.profits)}
+    if plan.profits_before is not None and placed(plan):
+        sides["With no new trade"] = spread(plan, plan.profits_before)
     return [
         [plan.currency or "", "Expected", "Std. dev.", f"VaR {level}", f"CVaR {level}", "Worst", "Chance of loss"],
-        ["Profit", *figures, f"{plan.chance_of_loss:.1%}"],
+        *([name, *map(money, side[:-1]), f"{side.chance_of_loss:.1%}"] for name, side in sides.items()),
     ]
 
 

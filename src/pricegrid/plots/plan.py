@@ -2,14 +2,20 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from pricegrid.errors import InputError
 from pricegrid.model.case import Case
+from pricegrid.model.display import percent
+from pricegrid.model.figures import blended, by_month
 from pricegrid.model.plan import plan_of
 from pricegrid.model.position import by_period
 from pricegrid.model.results import Evaluation, Result
-from pricegrid.model.summary import TERM_NAMES
-from pricegrid.plots.style import BLUE, GREEN, GREY, RED, legend, money, prepared
+from pricegrid.model.summary import PRICE_PARTS, TERM_NAMES
+from pricegrid.plots.style import ABOVE, BLUE, GREEN, GREY, ORANGE, RED, in_money, legend, money, prepared
+
+MONTH_LABELS = 6
 
 
 def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
@@ -20,15 +26,31 @@ def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
     margin = 1e-6 * max(1, abs(low))
     span = low - margin, high + margin
     ax.hist(result.profits, bins, range=span, weights=result.probability, color="#9cc7e4", edgecolor="white")
-    level = f"{100 * result.level:g}%"
+    level = percent(result.level)
     ax.axvline(result.expected_profit, color=BLUE, label="Expected")
     ax.axvline(result.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")
     ax.axvline(result.cvar, color=RED, linestyle="--", label=f"CVaR {level}")
-    ax.set(xlabel="Profit (money)", ylabel="Probability")
+    ax.set(xlabel=in_money("Profit", result.currency), ylabel="Probability")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(6))
     money(ax.xaxis)
-    legend(ax, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    legend(ax, ncols=3, **ABOVE)
+    return ax
+
+
+def tail(result: Evaluation, ax: Axes | None = None) -> Axes:
+    """Profit from the worst scenario to the best, before the plan's trades and after. CVaR is the shaded mean."""
+    ax = prepared(ax)
+    for name, profits, colour in (("Before", result.profits_before, ORANGE), ("After", result.profits, BLUE)):
+        if profits is not None:
+            order = profits.argsort()
+            edges = np.r_[0, result.probability[order].cumsum()]
+            ax.stairs(profits[order], edges, baseline=None, color=colour, linewidth=1.5, label=name)
+    ax.axvspan(0, 1 - result.level, color=RED, alpha=0.12, linewidth=0, label=f"Worst {percent(1 - result.level)}")
+    ax.set(xlabel="Outcomes, from the worst to the best", ylabel=in_money("Profit", result.currency), xlim=(-0.01, 1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    money(ax.yaxis)
+    legend(ax, ncols=3, **ABOVE)
     return ax
 
 
@@ -37,14 +59,53 @@ def terms(result: Evaluation, ax: Axes | None = None) -> Axes:
     ax = prepared(ax)
     rows = list(result.terms.values())
     kinds = [kind for kind in TERM_NAMES if kind in rows[0]._fields]
-    steps = np.array([sum(getattr(row, kind) for row in rows) for kind in kinds])
-    names = [*(TERM_NAMES[kind] for kind in kinds), "Objective"]
-    colours = [*np.where(steps >= 0, GREEN, RED), BLUE]
-    ax.barh(names, np.r_[steps, result.objective], left=np.r_[0, steps.cumsum()[:-1], 0], color=colours)
+    steps = {TERM_NAMES[kind]: sum(getattr(row, kind) for row in rows) for kind in kinds}
+    _waterfall(ax, steps, "Objective", [GREEN if step >= 0 else RED for step in steps.values()])
+    ax.set_xlabel(in_money("Expected value", result.currency))
+    return ax
+
+
+def build_up(result: Evaluation, ax: Axes | None = None) -> Axes:
+    """From the base price of energy to the customers' price, over all blocks and weighted by their sales."""
+    if (mean := blended(result, result.prices)) is None:
+        raise InputError("result: it sells nothing, or was saved without its build-up. Solve the case again.")
+    ax = prepared(ax)
+    steps = {name: part for name, part in zip(PRICE_PARTS, mean[1:], strict=True) if part or name == "Margin"}
+    bars = _waterfall(ax, steps, "Price", [GREY] * (len(steps) - 1) + [GREEN if mean.margin >= 0 else RED])
+    ax.bar_label(bars, [f"{round(bar.get_width(), 2) + 0.0:,.2f}" for bar in bars], padding=4, fontsize="small")
+    ax.margins(x=0.16)
+    ax.set_xlim(left=0 if ax.dataLim.x0 >= 0 else None)
+    ax.set_xlabel(in_money("Mean over all sales", result.currency, "{}/MWh"))
+    return ax
+
+
+def _waterfall(ax: Axes, steps: dict[str, float], total: str, colours: list[str]) -> BarContainer:
+    """Each bar starts where the one above ends. The last is their sum."""
+    ends = np.cumsum([*steps.values()])
+    bars = ax.barh([*steps, total], [*steps.values(), ends[-1]], left=np.r_[0, ends[:-1], 0], color=[*colours, BLUE])
     ax.use_sticky_edges = False
     ax.invert_yaxis()
-    ax.set_xlabel("Expected value (money)")
     money(ax.xaxis)
+    return bars
+
+
+def hedge(result: Evaluation, ax: Axes | None = None) -> Axes:
+    """Each month's hedge ratio before the plan's trades and after, against ``risk.hedge_ratio``."""
+    if not (months := by_month(result.position)):
+        raise InputError("result: it was saved without its position. Solve the case again.")
+    ax, x = prepared(ax), np.arange(len(months))
+    needed, before, after = np.transpose([month[2:] for month in months])
+    needed = np.where(needed > 0, needed, np.nan)
+    ax.bar(x - 0.2, before / needed, 0.4, color=ORANGE, label="Before")
+    ax.bar(x + 0.2, after / needed, 0.4, color=BLUE, label="After")
+    if result.hedge_limits:
+        ax.axhspan(*result.hedge_limits, color=GREEN, alpha=0.2, linewidth=0.8, zorder=0.6, label="Policy")
+    ax.axhline(1, color=GREY, linewidth=0.8)
+    step, room = -(-len(x) // MONTH_LABELS), max(0.6, 2 - len(x) / 2)
+    ax.set_xticks(x[::step], [month.month for month in months[::step]], fontsize="small")
+    ax.set(ylabel="Bought, over what is needed", xlim=(-room, x[-1] + room))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    legend(ax, ncols=3, **ABOVE)
     return ax
 
 
@@ -69,7 +130,7 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     ax.step(x, lines[2], where="mid", color=GREY, linewidth=1, label="Expected")
     ax.step(x, lines[3], where="mid", color=BLUE, label="Bought")
     ax.set_ylabel("MWh a period")
-    legend(ax, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), columnspacing=1)
+    legend(ax, ncols=3, **ABOVE)
     return ax
 
 
@@ -80,7 +141,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot([each.objective for each in result.rounds], "o-", color=BLUE, label="Best plan")
     ticks = [f"{k}\n{each.levels:,} cells" for k, each in enumerate(result.rounds)]
     ax.set_xticks(range(len(ticks)), ticks)
-    ax.set(xlabel="Round", ylabel="Objective (money)")
+    ax.set(xlabel="Round", ylabel=in_money("Objective", result.currency))
     money(ax.yaxis)
     legend(ax)
     return ax

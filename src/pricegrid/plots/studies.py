@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pricegrid.errors import InputError, suggestion
 from pricegrid.model import display
-from pricegrid.plots.style import BLUE, COLOURS, GREY, RED, label, legend, money, plain
+from pricegrid.plots.style import ABOVE, BLUE, COLOURS, GREY, RED, in_money, label, legend, money, plain
 
 
 def compare(ax: Axes, table: pd.DataFrame) -> None:
@@ -28,8 +28,8 @@ def grid_sensitivity(ax: Axes, table: pd.DataFrame, column: str = "most_lost") -
         colour = COLOURS[list(table["encoding"].unique()).index(encoding) % len(COLOURS)]
         name = f"{encoding}, {'screened' if screen else 'whole grid'}"
         ax.plot(rows["levels"], rows[column], "o-" if screen else "s--", color=colour, label=name, zorder=3 + k)
-    names = {"most_lost": "Most that the grid can lose (money)", "seconds": "Time (s)"}
-    ax.set(xscale="log", xlabel="Price levels, all blocks together", ylabel=names.get(column) or label(column))
+    names = {"most_lost": _in_money("Most that the grid can lose", table), "seconds": "Time (s)"}
+    ax.set(xscale="log", xlabel="Price levels, all blocks together", ylabel=names.get(column) or _label(column, table))
     if column in names and (table[column] > 0).any():
         ax.set_yscale("log")
     if len(groups) > 1:
@@ -43,7 +43,7 @@ def supply_sweep(ax: Axes, table: pd.DataFrame, column: str = "objective") -> No
     for shade, (prices, rows) in zip(np.linspace(0.15, 0.85, len(groups)), groups, strict=True):
         name = ", ".join(f"{price:g}" for price in prices)
         ax.plot(rows[first], rows[column], "o-", markersize=4, color=colormaps["viridis"](shade), label=name)
-    ax.set(xlabel=label(first), ylabel=label(column))
+    ax.set(xlabel=_label(first, table), ylabel=_label(column, table))
     money(ax.yaxis)
     if others:
         legend(
@@ -66,23 +66,23 @@ def frontier(ax: Axes, table: pd.DataFrame) -> None:
             ax.annotate(f"{weight:g}", tuple(point), (6, -11), textcoords="offset points", fontsize="small", color=GREY)
             last = place
     name = "Expected profit − CVaR" if tail else "Standard deviation of profit"
-    ax.set(xlabel=f"{name} (money); labels give the risk weight", ylabel="Expected profit (money)")
+    ax.set(xlabel=f"{_in_money(name, table)}; labels give the risk weight", ylabel=_in_money("Expected profit", table))
     money(ax.xaxis)
     money(ax.yaxis)
 
 
 def scenario_study(ax: Axes, table: pd.DataFrame) -> None:
-    _over_draws(ax, table, "objective", "Optimal objective (money)")
+    _over_draws(ax, table, "objective", "Optimal objective")
 
 
 def stochastic_value(ax: Axes, table: pd.DataFrame) -> None:
-    _over_draws(ax, table, "value", "Value of the stochastic solution (money)")
+    _over_draws(ax, table, "value", "Value of the stochastic solution")
 
 
 def _over_draws(ax: Axes, table: pd.DataFrame, column: str, name: str) -> None:
     ax.plot(table["scenarios"], table[column], "o", color=GREY, alpha=0.5, markersize=4, label="One draw")
     ax.plot(table.groupby("scenarios")[column].mean(), "o-", color=BLUE, label="Mean")
-    ax.set(xlabel="Scenarios", ylabel=name)
+    ax.set(xlabel="Scenarios", ylabel=_in_money(name, table))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     money(ax.yaxis)
     legend(ax)
@@ -93,22 +93,23 @@ def profit_curve(ax: Axes, table: pd.DataFrame, block: str | None = None) -> Non
     _check(block, table["block"].unique(), "block")
     rows = table[table["block"] == block]
     jumps, chosen = rows[rows["jump"]], rows[rows["chosen"]]
-    ax.plot(rows["price"], rows["objective"], color=BLUE, label="Objective")
-    ax.plot(
-        rows["price"], rows["block_profit"], color=GREY, linestyle="--", linewidth=1, label="Block's expected profit"
-    )
+    allowed = rows["allowed"] | rows["chosen"]
+    ax.plot(rows["price"], rows["objective"].where(allowed), color=BLUE, label="Objective")
+    if not allowed.all():
+        ax.plot(rows["price"], rows["objective"], color=BLUE, linestyle=":", label="A limit is broken")
+    ax.plot(rows["price"], rows["block_profit"], color=GREY, linestyle="--", linewidth=1, label="Its own mean profit")
     if len(jumps):
         ax.plot(jumps["price"], jumps["objective"], "|", color=BLUE, alpha=0.6, markersize=7, label="A fee jumps")
     ax.plot(
         chosen["price"], chosen["objective"], "o", color=RED, label=f"Plan: {display.price(chosen['price'].iloc[0])}"
     )
-    ax.set(xlabel=label(f"price {block}"), ylabel="Money")
+    ax.set(xlabel=_label(f"price {block}", table), ylabel=_in_money("Value", table))
     low, high = ax.get_ylim()
     top = max(rows["objective"].max(), rows["block_profit"].max())
     if low < -top < 0:  # deep losses at the far end would flatten the part that matters
         ax.set_ylim(-top, min(high, 1.1 * top))
     money(ax.yaxis)
-    legend(ax, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    legend(ax, ncols=2, **ABOVE)
 
 
 def out_of_sample(ax: Axes, table: pd.DataFrame) -> None:
@@ -120,9 +121,17 @@ def out_of_sample(ax: Axes, table: pd.DataFrame) -> None:
     interval = f"Fresh, with its {100 * table.attrs['confidence']:g}% interval"
     ax.errorbar(rows["fresh"], names, xerr=reach, fmt="o", color=BLUE, capsize=4, label=interval)
     ax.plot(rows["in_sample"], names, "x", color=RED, label="In sample")
-    ax.set(xlabel="Money", ylim=(3.5, -0.5))
+    ax.set(xlabel=_in_money("Value", table), ylim=(3.5, -0.5))
     money(ax.xaxis)
-    legend(ax, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    legend(ax, ncols=2, **ABOVE)
+
+
+def _in_money(what: str, table: pd.DataFrame) -> str:
+    return in_money(what, table.attrs.get("currency"))
+
+
+def _label(column: str, table: pd.DataFrame) -> str:
+    return label(column, table.attrs.get("currency"))
 
 
 def _check(name: str, known: pd.Index | np.ndarray, what: str) -> None:

@@ -10,7 +10,8 @@ from matplotlib.ticker import FuncFormatter
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#666666"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
 SIZE = (6.4, 3.8)
-UNITS = {"price": "money/MWh", "supply_price": "money/MWh", "forward": "MWh a period", "volume": "MWh a period"}
+ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "columnspacing": 1}  # a legend's place
+UNITS = {"price": "{}/MWh", "supply_price": "{}/MWh", "forward": "MWh a period", "volume": "MWh a period"}
 
 
 def prepared(ax: Axes | None) -> Axes:
@@ -29,10 +30,15 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def label(column: str) -> str:
+def in_money(what: str, currency: str | None, unit: str = "{}") -> str:
+    """An axis label such as ``Profit (EUR)``. ``{}`` in ``unit`` is the currency."""
+    return plain(f"{what} ({unit.format(currency or 'money')})")
+
+
+def label(column: str, currency: str | None = None) -> str:
     """An axis label with its unit, for a column such as ``price peak``."""
     kind, _, name = column.partition(" ")
-    return plain(f"{kind.replace('_', ' ').capitalize()}{', ' * bool(name)}{name} ({UNITS.get(kind, 'money')})")
+    return in_money(f"{kind.replace('_', ' ').capitalize()}{', ' * bool(name)}{name}", currency, UNITS.get(kind, "{}"))
 
 
 def money(axis: Any) -> None:
@@ -41,7 +47,7 @@ def money(axis: Any) -> None:
     def short(value: float, _: int) -> str:
         largest = max(map(abs, axis.get_view_interval()))
         size, suffix = next(
-            (s, x) for s, x in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if largest >= 2 * s or s == 1
+            (s, x) for s, x in ((1e9, "bn"), (1e6, "M"), (1e3, "k"), (1, "")) if largest >= 2 * s or s == 1
         )
         return f"{round(value / size, 9):,.9g}{suffix * bool(value)}".replace("-", "−")
 

@@ -1,98 +1,67 @@
-"""One self-contained page for a reader who was not at the solve."""
+"""One self-contained page for a reader who was not at the solve, and who is to sign the plan."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
+from dataclasses import fields, replace
 from datetime import date
-from functools import partial
-from importlib import metadata, resources
+from importlib import metadata
+from typing import Any
 
 import jinja2
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from pricegrid import plots
+from pricegrid import __version__
+from pricegrid.desk.stresses import stress
 from pricegrid.errors import InputError
-from pricegrid.model import display, summary
+from pricegrid.files.exhibits import earnings, exhibit, terms
+from pricegrid.model import checks, display, figures, summary
 from pricegrid.model.case import Case
-from pricegrid.model.checks import Curve
 from pricegrid.model.evaluation import evaluate_plan
 from pricegrid.model.plan import plan_of
-from pricegrid.model.results import Evaluation
-from pricegrid.studies.profit_curve import profit_curve
+from pricegrid.model.results import Evaluation, Result
+from pricegrid.report import pictures, tables
 from pricegrid.tables import disk
 
-PACKAGES = ("pricegrid", "cvxpy", "pyscipopt", "highspy", "numpy")
+PACKAGES = ("cvxpy", "pyscipopt", "highspy", "numpy")
 
 
 def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source: str = "") -> None:
-    """Write the plan, its proof and its risks as an HTML page that works offline. ``source`` names the case."""
-    if not np.isclose(evaluate_plan(case, plan_of(case, result)).objective, result.objective, rtol=1e-8, atol=1e-6):
-        raise InputError("result: this plan has another value in this case. Give the case that it came from.")
-    curves, time = profit_curve(case, result), case.scenarios.time
-    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    page = pages.from_string(resources.files("pricegrid.report").joinpath("page.html").read_text("utf-8")).render(
-        case=case,
+    """Write the plan, its risks and its proof as an HTML page that works offline. ``source`` names the case."""
+    result = _completed(checks.instance(case, Case, "case"), result)
+    stresses = stress(case, result)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.globals |= {"display": display, "summary": summary, "earnings": earnings, "exhibit": exhibit}
+    page = pages.get_template("page.html").render(
         result=result,
         source=source,
-        display=display,
-        summary=summary,
-        delivery=None if time is None else [str(day.astype("datetime64[D]")) for day in (time.min(), time.max())],
-        terms=_picture(partial(plots.terms, result)),
-        distribution=_picture(partial(plots.distribution, result)),
-        position=_picture(partial(plots.position, case, result)),
-        curves={name: _picture(partial(curves.plot, block=name)) for name in curves["block"].unique()},
-        inputs=_inputs(case),
-        versions=", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES),
+        before=figures.spread(result, np.asarray(result.profits_before)),
+        tables=tables.of(result, stresses),
+        inputs=terms.inputs(result),
+        stress_notes=stresses.attrs["notes"],
+        pictures=pictures.of(case, result, stresses),
+        curves=pictures.curves(case, result),
+        versions=", ".join([f"pricegrid {__version__}", *(f"{name} {metadata.version(name)}" for name in PACKAGES)]),
         today=date.today(),
     )
     disk.write_text(path, page)
 
 
-def _picture(draw: Callable[[Axes], object]) -> str:
-    """An SVG image as a data address. Its labels stay text, so the browser supplies any missing glyph."""
-    svg = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pricegrid"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure(figsize=(4.8, 3.1), layout="constrained")
-        draw(figure.subplots())
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+def _completed(case: Case, result: Evaluation) -> Evaluation:
+    """The result's proof, with the figures and warnings of its plan in this case. A saved result may lack some."""
+    fresh = evaluate_plan(case, plan_of(case, result))
+    if not np.isclose(fresh.objective, result.objective, rtol=1e-8, atol=1e-6):
+        raise InputError("result: this plan has another value in this case. Give the case that it came from.")
+    if isinstance(result, Result) and result.inputs and _choices(result) != _choices(fresh):
+        raise InputError("result: its proof is for other ranges, quotes or limits. Give the case that it came from.")
+    own: dict[str, Any] = {field.name: getattr(fresh, field.name) for field in fields(fresh)}
+    own |= {name: tuple(dict.fromkeys(getattr(result, name) + own[name])) for name in ("warnings", "notes")}
+    return replace(result, **own)
 
 
-def _inputs(case: Case) -> dict[str, dict[str, str]]:
-    """The terms of each block and product, in words."""
-
-    def span(ends: tuple[float, float]) -> str:
-        return " to ".join(dict.fromkeys(map(display.price, ends)))
-
-    def points(curve: Curve, form: str) -> str:
-        if len(curve.x) == 1:
-            return format(curve.y[0], form)
-        return "; ".join(f"{y:{form}} at {x:g}" for x, y in zip(curve.x, curve.y, strict=True))
-
-    mean_spot, result = case.scenarios.probability @ case.scenarios.spot, {}
-    for offer in case.offers:
-        rows = {"Periods": f"{len(offer.periods):,}", "Price range": span(offer.price)}
-        rows["Acceptance"] = points(offer.acceptance, ".1%")
-        rows["Expected spot price"] = f"{mean_spot[offer.periods].mean():,.2f}"
-        rows["Mean load on offer"] = f"{offer.mean_load.mean():,.2f} MWh"
-        if offer.has_supplier:
-            rows["Supply price"] = span(offer.supply_price)
-            rows["Supplier's acceptance"] = points(offer.supplier_acceptance, ".1%")
-            rows["Cap on the forward load"] = f"{offer.max_forward:,.2f} MWh"
-        for charge in offer.charges:
-            rows["Mean benchmark"] = f"{offer.benchmark.mean():,.2f} MWh"
-            rows["Overuse fee" if charge.sign > 0 else "Underuse fee"] = (
-                f"{charge.rate:g} on the {'excess' if charge.continuous else 'whole deviation'}, "
-                f"past a band of {points(charge.band, 'g')}"
-            )
-        result[offer.name] = rows
-    for contract in case.contracts:
-        rows = {"Periods": f"{len(contract.periods):,}", "Price": display.price(contract.price)}
-        rows["Cap"] = f"{contract.cap:g} MWh" + (f", in lots of {contract.lot:g}" if contract.lot else "")
-        result[contract.name] = rows
-    return result
+def _choices(plan: Evaluation) -> tuple:
+    """What a proof rests on that need not change the plan's own value."""
+    return plan.min_cvar, plan.hedge_limits, plan.inputs and (plan.inputs.sales, plan.inputs.products)

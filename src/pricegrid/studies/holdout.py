@@ -55,4 +55,4 @@ def out_of_sample(
     least, most = np.array([-np.inf, -np.inf, 0, -np.inf, -np.inf, 0]), np.r_[np.full(5, np.inf), 1]
     columns = {"in_sample": seen, "fresh": unseen, "low": np.maximum(unseen - half, least)}
     columns |= {"high": np.minimum(unseen + half, most), "luck": seen - unseen}
-    return study("out_of_sample", {"figure": FIGURES, **columns}, confidence=confidence)
+    return study("out_of_sample", {"figure": FIGURES, **columns}, confidence=confidence, currency=case.market.currency)

@@ -106,4 +106,4 @@ def grid_sensitivity(
         | {"seconds": result.seconds, **plan_columns(result)}
         for setting, result in zip(settings, results, strict=True)
     ]
-    return study("grid_sensitivity", rows)
+    return study("grid_sensitivity", rows, currency=case.market.currency)

@@ -43,7 +43,7 @@ def supply_sweep(
         dict.fromkeys(swept) | figures(r, "status", "objective", "expected_profit", "risk") | plan_columns(r)
         for r in results
     ]
-    return study("supply_sweep", rows, swept=swept)
+    return study("supply_sweep", rows, swept=swept, currency=case.market.currency)
 
 
 def frontier(case: Case, weights: ArrayLike | None = None, *, jobs: int | None = None, **options: Any) -> Study:
@@ -76,7 +76,7 @@ def frontier(case: Case, weights: ArrayLike | None = None, *, jobs: int | None =
         "chance_of_loss",
     )
     rows = [figures(result, *columns) | plan_columns(result) for result in each(solve_again, tasks, jobs, "weights")]
-    return study("frontier", rows, measure=case.risk.measure)
+    return study("frontier", rows, measure=case.risk.measure, currency=case.market.currency)
 
 
 def scenario_study(
@@ -93,7 +93,7 @@ def scenario_study(
     Scenarios are drawn afresh if the case knows its source, and otherwise resampled from its own.
     """
     tasks = _draws(case, counts, repeats, seed, options)
-    return study("scenario_study", each(_optimum, tasks, jobs, "counts"))
+    return study("scenario_study", each(_optimum, tasks, jobs, "counts"), currency=case.market.currency)
 
 
 def stochastic_value(
@@ -111,7 +111,7 @@ def stochastic_value(
     ``counts`` there is one row, for the case's own scenarios; with them, draws as in ``scenario_study``.
     """
     tasks = [(case, None, None, options)] if counts is None else _draws(case, counts, repeats, seed, options)
-    return study("stochastic_value", each(_value, tasks, jobs, "counts"))
+    return study("stochastic_value", each(_value, tasks, jobs, "counts"), currency=case.market.currency)
 
 
 def _draws(case: Case, counts: Sequence[int], repeats: int, seed: int, options: dict[str, Any]) -> list[tuple]:

@@ -27,7 +27,8 @@ def profit_curve(case: Case, result: Evaluation | None = None) -> Study:
     """
     reduced = Reduced.of(case)
     outcome = PlanOutcome(reduced, plan_of(case, result or solve(case)))
-    return study("profit_curve", pd.concat([_curve(outcome, i) for i in range(len(case.sales))], ignore_index=True))
+    curves = pd.concat([_curve(outcome, i) for i in range(len(case.sales))], ignore_index=True)
+    return study("profit_curve", curves, currency=case.market.currency)
 
 
 def _curve(outcome: PlanOutcome, i: int) -> pd.DataFrame:

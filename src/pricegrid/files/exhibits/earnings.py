@@ -1,16 +1,18 @@
 """What the plan earns, what it risks, and what is proven about it."""
 
-import numpy as np
+import hashlib
+import json
+from math import ceil
 
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, exhibit
-from pricegrid.model import risk
-from pricegrid.model.figures import Figures
+from pricegrid.model.display import percent
+from pricegrid.model.figures import Figures, blended, spread
 from pricegrid.model.results import Evaluation, LocalResult, Result
-from pricegrid.model.summary import TERM_NAMES
+from pricegrid.model.summary import PRICE_PARTS, TERM_NAMES
 
+NO_GAP = 1e-6  # the default. A larger gap is named beside the word "proven"
 NOT_OPTIMISED = "This plan was given, not optimised. Nothing is proven about it."
-PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Margin")
 
 
 def build_up(plan: Figures) -> Exhibit:
@@ -19,12 +21,8 @@ def build_up(plan: Figures) -> Exhibit:
     groups += [(f"Tariff {name}", blocks) for name, blocks in plan.tariff_blocks.items()]
     if len(plan.build_up) > max(map(len, plan.tariff_blocks.values()), default=1):
         groups.append(("All blocks", [*plan.build_up]))
-    rows = []
-    for title, members in groups:
-        own = np.reshape([plan.build_up[name] for name in members if name in plan.build_up], (-1, 1 + len(PRICE_PARTS)))
-        if sold := float(own[:, 0].sum()):
-            parts = np.average(own[:, 1:], axis=0, weights=own[:, 0]).tolist()
-            rows.append([title, sold, *parts, sum(parts)])
+    means = [(title, blended(plan, members)) for title, members in groups]
+    rows = [(title, *mean, sum(mean[1:])) for title, mean in means if mean is not None]
     optional = ("Losses", "Cost to serve", "Fees")
     columns = [Column(title, form.MEAN_PRICE, title in optional) for title in (*PRICE_PARTS, "Price")]
     return exhibit("Build-up", [Column("Block"), Column("Expected sales", form.ENERGY), *columns], rows)
@@ -32,7 +30,8 @@ def build_up(plan: Figures) -> Exhibit:
 
 def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
     """The terms of the objective for each block and trade, or for each of the three kinds, and then their total."""
-    kinds = {"Customers and their supply": plan.prices, "New trades": plan.products, "Held trades": plan.held}
+    customers = "Customers and their supply" if plan.supply_prices else "Customers"
+    kinds = {customers: plan.prices, "Products": plan.products, "Held trades": plan.held}
     groups = [(title, [*own]) for title, own in kinds.items() if own] if by_kind else [(n, [n]) for n in plan.terms]
     rows = []
     for title, members in [*groups, ("Total", [*plan.terms])]:
@@ -46,25 +45,19 @@ def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
 
 def tail(plan: Figures) -> Exhibit:
     """The spread of profit before the plan's trades and after them, at the same customer prices."""
-    level = f"{100 * plan.level:g}%"
+    level = percent(plan.level)
     names = ["Expected profit", "Standard deviation", f"VaR {level}", f"CVaR {level}", "Worst scenario"]
     figures = [*(Column(name, form.MONEY) for name in names), Column("Chance of a loss", form.SHARE)]
-    sides = {"After": _spread(plan, plan.profits)}
+    after = [*spread(plan, plan.profits)]
+    sides = {"After": after}
     if plan.profits_before is not None:
-        before = _spread(plan, plan.profits_before)
-        sides = {"Before": before, **sides, "Change": sides["After"] - before}
+        before = [*spread(plan, plan.profits_before)]
+        sides = {"Before": before, "After": after, "Change": [b - a for a, b in zip(before, after, strict=True)]}
     rows = [
-        [figure.heading(plan.currency), *(Cell(float(side[i]), figure.form) for side in sides.values())]
+        [figure.heading(plan.currency), *(Cell(side[i], figure.form) for side in sides.values())]
         for i, figure in enumerate(figures)
     ]
     return exhibit("Risk", [Column("Figure"), *(Column(title, form.NUMBER) for title in sides)], rows)
-
-
-def _spread(plan: Figures, profit: np.ndarray) -> np.ndarray:
-    odds = plan.probability
-    worst_share = risk.value_at_risk(profit, odds, plan.level), risk.cvar(profit, odds, plan.level)
-    deviation = risk.variance(profit, odds) ** 0.5
-    return np.array([odds @ profit, deviation, *worst_share, profit.min(), odds @ (profit < 0)])
 
 
 def scenarios(plan: Figures) -> Exhibit:
@@ -85,7 +78,9 @@ def quotes(plan: Figures) -> Exhibit:
 def standing(result: Evaluation) -> str:
     """In a few words, how far the plan can be called the best."""
     if isinstance(result, Result):
-        return "Proven optimal" if result.status == "optimal" else "Not proven optimal"
+        if result.status != "optimal":
+            return "Not proven optimal"
+        return "Proven optimal" if result.gap <= NO_GAP else f"Proven within {percent(ceil(1e5 * result.gap) / 1e5)}"
     return "A local solution, not proven" if isinstance(result, LocalResult) else "A given plan, not optimised"
 
 
@@ -93,11 +88,19 @@ def verdict(result: Evaluation) -> list[str]:
     return result.verdict() or [NOT_OPTIMISED]
 
 
+def reference(plan: Figures) -> str:
+    """A digest of the plan's decisions, which ties a signed report to its workbook."""
+    decisions = json.dumps([plan.prices, plan.supply_prices, plan.forward, plan.products], sort_keys=True)
+    digest = hashlib.sha256(decisions.encode()).hexdigest().upper()
+    return f"{digest[:4]}-{digest[4:8]}"
+
+
 def headline(result: Evaluation) -> list[Fact]:
     return [
         ("Standing", standing(result), form.TEXT),
+        ("Reference", reference(result), form.TEXT),
         ("Expected profit", result.expected_profit, form.MONEY),
-        (f"CVaR {100 * result.level:g}%", result.cvar, form.MONEY),
+        (f"CVaR {percent(result.level)}", result.cvar, form.MONEY),
         ("Chance of a loss", result.chance_of_loss, form.SHARE),
         ("Objective", result.objective, form.MONEY),
         ("Bound", getattr(result, "bound", None), form.MONEY),

@@ -9,11 +9,15 @@ from pricegrid.model import display
 
 
 class Form(NamedTuple):
-    """How a value is shown: as text, and as a spreadsheet's number format. ``{}`` in ``unit`` is the currency."""
+    """How a value is shown: as text, and as a spreadsheet's number format. ``{}`` in ``unit`` is the currency.
+
+    ``small`` is the form that takes its place in a table where all of its values lie below 100.
+    """
 
     show: Callable[[Any], str]
     spreadsheet: str
     unit: str = ""
+    small: "Form | None" = None
 
 
 def _fixed(decimals: int) -> Callable[[float], str]:
@@ -29,8 +33,8 @@ COUNT = Form(_fixed(0), "#,##0")
 NUMBER = Form("{:g}".format, "General")
 SHARE = Form(lambda share: f"{round(share, 3) + 0.0:.1%}", "0.0%")
 POWER = Form(lambda mw: _fixed(2)(mw) if abs(mw) >= 1 or not mw else f"{mw:.3g}", "#,##0.00#", "MW")
-ENERGY = Form(display.money, "#,##0", "MWh")
-MONEY = Form(display.money, "#,##0", "{}")
+ENERGY = Form(_fixed(0), "#,##0", "MWh", small=Form(_fixed(2), "#,##0.00"))
+MONEY = ENERGY._replace(unit="{}")
 MEAN_PRICE = Form(_fixed(2), "#,##0.00", "{}/MWh")
 PRICE = Form(lambda price: display.price(round(price, 4)), "#,##0.00##", "{}/MWh")
 EXACT_PRICE = Form(display.price, "#,##0.00########", "{}/MWh")
@@ -68,19 +72,22 @@ class Exhibit:
     rows: Sequence[Sequence[Any]]
 
     def cells(self) -> list[list[Cell]]:
-        return [[_cell(*pair) for pair in zip(row, self.columns, strict=True)] for row in self.rows]
+        rows = [[_cell(*pair) for pair in zip(row, self.columns, strict=True)] for row in self.rows]
+        large = {form for row in rows for value, form in row if form.small and abs(value or 0) >= 100}
+        return [[Cell(value, form if form in large else form.small or form) for value, form in row] for row in rows]
 
     def without(self, *titles: str) -> "Exhibit":
-        return self.keeping(column.title not in titles for column in self.columns)
+        return self.only(*(column.title for column in self.columns if column.title not in titles))
 
-    def keeping(self, wanted: Iterable[bool]) -> "Exhibit":
-        kept = [i for i, keep in enumerate(wanted) if keep]
+    def only(self, *titles: str) -> "Exhibit":
+        """Those of these columns that it has, in this order."""
+        kept = [i for title in titles for i, column in enumerate(self.columns) if column.title == title]
         return replace(self, columns=[self.columns[i] for i in kept], rows=[[r[i] for i in kept] for r in self.rows])
 
 
 def exhibit(title: str, columns: Sequence[Column], rows: Iterable[Sequence[Any]]) -> Exhibit:
     whole = Exhibit(title, columns, list(rows))
-    return whole.keeping(not c.optional or any(row[i] for row in whole.rows) for i, c in enumerate(columns))
+    return whole.without(*(c.title for i, c in enumerate(columns) if c.optional and not any(r[i] for r in whole.rows)))
 
 
 def facts(title: str, rows: Iterable[Fact], currency: str | None) -> Exhibit:

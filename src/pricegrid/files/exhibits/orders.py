@@ -3,9 +3,9 @@
 from typing import Any
 
 from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Column, Exhibit, day, exhibit
+from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, day, exhibit
 from pricegrid.model.delivery import WHOLE_HORIZON
-from pricegrid.model.figures import Figures, Position, Ticket, by_month
+from pricegrid.model.figures import Figures, Position, Ticket, by_month, placed
 
 SUPPLY = "block's supply"
 RATIO_ROUNDING = 1e-5
@@ -18,15 +18,15 @@ def prices(plan: Figures) -> Exhibit:
     rows = []
     for name, share in plan.acceptance.items():
         tariff, sold = tariff_of.get(name), plan.build_up[name].sold if name in plan.build_up else None
-        offer = ["offer", plan.prices[name]] if share else ["do not offer", None]
+        # What fee bands read is shown whole: rounded, it can lie on the other side of a fee's jump.
+        price = Cell(plan.prices[name], form.EXACT_PRICE if tariff is None else form.PRICE)
+        offer = ["offer", price] if share else ["do not offer", None]
         average = plan.tariffs[tariff] if tariff is not None and share else None
         rows.append([name, *offer, share, tariff, average, *when(plan, name), sold, plan.hedge_ratio[name]])
-    # A lone block's price is shown whole: rounded, it can lie on the other side of a fee's jump.
-    exact = any(plan.terms[name].fees for name in plan.prices.keys() - tariff_of.keys())
     columns = [
         Column("Block"),
         Column("Action"),
-        Column("Price", form.EXACT_PRICE if exact else form.PRICE),
+        Column("Price", form.PRICE),
         Column("Acceptance", form.SHARE),
         Column("Tariff", optional=True),
         Column("Tariff's average", form.EXACT_PRICE, True),
@@ -41,7 +41,7 @@ def trades(plan: Figures) -> Exhibit:
     """All that is to be bought or sold: the products, and each block's purchase from its supplier."""
     tickets: dict[str, Any] = {name: _supply(plan, name) for name in plan.supply_prices}
     tickets |= {name: plan.trades.get(name, (None, volume, None, None, None)) for name, volume in plan.products.items()}
-    return _tickets(plan, "Trades", "Product", ("buy", "sell"), tickets)
+    return _tickets(plan, "Trades", "Product", ("buy", "sell"), {name: tickets[name] for name in placed(plan)})
 
 
 def held(plan: Figures) -> Exhibit:

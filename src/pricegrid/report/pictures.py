@@ -1,0 +1,49 @@
+"""The report's charts, as SVG images inside the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pricegrid import plots
+from pricegrid.model.case import Case
+from pricegrid.model.figures import blended
+from pricegrid.model.results import Evaluation
+from pricegrid.studies.profit_curve import profit_curve
+from pricegrid.studies.study import Study
+
+WIDTH, HEIGHT = 4.8, 3.1  # inches: two fit side by side on a page, and one on a phone
+MOST_CURVES = 3
+
+
+def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
+    charts = [plots.hedge, plots.tail, plots.distribution, *[plots.build_up] * bool(blended(result, result.prices))]
+    return {chart.__name__: _picture(partial(chart, result)) for chart in charts} | {
+        "position": _picture(partial(plots.position, case, result)),
+        "fan": _picture(partial(plots.fan, case)),
+        "stress": _picture(stresses.plot, height=1 + 0.16 * len(stresses)),
+        "stress_cvar": _picture(partial(stresses.plot, cvar=True), height=1 + 0.16 * len(stresses)),
+    }
+
+
+def curves(case: Case, result: Evaluation) -> dict[str, str]:
+    """Profit against price, for the tariffs and lone blocks that earn the most revenue."""
+    revenue = {sale.name: sum(result.terms[part.name].revenue for part in sale.parts) for sale in case.sales}
+    largest, table = sorted(revenue, key=lambda name: -revenue[name])[:MOST_CURVES], profit_curve(case, result)
+    return {name: _picture(partial(table.plot, block=name)) for name in revenue if name in largest}
+
+
+def _picture(draw: Callable[[Axes], object], height: float = HEIGHT) -> str:
+    """An SVG image as a data address. Its labels stay text, so the browser supplies any missing glyph."""
+    svg = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pricegrid"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        figure = Figure(figsize=(WIDTH, height), layout="constrained")
+        draw(figure.subplots())
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
