@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -168,3 +169,20 @@ def test_init_quotes_any_days_and_passes_on_a_readers_warning(run, tmp_path, mon
     assert said.count("Warning: Check the clock.") == 1 and case.market.currency == "NOK"
     assert len(case.products) == quotes and not case.warnings + case.notes
     assert all(abs(quote.before - quote.price) < 0.01 for quote in case.agreement.quotes)
+
+
+def test_each_option_that_the_starter_offers_in_a_comment_works(run, tmp_path):
+    invented.write_market_files(tmp_path)
+    run("init", "--spot", "prices.csv", "--load", "load.csv", "--end", "2024-01-07")
+    case = tmp_path / "case.toml"
+    case.write_text(re.sub(r"^# (?=\[|\w+ = )", "", case.read_text(), flags=re.M).replace("= 500", "= 200"))
+    run("solve", "case.toml", "--out", "plan.json")
+    plan = pg.load_result("plan.json")
+    assert (plan.status, plan.min_cvar, plan.hedge_limits, plan.currency) == ("optimal", 0, (0.8, 1.3), "EUR")
+    assert plan.trades["cap"].kind.startswith("call")
+    assert plan.prices["peak"] == pytest.approx(1.3 * plan.prices["offpeak"])
+
+
+def test_init_words_a_readers_remedy_as_its_own_flag(run, write):
+    path = write("time,price,load (MW)\n" + "".join(f"0{day}/02/2024 00:00,5,5\n" for day in (1, 2, 3)))
+    assert "--spot-hint day_first=" in run("init", "--spot", path, "--load", path, "--timezone", "UTC", status=2)

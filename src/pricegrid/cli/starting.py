@@ -6,6 +6,7 @@ from argparse import ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
 import pricegrid as pg
+from pricegrid.cli.reading import OPTIONS
 from pricegrid.cli.shared import Commands, command, say
 from pricegrid.errors import InputError
 
@@ -18,6 +19,7 @@ CONTENTS = {
     "trades": "an invented held trade: replace it with yours",
     "history": "invented prices and load",
     "meter": "an invented customer, for `pricegrid quote`",
+    "offers": "invented offers that were won and lost, for `pricegrid fit-acceptance`",
 }
 
 
@@ -72,9 +74,9 @@ def init(arguments: Namespace) -> None:
     else:
         series = {kind: _series(kind, **options) for kind, options in readers.items()}
         written = writing.write_case(path, series, readers, days)
-        say(*(each.attrs["understood"] for each in series.values()))
-        warnings = dict.fromkeys(text for each in series.values() for text in each.attrs.get("warnings", ()))
-        say(*(f"Warning: {text}" for text in warnings))
+        say(*(_with_flags(each.attrs["understood"], kind) for kind, each in series.items()))
+        warnings = [_with_flags(text, kind) for kind, each in series.items() for text in each.attrs["warnings"]]
+        say(*(f"Warning: {text}" for text in dict.fromkeys(warnings)))
     print("Wrote:")
     files = {"case": path} | written
     width = max(len(str(file)) for file in files.values())
@@ -85,10 +87,14 @@ def init(arguments: Namespace) -> None:
 
 
 def _series(kind: str, file: list[str], **options: Any) -> "pd.Series":
-    """Read the files. A remedy in the error is reworded as this command's flags."""
     try:
         return getattr(pg, f"read_{kind}")(file, **options)
     except InputError as error:
-        text = re.sub(r"\b(node|column)=", rf"--{kind}-\1 ", str(error)).replace("timezone=", "--timezone ")
-        text = re.sub(r"\b(?=(time|hour|ending|day_first|decimal|unit)=)", f"--{kind}-hint ", text)
-        raise InputError(text.replace("  ", " ")) from None
+        raise InputError(_with_flags(str(error), kind)) from None
+
+
+def _with_flags(text: str, kind: str) -> str:
+    """Reword a reader's remedy, like ``ending=True``, as this command's flags."""
+    own = {"node": f"--{kind}-node ", "column": f"--{kind}-column ", "timezone": "--timezone "}
+    keys = rf"""(?<![\w"'])({"|".join(OPTIONS)})="""
+    return re.sub(keys, lambda key: own.get(key[1], f"--{kind}-hint {key[0]}"), text).replace("  ", " ")

@@ -22,7 +22,7 @@ def build_up(plan: Figures) -> Exhibit:
     if len(plan.build_up) > max(map(len, plan.tariff_blocks.values()), default=1):
         groups.append(("All blocks", [*plan.build_up]))
     means = [(title, blended(plan, members)) for title, members in groups]
-    rows = [(title, *mean, sum(mean[1:])) for title, mean in means if mean is not None]
+    rows = [[title, *mean, sum(mean[1:])] for title, mean in means if mean is not None]
     optional = ("Losses", "Cost to serve", "Fees")
     columns = [Column(title, form.MEAN_PRICE, title in optional) for title in (*PRICE_PARTS, "Price")]
     return exhibit("Build-up", [Column("Block"), Column("Expected sales", form.ENERGY), *columns], rows)
@@ -31,8 +31,8 @@ def build_up(plan: Figures) -> Exhibit:
 def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
     """The terms of the objective for each block and trade, or for each of the three kinds, and then their total."""
     customers = "Customers and their supply" if plan.supply_prices else "Customers"
-    kinds = {customers: plan.prices, "Products": plan.products, "Held trades": plan.held}
-    groups = [(title, [*own]) for title, own in kinds.items() if own] if by_kind else [(n, [n]) for n in plan.terms]
+    kinds = {customers: [*plan.prices], "Products": [*plan.products], "Held trades": [*plan.held]}
+    groups = [(title, own) for title, own in kinds.items() if own] if by_kind else [(n, [n]) for n in plan.terms]
     rows = []
     for title, members in [*groups, ("Total", [*plan.terms])]:
         *money, charge = (sum(getattr(plan.terms[member], term) for member in members) for term in TERM_NAMES)

@@ -1,4 +1,4 @@
-"""An invented market for the example: three years of prices and load, and one customer's meter."""
+"""An invented market for the example: three years of prices and load, one customer's meter, and past offers."""
 
 import numpy as np
 import pandas as pd
@@ -28,3 +28,11 @@ def market() -> tuple[pd.DataFrame, pd.DataFrame]:
     office = 300 + 500 * daytime**2 + 25 * cold + rng.normal(0, 15, count)
     history = pd.DataFrame({"price (EUR/MWh)": spot.round(2), "load (MW)": load.round(1)}, hours)
     return history, pd.DataFrame({"load (kWh)": office.round()}, hours)
+
+
+def offers(count: int = 1000) -> pd.DataFrame:
+    """Prices that were offered, and whether each won. Customers leave faster above 107."""
+    rng = np.random.default_rng(0)
+    price = rng.uniform(90, 130, count).round(2)
+    won = rng.random(count) < np.interp(price, [94, 107, 128], [0.9, 0.6, 0])
+    return pd.DataFrame({"price": price, "won": np.where(won, "yes", "no")}, pd.RangeIndex(1, count + 1, name="offer"))

@@ -42,6 +42,7 @@ def days_of(period: str) -> Days:
 def write_example(path: Path, days: Days) -> dict[str, Path]:
     """Return the files that were written beside the case, by what they hold."""
     tables = dict(zip(("history", "meter"), example.market(), strict=True))
+    tables["offers"] = example.offers()
     spot, load = (tables["history"][column] for column in tables["history"])
     spot.attrs["unit"] = "EUR/MWh"
     files = {name: _free_path(path, name) for name in tables}
