@@ -32,7 +32,7 @@ def warnings(case: Case, plan: Plan) -> Iterator[str]:
                 yield from _bet(part.name, at_cap, unhedged, plan.supply[i], mean_spot[part.periods].mean())
             if part.mean_load.sum() < 0:
                 yield f"{part.name}: the expected load is negative. Check its sign."
-        yield from _slips(sale)
+        yield from _slips(sale, sale.average(plan.price))
     if case.risk.level < 0.5:
         yield f"risk.level is {case.risk.level:g}, so the tail is most of all outcomes. For the worst 5%, write 0.95."
     if case.risk.measure != "cvar" and case.risk.weight > 0 and 0 < share.max() < 0.01:
@@ -83,10 +83,15 @@ def _trade_warnings(case: Case, plan: Plan) -> Iterator[str]:
             )
 
 
-def _slips(sale: Sale) -> Iterator[str]:
+def _slips(sale: Sale, price: float) -> Iterator[str]:
     curve = sale.acceptance
     if len(curve.x) > 1 and (sale.price[1] < curve.x[0] or sale.price[0] > curve.x[-1]):
         yield f"{sale.name}: the price range lies wholly outside the acceptance curve's points. Check their units."
+    elif len(curve.x) > 1 and round(price - curve.x[-1], 6) > 0 and curve.y[-1] > 0:
+        yield (
+            f"{sale.name}: the price, {price:,.2f}, lies outside the acceptance curve, which ends at "
+            f"{curve.x[-1]:,.2f}. It is only assumed that {curve.y[-1]:.1%} still accept. Narrow the price range."
+        )
     if curve.y[-1] > curve.y[0]:
         yield f"{sale.name}: acceptance rises with the price. Check that its points give the share who accept."
 
