@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pricegrid.desk.acceptance import fit_acceptance as fit_acceptance
     from pricegrid.desk.quoting import quote as quote
+    from pricegrid.desk.reviewing import review as review
     from pricegrid.desk.stresses import stress as stress
     from pricegrid.errors import InputError as InputError
     from pricegrid.exact.solving import solve as solve
@@ -54,6 +55,7 @@ else:
     _HOMES = {
         "desk.acceptance": ["fit_acceptance"],
         "desk.quoting": ["quote"],
+        "desk.reviewing": ["review"],
         "desk.stresses": ["stress"],
         "errors": ["InputError"],
         "exact.solving": ["solve"],

@@ -4,7 +4,7 @@ import glob
 import io
 import os
 import re
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,19 +41,27 @@ def add(commands: Commands) -> None:
     sub.add_argument("--kind", choices=KINDS, help="prices or load (default: whichever the file holds)")
     sub.add_argument("--plot", metavar="IMAGE", help="draw the series and its average day, as .png, .svg or .pdf")
     sub.add_argument("--out", metavar="CSV", help="write the hourly series")
+    reader_flags(sub)
+
+
+def reader_flags(sub: ArgumentParser) -> None:
     flags = sub.add_argument_group("what an error may ask for")
     for name, (metavar, text) in OPTIONS.items():
         flags.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
 
 
-def read(arguments: Namespace) -> None:
+def reader_options(arguments: Namespace) -> dict[str, Any]:
     options: dict[str, Any] = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     for name in options.keys() & {"ending", "day_first", "cumulative"}:
         options[name] = {"true": True, "false": False}.get(options[name].lower(), options[name])
-    found, remarks = _each_kind(arguments.files, arguments.kind, options)
+    return options
+
+
+def read(arguments: Namespace) -> None:
+    found, remarks = _each_kind(arguments.files, arguments.kind, reader_options(arguments))
     for series in found.values():
-        say(_with_flags(series.attrs["understood"]), _figures(series))
-        say(*(_with_flags(f"Warning: {warning}") for warning in series.attrs["warnings"]))
+        say(with_flags(series.attrs["understood"]), _figures(series))
+        say(*(with_flags(f"Warning: {warning}") for warning in series.attrs["warnings"]))
     say(*remarks)
     if arguments.out:
         _write(found, arguments.out, arguments.files)
@@ -81,14 +89,14 @@ def _each_kind(files: list[str], kind: str | None, options: dict) -> tuple[dict[
     if not found:
         unclear = InputError(f"{files[0]}: it is unclear whether this is prices or load. Give --kind.")
         errors = sorted(failures.values(), key=lambda error: isinstance(error, Absent))
-        raise InputError(_with_flags(str([*errors, unclear][0])))
+        raise InputError(with_flags(str([*errors, unclear][0])))
     if len(found) == 2 and found["spot"].name == found["load"].name and not found["spot"].attrs["holds"]:
         return {"spot": found["spot"]}, ["Nothing shows whether this is prices or load. For load, give --kind load."]
     hindered = {each: error for each, error in failures.items() if not isinstance(error, Absent)}
-    return found, [_with_flags(f"It was not read as {KINDS[each]}: {error}") for each, error in hindered.items()]
+    return found, [with_flags(f"It was not read as {KINDS[each]}: {error}") for each, error in hindered.items()]
 
 
-def _with_flags(text: str) -> str:
+def with_flags(text: str) -> str:
     """Reword a remedy like ``ending=True`` as this command's flags."""
 
     def flag(found: re.Match[str]) -> str:

@@ -3,7 +3,7 @@
 import os
 import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pricegrid as pg
 from pricegrid.errors import InputError
 
 CASE = "a case file (TOML); `pricegrid init` writes one"
+PLAN = "a plan that was saved, or written by hand as JSON, TOML or a table"
 Commands = Any  # what ArgumentParser.add_subparsers returns
 
 
@@ -40,12 +41,18 @@ def grid_value(text: str) -> int | str:
 
 def load_case(arguments: Namespace, *outputs: str | None) -> "pg.Case":
     """Read the case, after making sure that the work will have somewhere to go."""
+    check_writable(arguments, outputs)
+    return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
+
+
+def check_writable(arguments: Namespace, outputs: Sequence[str | None], inputs: Sequence[str | None] = ()) -> None:
     for output in map(Path, filter(None, outputs)):
         if not os.path.isdir(output.absolute().parent):  # noqa: PTH112 (pathlib raises for a closed folder)
             raise InputError(f"{output}: there is no folder {output.parent}. Make it first.")
         if arguments.case and os.path.realpath(output) == os.path.realpath(arguments.case):
             raise InputError(f"{output}: this is the case file. Name another file to write.")
-    return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
+        if any(output.resolve() == Path(name).resolve() for name in inputs if name):
+            raise InputError(f"{output}: this command reads that file. Name another file to write.")
 
 
 def solve_options(arguments: Namespace, case: "pg.Case") -> dict[str, Any]:

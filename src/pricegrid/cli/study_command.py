@@ -7,7 +7,7 @@ from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pricegrid.cli.shared import CASE, Commands, command, load_case, solve_flags, solve_options
+from pricegrid.cli.shared import CASE, Commands, check_writable, command, load_case, solve_flags, solve_options
 from pricegrid.errors import InputError
 from pricegrid.model import display
 from pricegrid.tables import disk
@@ -22,8 +22,7 @@ def study_command(
     sub = command(commands, name, text, run)
     default = "" if needs_history else " (default: the published case)"
     sub.add_argument("case", metavar="CASE", nargs=None if needs_history else "?", help=CASE + default)
-    sub.add_argument("--out", metavar="CSV", help="save the whole table")
-    sub.add_argument("--plot", metavar="IMAGE", help="save the figure, as .png, .svg or .pdf")
+    output_flags(sub)
     sub.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one a core")
     solve_flags(sub, with_grid=name != "sensitivity")
     return sub
@@ -31,24 +30,39 @@ def study_command(
 
 def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | None = None, **settings: Any) -> Any:
     """Run a study, save its table and figure, and print its ``summary``."""
-    kind = Path(arguments.plot or "any.png").suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{arguments.plot}: the name does not show a format. End it in .png, .svg or .pdf.")
-    case = load_case(arguments, arguments.out, arguments.plot)
+    check_outputs(arguments)
+    case = load_case(arguments)
     table = run(case, jobs=arguments.jobs, **settings, **solve_options(arguments, case))
+    save_outputs(arguments, table, table)
+    print(display.aligned(_cells((summary or _narrow)(table))))
+    return table
+
+
+def output_flags(sub: ArgumentParser) -> None:
+    sub.add_argument("--out", metavar="CSV", help="save the whole table")
+    sub.add_argument("--plot", metavar="IMAGE", help="save the figure, as .png, .svg or .pdf")
+
+
+def check_outputs(arguments: Namespace, *inputs: str | None) -> None:
+    if Path(arguments.plot or "any.png").suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{arguments.plot}: the name does not show a format. End it in .png, .svg or .pdf.")
+    check_writable(arguments, [arguments.out, arguments.plot], inputs)
+
+
+def save_outputs(arguments: Namespace, table: "pd.DataFrame", drawable: Any) -> None:
+    """Write ``table`` to --out, and the ``plot`` of ``drawable`` to --plot."""
     if arguments.out:
-        disk.write_text(arguments.out, table.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
+        safe = table.map(lambda cell: disk.as_text(cell) if isinstance(cell, str) else cell)
+        disk.write_text(arguments.out, safe.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
     if arguments.plot:
         from matplotlib.figure import Figure
 
         from pricegrid.plots.style import SIZE
 
         figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
-        table.plot(figure.subplots())
-        figure.savefig(image, format=kind, dpi=150)
+        drawable.plot(figure.subplots())
+        figure.savefig(image, format=Path(arguments.plot).suffix.lower().lstrip("."), dpi=150)
         disk.write_bytes(arguments.plot, image.getvalue())
-    print(display.aligned(_cells((summary or _narrow)(table))))
-    return table
 
 
 def _narrow(table: "pd.DataFrame") -> "pd.DataFrame":

@@ -1,0 +1,80 @@
+"""``pricegrid quote``."""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import pricegrid as pg
+from pricegrid.cli.reading import reader_flags, reader_options, with_flags
+from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.study_command import check_outputs, output_flags, save_outputs
+from pricegrid.errors import InputError, listing
+from pricegrid.model import display
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+def add(commands: Commands) -> None:
+    sub = command(commands, "quote", "price one more customer against the book, from a meter file", quote)
+    sub.add_argument("case", metavar="CASE", help=CASE)
+    sub.add_argument("meters", nargs="+", metavar="METER", help="files of load; several meters give a table")
+    sub.add_argument("--plan", metavar="FILE", help=f"hold the prices of {PLAN} (default: solve the case)")
+    sub.add_argument("--like", metavar="CLASS", help="the class whose cost to serve and losses apply")
+    sub.add_argument("--cost", type=float, metavar="C", help="this customer's cost to serve, money per MWh")
+    sub.add_argument("--losses", type=float, metavar="SHARE", help="this customer's losses")
+    sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
+    sub.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one a core")
+    output_flags(sub)
+    reader_flags(sub)
+    solve_flags(sub)
+
+
+def quote(arguments: Namespace) -> None:
+    check_outputs(arguments, arguments.plan, *arguments.meters)
+    case = load_case(arguments)
+    terms = {name: getattr(arguments, name) for name in ("plan", "like", "cost", "losses", "jobs")}
+    meters = _meters(arguments, case)
+    table = pg.quote(case, meters, **terms, **solve_options(arguments, case))
+    save_outputs(arguments, table, table)
+    offers = table.attrs["offers"]
+    refused = {name: reason for name, reason in zip(table["meter"], table["refused"], strict=True) if reason}
+    if arguments.json:
+        found = {"offers": {name: asdict(offer) for name, offer in offers.items()}, "refused": refused}
+        print(json.dumps({"format": FORMAT, **found}, indent=2))
+    elif len(meters) == 1:
+        print(*offers.values())
+    else:
+        print(display.aligned(_cells(table)), end="\n\n")
+        unit = f"Prices are {f'in {case.market.currency} ' * bool(case.market.currency)}per MWh"
+        say(f"{unit}, with no margin. Each meter is priced as if it alone signed.")
+        say(*(f"Not priced: {reason}" for reason in refused.values()))
+        for text in dict.fromkeys(text for offer in offers.values() for text in offer.warnings):
+            names = [name for name, offer in offers.items() if text in offer.warnings]
+            say(f"Warning{f' for {listing(names, 5)}' * (len(names) < len(meters))}: {text}")
+
+
+def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
+    """Stamps that state no zone are on the case's clock, unless a flag says otherwise."""
+    history = getattr(case.scenarios.source, "history", None)
+    options: dict[str, Any] = {"timezone": str(history.zone)} if history else {}
+    try:
+        meters = pg.read_meters(arguments.meters, **options | reader_options(arguments))
+    except InputError as error:
+        raise InputError(with_flags(str(error))) from None
+    for meter in meters.values():
+        meter.attrs["warnings"] = tuple(map(with_flags, meter.attrs["warnings"]))
+    return meters
+
+
+def _cells(table: "pd.DataFrame") -> display.Table:
+    priced = table[table["refused"] == ""].drop(columns=["refused", "warnings"])
+    header = ["Meter", "MWh", *(name.replace("_", "-").capitalize() for name in priced.columns[2:])]
+    rows = priced.itertuples(index=False)
+    return [
+        header,
+        *([name, display.money(mwh), *(f"{round(p, 2) + 0.0:,.2f}" for p in rest)] for name, mwh, *rest in rows),
+    ]
