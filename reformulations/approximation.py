@@ -63,6 +63,8 @@ def _chord_error(f: Sampler, start: float, end: float, known_x: np.ndarray, know
     x = np.linspace(start, end, 65)
     y = f(x)
     first, rise = y[0], y[-1] - y[0]
+    if np.nextafter(start, np.inf) >= end:  # no float lies between, so the whole rise is a jump
+        return float(np.max(abs(rise)))
     x, y = np.concatenate([x, known_x]), np.concatenate([y, known_y])
     worst, reach = 0.0, (end - start) / max(64, len(known_x))
     for _ in range(3):

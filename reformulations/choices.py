@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality
 from numpy.typing import ArrayLike
 
 from reformulations.formulation import Formulation, affine, common_shape, flattened
-from reformulations.products import excess_of, finite_bounds, switched
+from reformulations.products import excesses, finite_bounds
 
 
 def maximum(*terms: cp.Expression | ArrayLike) -> Formulation:
@@ -41,13 +40,16 @@ def either(*alternatives: cp.Constraint | Sequence[cp.Constraint], each: bool = 
     if not alternatives:
         raise ValueError("either needs at least one list of constraints.")
     lists = [one if isinstance(one, Sequence) else [one] for one in alternatives]
-    rules = [(k, excess_of(rule), isinstance(rule, Equality)) for k, rules in enumerate(lists) for rule in rules]
-    shape = common_shape([excess for _, excess, _ in rules], "The constraints") if each else ()
-    chosen = cp.Variable((len(lists), *shape), boolean=True)
-    constraints = [cp.sum(chosen, axis=0) == 1]
-    for k, excess, is_equation in rules:
-        constraints += switched(chosen[k], excess, is_equation)
-    return Formulation(chosen, constraints, "big_m")
+    sides = [(k, side) for k, rules in enumerate(lists) for rule in rules for side in excesses(rule)]
+    shape = common_shape([side.excess for _, side in sides], "The constraints") if each else ()
+    off, all_but_one = _all_but_one((len(lists), *shape))
+    return Formulation(1 - off, [all_but_one, *(side.unless(off[k]) for k, side in sides)], "big_m")
+
+
+def _all_but_one(shape: tuple[int, ...]) -> tuple[cp.Variable, cp.Constraint]:
+    """Binaries that are 0 for the chosen row only. A big-M times one of them is never added to a row's constant."""
+    off = cp.Variable(shape, boolean=True)
+    return off, cp.sum(off, axis=0) == shape[0] - 1
 
 
 def _stacked(terms: Sequence[object], sign: int) -> tuple[cp.Expression, np.ndarray, np.ndarray]:
@@ -73,7 +75,7 @@ def _largest(terms: cp.Expression, low: np.ndarray, high: np.ndarray, least: flo
     low, high = low.reshape(terms.shape), high.reshape(terms.shape)
     ranked = np.sort(high, axis=0)
     others = np.where(high == ranked[-1], ranked[max(len(high) - 2, 0)], ranked[-1])
-    chosen = cp.Variable(terms.shape, boolean=True)
+    off, all_but_one = _all_but_one(terms.shape)
     above = np.ones((len(high), 1)) @ cp.reshape(value, (1, value.size), order="C") - terms
     big_m = (others - low).clip(0)
-    return Formulation(value, [above >= 0, above <= cp.multiply(big_m, 1 - chosen), chosen.sum(axis=0) == 1], "big_m")
+    return Formulation(value, [above >= 0, above <= cp.multiply(big_m, off), all_but_one], "big_m")

@@ -20,8 +20,7 @@ class NativeSets(cp.Constraint):
     def is_dcp(self, dpp: bool = False) -> bool:
         return False
 
-    def is_dgp(self, dpp: bool = False) -> bool:
-        return False
+    is_dgp = is_dqcp = is_dcp
 
     @property
     def residual(self) -> np.ndarray | None:

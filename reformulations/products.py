@@ -1,5 +1,7 @@
 """Products with a discrete factor, and constraints that a binary switches on."""
 
+from typing import NamedTuple
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -21,13 +23,14 @@ def product(
     shape = np.broadcast_shapes(switch.shape, x.shape)
     low, high = (np.broadcast_to(bound, shape) for bound in finite_bounds(x, lower, upper))
     value = cp.Variable(shape, bounds=[np.minimum(low, 0), np.maximum(high, 0)])
+    off, tie = _opposite(switch, x, [low, high])
     constraints = [
         value >= cp.multiply(low, switch),
         value <= cp.multiply(high, switch),
-        x - value >= cp.multiply(low, 1 - switch),
-        x - value <= cp.multiply(high, 1 - switch),
+        x - value >= cp.multiply(low, off),
+        x - value <= cp.multiply(high, off),
     ]
-    return Formulation(value, binary + constraints, "mccormick")
+    return Formulation(value, binary + tie + constraints, "mccormick")
 
 
 def level_product(
@@ -65,22 +68,47 @@ def implies(switch: cp.Expression, constraint: cp.Constraint) -> list[cp.Constra
     The constraint is an affine ``<=``, ``>=`` or ``==``. Big-M is the most by which the ``bounds=`` of its
     variables let it be violated. For "if it is 0", pass ``1 - switch``.
     """
-    switch, binary = as_switch(switch)
-    return binary + switched(switch, excess_of(constraint), isinstance(constraint, Equality))
+    (switch, binary), sides = as_switch(switch), excesses(constraint)
+    off, tie = _opposite(switch, sides[0].excess, [side.big_m for side in sides])
+    return binary + tie + [side.unless(off) for side in sides]
 
 
-def excess_of(constraint: cp.Constraint) -> cp.Expression:
-    """The expression that a constraint keeps at 0, or below."""
+class Excess(NamedTuple):
+    """An expression that a constraint keeps at 0 or below, and the most that it can be otherwise."""
+
+    excess: cp.Expression
+    big_m: np.ndarray
+
+    def unless(self, off: cp.Expression) -> cp.Constraint:
+        return self.excess <= cp.multiply(self.big_m, off)
+
+
+def excesses(constraint: cp.Constraint) -> list[Excess]:
+    """One for an inequality, and two for an equation."""
     if not isinstance(constraint, Inequality | Equality):
         raise TypeError(f"constraint must be written with <=, >= or ==, and {constraint!r} is not.")
-    return affine(constraint.expr, "The constraint")
+    excess = affine(constraint.expr, "The constraint")
+    sides = [excess, -excess] if isinstance(constraint, Equality) else [excess]
+    return [Excess(side, _finite(known_bounds(side)[1], excess)) for side in sides]
 
 
-def switched(binary: cp.Expression, excess: cp.Expression, is_equation: bool) -> list[cp.Constraint]:
-    """excess ≤ M·(1 − binary), where M is the most that the excess can be. An equation also needs its negative."""
-    sides = [excess, -excess] if is_equation else [excess]
-    big_m = [_finite(known_bounds(side)[1], excess) for side in sides]
-    return [side <= cp.multiply(m, 1 - binary) for side, m in zip(sides, big_m, strict=True)]
+def _opposite(switch: cp.Expression, x: cp.Expression, big_m: list[np.ndarray]) -> tuple[cp.Expression, list]:
+    """1 − switch, for rows x ≤ M·(1 − switch). Where M is large, it gets a binary of its own.
+
+    CVXPY adds up a row's constants, so x − 0.3 ≤ 1e15·(1 − switch) would hold x to 0.25.
+    """
+    constants = abs(_dense(_at_zero(x)))
+    if abs(np.array(big_m)).max() <= 2**16 * constants[constants > 0].min(initial=2**6):
+        return 1 - switch, []
+    off = cp.Variable(switch.shape, boolean=True)
+    return off, [off + switch == 1]
+
+
+def _at_zero(x: cp.Expression) -> np.ndarray:
+    """An affine expression's value with its variables at 0, and any parameter without a value."""
+    if x.args:
+        return x.numeric([_at_zero(part) for part in x.args])
+    return np.zeros(x.shape) if isinstance(x, cp.Variable) or x.value is None else x.value
 
 
 def as_switch(value: cp.Expression, name: str = "switch") -> tuple[cp.Expression, list[cp.Constraint]]:
@@ -98,7 +126,7 @@ def as_switch(value: cp.Expression, name: str = "switch") -> tuple[cp.Expression
 
 def known_bounds(x: cp.Expression) -> list[np.ndarray]:
     with np.errstate(invalid="ignore"):
-        return [np.broadcast_to(b.toarray() if sp.issparse(b) else b, x.shape) for b in x.get_bounds()]
+        return [np.broadcast_to(_dense(bound), x.shape) for bound in x.get_bounds()]
 
 
 def finite_bounds(x: cp.Expression, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> list[np.ndarray]:
@@ -117,3 +145,7 @@ def _finite(bound: ArrayLike, x: cp.Expression) -> np.ndarray:
             "Declare its variables as cp.Variable(..., bounds=[lower, upper])."
         )
     return values
+
+
+def _dense(values: ArrayLike) -> np.ndarray:
+    return values.toarray() if isinstance(values, sp.sparray | sp.spmatrix) else np.asarray(values)

@@ -13,6 +13,7 @@ import numpy as np
 
 import reformulations as rf
 from reformulations.graphs import ALL_METHODS, METHODS, SENSES
+from reformulations.sos import ALL_ENCODINGS, ENCODINGS
 
 ROUNDING = Fraction(1, 2**49)  # eight units in the last place
 exact = np.vectorize(Fraction, otypes=[object])
@@ -145,10 +146,72 @@ def squares(rng, solver):
     return Model(problem, optimum, root**2)
 
 
+def choices(rng, solver):
+    """An absolute value, a maximum and an either over two variables. Their big-Ms come from tight or far bounds."""
+    unit, money = units(rng, 1), units(rng, 3)
+    shift = shifts(rng, unit)[0]
+    low, below, above, high = shift + unit[0] * np.sort(rng.choice(14, 4, replace=False))
+    target, floor, cap = shift + unit[0] * rng.uniform(0, 14, 3)
+    c, reach = rng.integers(-5, 6, 3) * money / unit, rng.choice([0, 0, 1e3, 1e9]) * unit[0]
+    offset = -float(c[1:].sum() * shift) if rng.random() < 0.5 else 0.0
+    x = cp.Variable(2, bounds=[low - reach, high + reach])
+    distance, top = rf.absolute(x[0] - target), rf.maximum(x[0], x[1], floor)
+    sides = rf.either([x[0] <= below], [x[0] >= above, x[1] <= cap])
+    if rng.random() < 0.3:
+        on = cp.Variable(boolean=True)
+        cases = [(1 - on, x[0] <= below), (on, x[0] >= above), (on, x[1] <= cap)]
+        sides = rf.Formulation(on, [row for case in cases for row in rf.implies(*case)])
+    rules = [x >= low, x <= high, *distance.constraints, *top.constraints, *sides.constraints]
+    problem = cp.Problem(cp.Minimize(c @ cp.hstack([distance.value, top.value, x[1]]) + offset), rules)
+
+    def optimum(slack):
+        """At an optimum, each variable is at one of the model's constants."""
+        found, marks = [], np.clip([low, below, above, high, target, floor, cap], low, high)
+        for u, v in itertools.product(marks, repeat=2):
+            if u <= below or (u >= above and v <= cap):
+                parts = abs(Fraction(u) - Fraction(target)), Fraction(max(u, v, floor)), Fraction(v)
+                terms = [*exact(c) * parts, Fraction(offset)]
+                found.append((sum(terms), sum(map(abs, terms)) + abs(Fraction(c[0] * target))))
+        return min(found)
+
+    return Model(problem, optimum, 10 * money.min())
+
+
+def surface(rng, solver):
+    """The lowest point of a surface at a given x. Some grids have a far line."""
+    unit = units(rng, 3)
+    shift = shifts(rng, unit)
+    xs, ys = (np.sort(rng.choice(14, rng.integers(2, 6), replace=False)).astype(float) for _ in range(2))
+    at = shift[0] + unit[0] * rng.uniform(xs[0], xs[-1])
+    if rng.random() < 0.15:
+        xs[-1] = 10.0 ** rng.integers(3, 10)
+    xs, ys = shift[0] + unit[0] * xs, shift[1] + unit[1] * ys
+    heights, offset = shift[2] + unit[2] * rng.integers(0, 10, (len(xs), len(ys))), -shift[2] * (rng.random() < 0.5)
+    x, method = cp.Variable(), rng.choice([*(ALL_ENCODINGS if solver == "SCIP" else ENCODINGS)])
+    z, constraints = rf.surface(x, cp.Variable(), xs, ys, heights, method)
+
+    def optimum(slack):
+        """It is where the line crosses an edge of a triangle."""
+        room, found = slack * (ROUNDING * abs(Fraction(at)) + Fraction(1e-10 * unit[0])), []
+        grid, h = exact(xs), exact(heights)
+        for i, j, k in itertools.product(range(len(xs) - 1), range(len(ys)), range(len(ys))):
+            is_edge = j == k or (abs(j - k) == 1 and (i + j) % 2 == 0)
+            left, right = max(grid[i], Fraction(at) - room), min(grid[i + 1], Fraction(at) + room)
+            for u in (left, right) if is_edge and left <= right else ():
+                height = h[i, j] + (h[i + 1, k] - h[i, j]) * (u - grid[i]) / (grid[i + 1] - grid[i])
+                found.append((height + Fraction(offset), abs(height) + abs(Fraction(offset))))
+        return min(found)
+
+    return Model(cp.Problem(cp.Minimize(z + offset), [*constraints, x == at]), optimum, 9 * unit[2])
+
+
+FAMILIES = (curves, curves, curves, rows, curves, choices, rows, squares, curves, surface)
+
+
 def judge(seed):
     """Solve the model of a seed. Return its true status, the report, and what is wrong with the report or None."""
     rng, solver = np.random.default_rng(seed), ("SCIP", "HIGHS")[seed % 2]
-    model = (curves, curves, curves, rows, curves, curves, rows, squares)[seed // 2 % 8](rng, solver)
+    model = FAMILIES[seed // 2 % len(FAMILIES)](rng, solver)
     report = rf.solve(model.problem, solver, time_limit=60)
     strict = model.optimum(0)
     return "optimal" if strict else "infeasible", report, _fault(model, report, strict)

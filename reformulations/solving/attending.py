@@ -1,36 +1,67 @@
-"""Python sees Ctrl-C only between its own steps, so a solver runs in a thread while the caller's thread waits."""
+"""Python sees Ctrl-C only between its own steps, so a solver runs in a thread while the caller's thread waits.
 
+Threads are used again: SCIP's nonlinear code gives a number to each thread that it meets, and crashes past 64.
+"""
+
+import os
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from queue import SimpleQueue
 from threading import Thread
 
 PULSE = 0.25  # seconds between two looks at a running solver
 
+Work = Callable[[], object]
+Inbox = SimpleQueue[tuple[Work, Future[BaseException | None]]]
+_idle: dict[int, list[Inbox]] = defaultdict(list)  # by process, because a fork inherits no threads
 
-def attend(work: Callable[[], object], stop: Callable[[], object], look: Callable[[], object]) -> bool:
+
+def attend(work: Work, stop: Work, look: Work) -> bool:
     """Run ``work``, which must release the GIL, and ``look`` at it every pulse. Say whether Ctrl-C stopped it.
 
     A second Ctrl-C does not wait for the solver.
     """
-    outcome: Future[object] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    thread = Thread(target=run, daemon=True)
+    outcome: Future[BaseException | None] = Future()
     try:
-        thread.start()
+        _idle_thread().put((work, outcome))
         while not wait([outcome], PULSE).done:
             look()
     except BaseException as error:
-        while thread.is_alive() and not outcome.done():
+        outcome.cancel()  # which succeeds only if the work has not begun
+        while not outcome.done():
             stop()  # again and again, because a solver that is only starting forgets the request
             wait([outcome], 0.02)
-        if isinstance(error, KeyboardInterrupt):
+        if isinstance(error, KeyboardInterrupt) and not outcome.cancelled():
             return True
         raise
-    outcome.result()
+    if failure := outcome.result():
+        raise failure
     return False
+
+
+def _idle_thread() -> Inbox:
+    try:
+        return _idle[os.getpid()].pop()
+    except IndexError:
+        inbox: Inbox = SimpleQueue()
+        Thread(target=_serve, args=(inbox,), name="reformulations", daemon=True).start()
+        return inbox
+
+
+def _serve(inbox: Inbox) -> None:
+    while True:
+        _do(inbox, *inbox.get())
+
+
+def _do(inbox: Inbox, work: Work, outcome: Future[BaseException | None]) -> None:
+    """The thread counts as idle before the outcome is known, so that the caller's next run finds it."""
+    error, has_begun = None, outcome.set_running_or_notify_cancel()
+    try:
+        if has_begun:
+            work()
+    except BaseException as raised:
+        error = raised
+    _idle[os.getpid()].append(inbox)
+    if has_begun:
+        outcome.set_result(error)

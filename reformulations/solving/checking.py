@@ -43,12 +43,16 @@ class Judge:
         """By how many times its allowance each row is missed.
 
         A row's scale is its smallest term, so that a large one cannot hide it, and at most 1. It is less where
-        the terms at x are less. Integers are exact, so a big-M adds only its rounding.
+        the terms at x are less. Integers are exact, so a big-M adds only its rounding. A row with one continuous
+        column is as fine as that column's other rows.
         """
         form, centre = self.form, self.view.centre
         row, column, a, count = form.entry_rows, form.rows.indices, abs(form.rows.data), len(form.floor)
         terms = a * np.where(form.integer, 1, np.where(self.view.size > 0, self.view.size, abs(centre)))[column]
         least = np.minimum(smallest(row, terms, count), 1)
+        is_alone = ~form.integer[column] & (np.bincount(row, ~form.integer[column], count) == 1)[row]
+        finest = smallest(column, least[row] / a, len(x))
+        least = np.minimum(least, smallest(row, np.where(is_alone, a * finest[column], 0), count))
         total, moved = np.bincount(row, a * abs(x)[column], count), abs(x - centre) * ~form.integer
         top = largest(row, terms * ~form.integer[column], count)
         pivoting = 1e-12 * np.bincount(row, a * moved[column], count) + 1e-14 * top  # what a simplex method leaves

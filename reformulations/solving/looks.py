@@ -78,20 +78,25 @@ def _start(view: View, best: Solution, hint: np.ndarray | None) -> np.ndarray | 
 
 
 def _finding(judge: Judge, view: View, run: Run, limits: Limits, best: Solution) -> Finding:
-    """Check the run's point, and take its bound.
-
-    A solver's bound is blurred by its tolerances, in the view's unit of money. Where that unit is larger than
-    the optimum, the blur is taken off.
-    """
+    """Check the run's point, and take its bound."""
     point = None
     if run.x is not None:
         seconds = 0 if run.reason == "interrupted" else limits.seconds
         best = better(best, solution_near(judge, view.x(run.x), seconds, run.reason == "proof"))
         point = view.x(run.x) if _is_sound(view.form, run.x) else None
     claim = view.value(run.bound)
-    is_blurred = view.money > 16 * min(best.worth, max(abs(claim), best.gap_unit))
-    has_terms = view.form.cost.any() or view.form.squares.any()
-    return Finding(run.reason, claim - 1e-6 * view.money * (is_blurred and has_terms), best, point)
+    return Finding(run.reason, claim - _blur(view, min(best.worth, max(abs(claim), best.gap_unit))), best, point)
+
+
+def _blur(view: View, worth: float) -> float:
+    """What to take off a solver's bound where the optimum is too small, in the view's units, for it to see.
+
+    It may misjudge the objective by 1e-6, and a continuous column by 1e-7.
+    """
+    form = view.form
+    steepest = view.money * abs(form.cost[~form.integer]).max(initial=0)
+    is_faint = view.money > 16 * worth and (form.cost.any() or form.squares.any())
+    return 1e-6 * view.money * is_faint + 1e-7 * steepest * (steepest > 2**20 * worth)
 
 
 def _is_sound(form: Form, z: np.ndarray) -> bool:

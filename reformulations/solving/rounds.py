@@ -98,7 +98,8 @@ def _examine(
         return
     careful = replace(limits, gap=limits.gap / (8 if region.looks else 2), careful=is_last)
     for finding in look(judge, view, solver, careful, state.best, hint):
-        seen = replace(seen.claiming(min(cutoff, finding.claim)), point=finding.point)
+        point = seen.point if finding.point is None and finding.best.x is not None else finding.point
+        seen = replace(seen.claiming(min(cutoff, finding.claim)), point=point)
         state, region = _after(state.replacing(region, seen), finding, view), seen
         yield state
 

@@ -55,7 +55,7 @@ def sizes(form: Form, reach: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     switches = is_switch(form)
     sides = _sides(form, switches, rounding)
     used = (reach[column] > 0) & ~is_noise(form) & ~switches
-    used &= np.bincount(row, used, len(sides))[row] > 1  # a row with one column is only a bound
+    used &= np.bincount(row, used | switches, len(sides))[row] > 1  # a row with one column is only a bound
     row, column, a = row[used], column[used].astype(np.intp), abs(form.rows.data[used])
     in_equation, count = (form.floor == form.ceiling)[row], len(reach)
     typical = np.where(form.integer, np.minimum(reach, 1), 0)

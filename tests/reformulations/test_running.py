@@ -1,12 +1,15 @@
 """A solve from outside: its start, its progress, its limits and Ctrl-C."""
 
 import signal
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event, current_thread
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import reformulations as rf
+from reformulations.solving.attending import attend
 
 both = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 
@@ -78,3 +81,65 @@ def test_ctrl_c_leaves_the_best_solution_and_a_report(solver):
 def test_an_error_in_progress_stops_the_solver_and_is_raised(solver):
     with pytest.raises(ZeroDivisionError):
         rf.solve(endless(), solver, progress=lambda *_: 1 / 0)
+
+
+@pytest.mark.parametrize(
+    ("solver", "options", "reason"),
+    [
+        ("SCIP", {"limits/nodes": 3}, "node_limit"),
+        ("SCIP", {"limits/stallnodes": 3}, "node_limit"),
+        ("SCIP", {"limits/solutions": 2}, "solution_limit"),
+        ("SCIP", {"limits/bestsol": 2}, "solution_limit"),
+        ("SCIP", {"limits/primal": -500}, "objective_limit"),
+        ("SCIP", {"limits/time": 0.2}, "time_limit"),
+        ("HIGHS", {"mip_max_nodes": 1.0}, "node_limit"),
+        ("HIGHS", {"mip_max_improving_sols": 1}, "solution_limit"),
+        ("HIGHS", {"objective_target": -500}, "objective_limit"),
+    ],
+)
+def test_a_limit_among_the_options_is_reported_by_its_name(solver, options, reason):
+    report = rf.solve(endless(), solver, time_limit=60, options=options)
+    assert (report.stopped_by, len(report.rounds)) == (reason, 1)
+    assert report.bound >= 1000 - 1e-6
+    assert report.status == ("no_solution" if report.objective is None else reason)
+
+
+@both
+def test_limits_may_be_floats_of_any_size(solver):
+    n = cp.Variable(integer=True)
+    for limit in (1e3, 1e30, np.inf):
+        report = rf.solve(cp.Problem(cp.Maximize(n), [2 * n <= 5]), solver, time_limit=limit, node_limit=limit)
+        assert (report.status, report.objective) == ("optimal", 2)
+
+
+@both
+def test_a_solve_runs_and_ends_while_another_thread_is_solving(solver):
+    """Neither the GIL nor a lock is held, so a Dask worker's heartbeat goes on and no time is spent waiting."""
+    is_running, is_done, n = Event(), Event(), cp.Variable(integer=True)
+
+    def until_done(*_):
+        is_running.set()
+        if is_done.is_set():
+            raise TimeoutError
+
+    with ThreadPoolExecutor(1) as pool:
+        long = pool.submit(rf.solve, endless(), solver, time_limit=60, progress=until_done)
+        assert is_running.wait(30)
+        report = rf.solve(cp.Problem(cp.Maximize(n), [2 * n <= 5]), solver)
+        is_done.set()
+    assert report.objective == 2
+    assert isinstance(long.exception(), TimeoutError)
+
+
+@both
+def test_a_solve_prints_nothing(solver, capfd):
+    rf.solve(endless(), solver, node_limit=1)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_many_runs_share_a_few_threads():
+    """SCIP's nonlinear code crashes the process when it meets a 65th thread."""
+    threads = set()
+    for _ in range(70):
+        attend(lambda: threads.add(current_thread()), stop=print, look=lambda: None)
+    assert len(threads) <= 8
