@@ -21,12 +21,9 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
-def test_every_example_runs(page, tmp_path, monkeypatch, request):
+def test_every_example_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     invented.write_market_files(tmp_path)
-    if page.name == "backtest.md":
-        for file in request.getfixturevalue("market_data").glob("aemo/*/*.csv"):
-            (tmp_path / file.name).symlink_to(file)
     names = {}
     for language, code in examples(page):
         if language == "python":

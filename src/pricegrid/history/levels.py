@@ -16,6 +16,7 @@ from pricegrid.history.record import Record
 
 SPIKE = 4  # the part of a price above so many times its level is a spike
 SEVERITY = 0.8  # the standard deviation of the logarithm of a scenario's own factor on its spikes
+CONTRAST = 0.25  # the same for its power on ordinary prices, which widens or narrows their daily swing
 SCARCITY_WEEKS = 13  # the half-life of the average that says how spiky a time was
 LIKENESS = 0.5  # the logarithm of a week's chance falls by this for each standard deviation from today's spikiness
 FLOOR = 0.1  # of a series' usual size. A level is kept above it, so that one near zero can be divided by
@@ -42,7 +43,6 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
     drawn = _runs(chances, record.usable, count, rng)
     drifts = _drifts(outlooks, wanted, count, rng)
     factors = [np.exp(o.centre + drift - o.past[drawn]) for o, drift in zip(outlooks, drifts, strict=True)]
-    severity = np.exp(SEVERITY * ndtri(_spread_evenly(rng, count, 1)))
 
     def drawn_weeks(row: np.ndarray) -> np.ndarray:
         return row[record.origin][drawn]  # (scenarios, wanted, 168)
@@ -51,7 +51,7 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
         return weeks.reshape(count, -1).take(week * WEEK + slot, axis=1)
 
     highest = np.nanmax(past.values[0])
-    values = [laid_out(_rescaled(drawn_weeks(past.values[0]), factors[0], severity, spikes_from[drawn], highest))]
+    values = [laid_out(_rescaled(drawn_weeks(past.values[0]), factors[0], spikes_from[drawn], highest, rng))]
     for row, factor in zip_longest(past.values[1:], factors[1:]):  # shapes have no factor
         values.append(laid_out(drawn_weeks(row) if factor is None else drawn_weeks(row) * factor[..., None]))
     origin = laid_out(drawn_weeks(np.arange(len(past.hours), dtype=np.int32)))
@@ -139,23 +139,26 @@ def _above_zero(weekly: np.ndarray, share: float) -> np.ndarray:
 
 
 def _rescaled(
-    spot: np.ndarray, factor: np.ndarray, severity: np.ndarray, spikes_from: np.ndarray, highest: float
+    spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Ordinary prices move with the level. Spikes, which come from scarcity more than from fuel, move by its root.
+    """``spot`` is (scenarios, weeks, 168), and ``factor`` and ``spikes_from`` are (scenarios, weeks).
 
-    No spike passes the highest price seen, which is often the market's cap. Negative prices stay as they were.
-
-    Args:
-        spot: (scenarios, weeks, 168). It is changed in place.
-        factor, spikes_from: (scenarios, weeks).
-        severity: (scenarios, 1), a factor on spikes alone.
+    Ordinary prices take the scenario's contrast as a power, and their weekly mean moves by the factor. Spikes, which
+    come from scarcity more than from fuel, move by its root and the scenario's severity. None grows past the highest
+    price seen, which is often the market's cap. Negative prices stay as they were.
     """
+    severity, contrast = np.exp([SEVERITY, CONTRAST] * ndtri(_spread_evenly(rng, len(spot), 2))).T
+    prices = spot.clip(0, spikes_from[..., None])
+    wanted = factor * prices.sum(axis=2)
+    np.power(prices, contrast.clip(0.5, 2)[:, None, None], out=prices)
+    prices *= np.divide(wanted, prices.sum(axis=2), out=wanted, where=wanted > 0)[..., None]
+
     spiky = np.nonzero(spot > spikes_from[..., None])
-    week = spiky[:2]
-    start, size = (spikes_from * factor)[week], (spot[spiky] - spikes_from[week]) * (severity * np.sqrt(factor))[week]
-    np.multiply(spot, factor[..., None], out=spot, where=spot > 0)
-    spot[spiky] = np.maximum(start, np.minimum(start + size, highest))
-    return spot
+    week, start = spiky[:2], prices[spiky]
+    size = (spot[spiky] - spikes_from[week]) * (severity[:, None] * np.sqrt(factor))[week]
+    prices[spiky] = np.maximum(start, np.minimum(start + size, highest))
+    np.copyto(prices, spot, where=spot < 0)
+    return prices
 
 
 def _about_level(price: Outlook, record: Record, wanted: np.ndarray) -> tuple[list[str], list[str]]:

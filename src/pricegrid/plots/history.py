@@ -32,7 +32,8 @@ def fan(case: Case, ax: Axes | None = None) -> Axes:
         if len(x) > BY_DAY:
             days, step = (7, "Weekly mean spot price") if len(x) > BY_WEEK else (1, "Daily mean spot price")
             elapsed = (x.astype("datetime64[D]") - x[0].astype("datetime64[D]")).astype(int)
-            _, starts, lengths = np.unique(elapsed // days, return_index=True, return_counts=True)
+            steps = (elapsed // days).clip(max=max((elapsed[-1] + 1) // days - 1, 0))  # odd days join the last week
+            _, starts, lengths = np.unique(steps, return_index=True, return_counts=True)
             x, spot = x[starts], np.add.reduceat(spot, starts, axis=1) / lengths
         _dates(ax)
     bands, mean = quantiles(spot, scenarios.probability), scenarios.probability @ spot

@@ -118,7 +118,8 @@ class _Replay:
             rows.append(
                 {"month": str(month), "strategy": strategy, "profit": settled.expected_profit}
                 | {"expected_profit": expected.expected_profit, "cvar": expected.cvar, "status": result.status}
-                | {"spot": real[0].mean(), **plan_columns(expected), "expected_energy": energy}
+                | {"spot": real[0].mean(), **plan_columns(expected)}
+                | {"value_at_risk": expected.value_at_risk, "expected_energy": energy}
                 | {f"quote {quote.name}": quote.price for quote in case.agreement.quotes}
             )
         return rows
