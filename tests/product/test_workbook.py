@@ -117,4 +117,5 @@ def test_text_stays_text_and_numbers_and_dates_have_formats(tmp_path):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.value is not None]
     assert {cell.data_type for cell in cells} == {"s", "n", "d"} and not any(cell.hyperlink for cell in cells)
     assert [cell.number_format for cell in book["Trades"][2][2:5]] == ["#,##0.00#", "#,##0.00", "#,##0.00##"]
+    assert book["Position"].row_dimensions[1].height == 30  # a heading's unit wraps, and must still show
     assert book["Trades"]["G2"].number_format == "yyyy-mm-dd"

@@ -10,7 +10,7 @@ def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="pricegrid",
         description="Set retail electricity prices and forward purchases, with a proof that no plan is better.",
-        epilog="Start with `pricegrid demo`. Every command has its own --help.",
+        epilog="Start with `pricegrid init example`. Every command has its own --help.",
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"pricegrid {__version__}")

@@ -19,9 +19,9 @@ def add(commands: Commands) -> None:
 
 def _plan_flags(sub: ArgumentParser) -> None:
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
-    sub.add_argument("--report", metavar="HTML", help="write a page for a manager")
+    sub.add_argument("--report", metavar="HTML", help="write a report to sign")
     sub.add_argument(
-        "--out", action="append", default=[], metavar="FILE", help="save the plan as .json or .csv; may repeat"
+        "--out", action="append", default=[], metavar="FILE", help="save it as .xlsx, .json or .csv; may repeat"
     )
     solve_flags(sub)
     flags = sub.add_argument_group("the model")

@@ -1,8 +1,10 @@
 """A result as an xlsx workbook. It holds values and no formulas, and text is only ever written as text."""
 
 import io
+import textwrap
 from datetime import date
 from functools import cache
+from math import ceil
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -18,6 +20,8 @@ from pricegrid.model.results import Evaluation
 FORMAT = 1
 ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
 NARROWEST, WIDEST, SENTENCES = 12, 44, 100  # column widths, in characters
+BOLD, PADDING = 1.1, 3  # what a bold character takes, and what a column adds
+LINE, TALLEST = 15, 409  # row heights, in points
 HEADER = {"bold": True, "font_color": "white", "bg_color": "#1F3A52", "text_wrap": True}
 READING = {
     "Before, after": "With the held trades alone, and with the trades to place too. Both are at the plan's prices.",
@@ -80,6 +84,8 @@ def _fill(book: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: s
         for cells in [header, *table.cells()]:
             for i, cell in enumerate(cells):
                 _write(sheet, row, i, cell.value, style(cell.form.spreadsheet, left[i], cells is header))
+            if (lines := _lines(cells, widths)) > 1:  # not every program makes room for wrapped text by itself
+                sheet.set_row(row, min(LINE * lines, TALLEST))
             row += 1
         row += 1
     for i, width in enumerate(widths):
@@ -93,7 +99,7 @@ def _fill(book: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: s
     sheet.set_footer("&L&A&RPage &P of &N")
 
 
-def _widths(exhibits: list[Exhibit]) -> list[float]:
+def _widths(exhibits: list[Exhibit]) -> list[int]:
     """Wide enough for every number, and for a heading without its unit. Long text wraps."""
     widths = [NARROWEST] * max(len(table.columns) for table in exhibits)
     widest = SENTENCES if len(widths) == 2 else WIDEST
@@ -103,7 +109,13 @@ def _widths(exhibits: list[Exhibit]) -> list[float]:
         for cells in table.cells():
             for i, cell in enumerate(cells):
                 widths[i] = max(widths[i], min(len(shown(cell)), widest))
-    return [1.1 * width + 3 for width in widths]
+    return [ceil(BOLD * width) + PADDING for width in widths]
+
+
+def _lines(cells: list[Cell], widths: list[int]) -> int:
+    """How many lines the row's text takes."""
+    texts = [(cell.value, width) for cell, width in zip(cells, widths, strict=False) if isinstance(cell.value, str)]
+    return max((len(textwrap.wrap(text, int((width - PADDING) / BOLD))) for text, width in texts), default=1)
 
 
 def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Any) -> None:

@@ -120,7 +120,7 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     band = np.quantile(served, [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
     lines, x = np.array([*band, expected, bought]), np.arange(len(bought)) + 1
     ax.set_xlabel("Period")
-    if scenarios.time is not None and len(x) > 240:
+    if scenarios.time is not None and np.ptp(scenarios.time) >= np.timedelta64(10, "D"):
         hour = (scenarios.time.astype("datetime64[h]").astype(int) + 72) % 168
         x, slot, counts = np.unique(hour, return_inverse=True, return_counts=True)
         lines = np.array([np.bincount(slot, line) / counts for line in lines])

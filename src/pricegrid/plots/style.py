@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#666666"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
+LONGEST = 32  # characters of a name in an axis label
 SIZE = (6.4, 3.8)
 ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "columnspacing": 1}  # a legend's place
 UNITS = {"price": "{}/MWh", "supply_price": "{}/MWh", "forward": "MWh a period", "volume": "MWh a period"}
@@ -38,6 +39,7 @@ def in_money(what: str, currency: str | None, unit: str = "{}") -> str:
 def label(column: str, currency: str | None = None) -> str:
     """An axis label with its unit, for a column such as ``price peak``."""
     kind, _, name = column.partition(" ")
+    name = name if len(name) <= LONGEST else f"{name[: LONGEST // 2]}…{name[-LONGEST // 2 :]}"
     return in_money(f"{kind.replace('_', ' ').capitalize()}{', ' * bool(name)}{name}", currency, UNITS.get(kind, "{}"))
 
 
@@ -47,7 +49,7 @@ def money(axis: Any) -> None:
     def short(value: float, _: int) -> str:
         largest = max(map(abs, axis.get_view_interval()))
         size, suffix = next(
-            (s, x) for s, x in ((1e9, "bn"), (1e6, "M"), (1e3, "k"), (1, "")) if largest >= 2 * s or s == 1
+            (s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (1, "")) if largest >= 2 * s or s == 1
         )
         return f"{round(value / size, 9):,.9g}{suffix * bool(value)}".replace("-", "−")
 
