@@ -69,6 +69,12 @@ def test_quote_gives_each_file_a_row_and_keeps_its_name_as_text(run):
     assert offers["=works"]["parts"]["volume"] > offers["shop"]["parts"]["volume"] > 0
 
 
+def test_quote_prices_several_sites_as_one_customer_if_asked(run):
+    line = "quote case.toml shop.csv =works.csv --plan plan.csv --json"
+    sites, (whole,) = (json.loads(run(line + flag))["offers"].values() for flag in ("", " --meters sum"))
+    assert whole["mwh"] == pytest.approx(sum(site["mwh"] for site in sites), rel=0.02)  # like days differ a little
+
+
 def test_evaluate_prints_a_result_that_loads_again_with_what_it_gives_up(run, folder):
     (folder / "valued.json").write_text(printed := run("evaluate case.toml --plan plan.csv --json"))
     case, plan = pg.read_case("case.toml"), pg.load_result("valued.json")

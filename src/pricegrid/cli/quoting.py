@@ -21,7 +21,7 @@ FORMAT = 1
 def add(commands: Commands) -> None:
     sub = command(commands, "quote", "price one more customer against the book, from a meter file", quote)
     sub.add_argument("case", metavar="CASE", help=CASE)
-    sub.add_argument("meters", nargs="+", metavar="METER", help="files of load; several meters give a table")
+    sub.add_argument("files", nargs="+", metavar="METER", help="files of load; several meters give a table")
     sub.add_argument("--plan", metavar="FILE", help=f"hold the prices of {PLAN} (default: solve the case)")
     sub.add_argument("--like", metavar="CLASS", help="the class whose cost to serve and losses apply")
     sub.add_argument("--cost", type=float, metavar="C", help="this customer's cost to serve, money per MWh")
@@ -34,7 +34,7 @@ def add(commands: Commands) -> None:
 
 
 def quote(arguments: Namespace) -> None:
-    check_outputs(arguments, arguments.plan, *arguments.meters)
+    check_outputs(arguments, arguments.plan, *arguments.files)
     case = load_case(arguments)
     terms = {name: getattr(arguments, name) for name in ("plan", "like", "cost", "losses", "jobs")}
     meters = _meters(arguments, case)
@@ -62,7 +62,7 @@ def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
     history = getattr(case.scenarios.source, "history", None)
     options: dict[str, Any] = {"timezone": str(history.zone)} if history else {}
     try:
-        meters = pg.read_meters(arguments.meters, **options | reader_options(arguments))
+        meters = pg.read_meters(arguments.files, **options | reader_options(arguments))
     except InputError as error:
         raise InputError(with_flags(str(error))) from None
     for meter in meters.values():
