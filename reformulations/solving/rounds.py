@@ -25,12 +25,16 @@ FINISHED = ("proof", "gap", "infeasible", "unbounded", "precision_limit")  # eve
 
 @dataclass(frozen=True)
 class State:
-    """What is known of a minimisation, and why the latest run stopped."""
+    """What is known of a minimisation, and why the latest run stopped.
+
+    ``has_erred`` says that the solver has failed on this model, or made a claim that a solution refutes.
+    """
 
     regions: tuple[Region, ...]
     best: Solution = Solution()  # noqa: RUF009
     reason: str = "precision_limit"
     rounds: tuple[tuple[float, float], ...] = ()
+    has_erred: bool = False
 
     @property
     def bound(self) -> float:
@@ -87,7 +91,10 @@ def _next_region(state: State, gap: float, is_delicate: bool) -> Region | None:
 def _examine(
     judge: Judge, state: State, region: Region, solver: str, limits: Limits, hint: np.ndarray | None
 ) -> Iterator[State]:
-    """Run the solver on a region. Once narrowing has no more to give, the last look is a careful one."""
+    """Run the solver on a region. Once narrowing has no more to give, the last look is a careful one.
+
+    So is every look after an error: a presolve that was wrong about a model tends to be wrong about it again.
+    """
     view, cutoff = _narrowed(judge, state, region)
     is_magnified = view.money * 2**6 < judge.view.money or (view.unit * 2**4 < judge.view.unit).any()
     is_last = region.looks > (len(state.regions) == 1 and (is_magnified or judge.view.is_delicate))
@@ -96,7 +103,7 @@ def _examine(
     if view.box.is_empty and state.rounds:
         yield state.replacing(region, replace(seen.claiming(cutoff), is_spent=True))
         return
-    careful = replace(limits, gap=limits.gap / (8 if region.looks else 2), careful=is_last)
+    careful = replace(limits, gap=limits.gap / (8 if region.looks else 2), careful=is_last or state.has_erred)
     for finding in look(judge, view, solver, careful, state.best, hint):
         point = seen.point if finding.point is None and finding.best.x is not None else finding.point
         seen = replace(seen.claiming(min(cutoff, finding.claim)), point=point)
@@ -125,5 +132,7 @@ def _narrowed(judge: Judge, state: State, region: Region) -> tuple[View, float]:
 def _after(state: State, finding: Finding, view: View) -> State:
     """Record a run. A ray proves nothing if the view has lost a bound that might end it."""
     is_doubtful = finding.reason == "unbounded" and not view.keeps_ends
+    is_refuted = any(region.bound(finding.best) < max(region.claims, default=-np.inf) for region in state.regions)
+    state = replace(state, has_erred=state.has_erred or is_refuted or finding.reason == "precision_limit")
     state = replace(state, best=finding.best, reason="precision_limit" if is_doubtful else finding.reason)
     return replace(state, rounds=(*state.rounds, (state.best.value, state.bound)))

@@ -130,8 +130,15 @@ def test_no_answer_contradicts_rational_arithmetic_and_nearly_all_are_proven():
     assert np.mean([report.status == "optimal" for truth, report, _ in outcomes.values() if truth == "optimal"]) >= 0.95
 
 
+def test_a_presolve_that_has_erred_on_a_model_is_not_trusted_again():
+    """SCIP's presolve calls this surface infeasible, and on a second look proves a bound above its optimum."""
+    _, report, fault = rational.judge(958)
+    assert (report.status, fault) == ("optimal", None)
+
+
 @pytest.mark.parametrize(
-    ("status", "objective", "bound"), [("infeasible", None, np.inf), ("optimal", 1e30, -1e30), ("optimal", -1e30, -1e30)]
+    ("status", "objective", "bound"),
+    [("infeasible", None, np.inf), ("optimal", 1e30, -1e30), ("optimal", -1e30, -1e30)],
 )
 def test_the_rational_judge_catches_a_wrong_answer(monkeypatch, status, objective, bound):
     monkeypatch.setattr(rf, "solve", lambda *_, **__: rf.Report(status, objective, bound, "proof", "SCIP"))
