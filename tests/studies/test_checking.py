@@ -88,3 +88,11 @@ def test_the_command_prints_the_scores_and_saves_the_table_and_the_chart(tmp_pat
 def test_a_check_that_cannot_run_says_why(given, options, message):
     with pytest.raises(pg.InputError, match=message):
         pg.check_scenarios(given, **options)
+
+
+def test_the_charts_of_a_replay_name_the_cases_currency():
+    scenarios = HISTORY.scenarios("2024-01-01", "2024-01-02", 20)
+    case = pg.Case(scenarios, {"all": pg.Block(70, 1, 50)}, pg.Risk("cvar", 0.5), market=pg.Market(currency="EUR"))
+    tables = (replay(case, "2023-11", "2023-11", scenarios=20) for replay in (pg.check_scenarios, pg.backtest))
+    labels = [table.plot(Figure().subplots()).get_ylabel() for table in tables]
+    assert labels == ["Cost of supply (EUR/MWh)", "Settled profit (EUR)"]

@@ -113,7 +113,8 @@ def _by_month(table: "pd.DataFrame") -> "pd.DataFrame":
     profit = table.pivot_table("profit", "month", "strategy", sort=False)
     totals = profit.agg(["sum", "min", "std"]).set_axis(["Total", "Worst month", "Std. dev."])
     figures = pd.DataFrame(table.attrs["summary"]).loc[["mean", "worst_tenth"]].set_axis(["Mean", "Worst tenth"])
-    return pd.concat([profit, totals, figures]).rename_axis("Settled profit").reset_index()
+    cells = pd.concat([profit, totals, figures]).map(lambda value: "-" if isnan(value) else display.money(value))
+    return cells.rename_axis("Settled profit").reset_index()
 
 
 def _leads(summary: dict[str, dict[str, float]]) -> display.Table:

@@ -36,6 +36,7 @@ def fan(case: Case, ax: Axes | None = None) -> Axes:
             _, starts, lengths = np.unique(steps, return_index=True, return_counts=True)
             x, spot = x[starts], np.add.reduceat(spot, starts, axis=1) / lengths
         _dates(ax)
+        ax.margins(x=0)  # or a tick past the horizon's end names the next month
     bands, mean = quantiles(spot, scenarios.probability), scenarios.probability @ spot
     _bands(ax, x, bands)
     ax.plot(x, mean, color=RED, linewidth=1, linestyle="--", marker="o" if len(x) == 1 else None, label="Mean")
@@ -55,7 +56,7 @@ def check(ax: Axes, table: pd.DataFrame, method: str | None = None) -> None:
     ax.plot(x, actual.mask(outside), "o", color="black", markersize=2.5, label="Happened")
     ax.plot(x, actual.where(outside), "D", color=RED, markersize=3.5, label="Outside")
     _dates(ax)
-    _price_axis(ax, "Cost of supply (money/MWh)", rows["p50"].dropna())
+    _price_axis(ax, f"Cost of supply ({_currency(table)}/MWh)", rows["p50"].dropna())
     legend(ax, ncols=5, **ABOVE)
 
 
@@ -66,9 +67,13 @@ def backtest(ax: Axes, table: pd.DataFrame) -> None:
         ax.plot(rows["month"], rows["profit"], label=strategy, zorder=2 + (strategy == "optimised"), **style)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(xlabel="Month", ylabel="Settled profit (money)")
+    ax.set(xlabel="Month", ylabel=f"Settled profit ({_currency(table)})")
     money(ax.yaxis)
     legend(ax, ncols=4, **ABOVE)
+
+
+def _currency(table: pd.DataFrame) -> str:
+    return plain(table.attrs.get("currency") or "money")
 
 
 def _bands(ax: Axes, x: np.ndarray, bands: Mapping[str, Any]) -> None:

@@ -88,7 +88,8 @@ def backtest(
     skipped = [str(month) for month, rows in zip(months, settled, strict=True) if not rows]
     summary = comparison(table.pivot_table("profit", "month", "strategy", sort=False))
     notes = [RULES[rule]] * (forward_prices is None) + [*replay.terms.notes]
-    return study("backtest", table, summary=summary, skipped=skipped, notes=notes, plots="history")
+    about = {"summary": summary, "skipped": skipped, "notes": notes, "currency": market.currency}
+    return study("backtest", table, **about, plots="history")
 
 
 @dataclass(frozen=True)

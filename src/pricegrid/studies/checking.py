@@ -61,7 +61,8 @@ def check_scenarios(
     table = pd.DataFrame([row for rows in scored for row in rows])
     skipped = [str(month) for month, rows in zip(starts, scored, strict=True) if not rows]
     summary = {method: _summary(rows) for method, rows in table.groupby("method", sort=False)}
-    return study("check", table, summary=summary, skipped=skipped, plots="history")
+    currency = case.market.currency if isinstance(case, Case) else None
+    return study("check", table, summary=summary, skipped=skipped, currency=currency, plots="history")
 
 
 def _span(past: Hindsight, months: int) -> tuple[pd.Period, pd.Period]:
