@@ -18,13 +18,17 @@ QUARTERS = [f"{YEAR}-Q{quarter}" for quarter in range(1, 5)]
 LOT = 50
 
 
-def scenarios(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:
+def sampled(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:
     table = pd.read_csv(Path(os.environ["PRICEGRID_MARKET_DATA"], "history/nsw.csv.gz"), index_col=0, parse_dates=True)
     known = table.loc[f"{YEAR - 5}" : f"{YEAR - 1}-12-30"]
     history = pg.History(known["spot"], known["load"], BLOCKS, "Australia/Brisbane", method=method)
     start = pd.Timestamp(YEAR, 1, 1)
-    drawn = history.scenarios(start.date(), (start + pd.Timedelta(days=days - 1)).date(), count, seed)
-    return replace(drawn, source=None)  # the quotes below are made from these scenarios, so nothing is calibrated
+    return history.scenarios(start.date(), (start + pd.Timedelta(days=days - 1)).date(), count, seed)
+
+
+def scenarios(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:
+    """Without their source, so that nothing is calibrated: the quotes below are made from these scenarios."""
+    return replace(sampled(count, seed, method, days), source=None)
 
 
 def quoted(drawn: pg.Scenarios, product: pg.Product, markup: float) -> pg.Product:

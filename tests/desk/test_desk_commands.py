@@ -80,7 +80,8 @@ def test_evaluate_prints_a_result_that_loads_again_with_what_it_gives_up(run, fo
     case, plan = pg.read_case("case.toml"), pg.load_result("valued.json")
     assert plan.objective == pytest.approx(pg.evaluate(case, [100], [100]).objective)
     assert json.loads(printed)["gives_up"] == pytest.approx(pg.solve(case, tick=5).objective - plan.objective)
-    assert "gives up" not in run("evaluate case.toml --plan valued.json --no-solve")
+    assert "gives up" not in run("evaluate case.toml --plan valued.json --no-solve --report valued.html")
+    assert f"{round(plan.expected_profit):,}" in (folder / "valued.html").read_text()
 
 
 def test_stress_takes_a_plan_and_shocks(run):

@@ -34,6 +34,7 @@ def add(commands: Commands) -> None:
     sub.add_argument("--plan", required=True, metavar="FILE", help=PLAN)
     sub.add_argument("--no-solve", action="store_true", help="do not compare it with the best plan")
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
+    sub.add_argument("--report", metavar="HTML", help="write its report")
     sub.add_argument("--out", action="append", default=[], metavar="FILE", help="save it as .xlsx, .json or .csv")
     solve_flags(sub)
 
@@ -72,7 +73,7 @@ def evaluate(arguments: Namespace) -> None:
 
     for path in arguments.out:
         saved.check_suffix(path)
-    check_writable(arguments, arguments.out, [arguments.plan])
+    check_writable(arguments, [arguments.report, *arguments.out], [arguments.plan])
     case = load_case(arguments)
     if arguments.no_solve:
         review = Review(valued(case, arguments.plan), None)
@@ -80,6 +81,8 @@ def evaluate(arguments: Namespace) -> None:
         review = pg.review(case, arguments.plan, **solve_options(arguments, case))
     for path in arguments.out:
         pg.save_result(review.plan, path)
+    if arguments.report:
+        pg.write_report(case, review.plan, arguments.report, source=f"{arguments.plan}, valued on {arguments.case}")
     if arguments.json:
         best = review.best and json.loads(saved.to_json(review.best))
         print(
