@@ -144,14 +144,15 @@ def _rescaled(
     """``spot`` is (scenarios, weeks, 168), and ``factor`` and ``spikes_from`` are (scenarios, weeks).
 
     Ordinary prices take the scenario's contrast as a power, and their weekly mean moves by the factor. Spikes, which
-    come from scarcity more than from fuel, move by its root and the scenario's severity. None grows past the highest
-    price seen, which is often the market's cap. Negative prices stay as they were.
+    come from scarcity more than from fuel, move by its root and the scenario's severity. Only the level can carry a
+    price past the highest seen, which is often the market's cap. Negative prices stay as they were.
     """
     severity, contrast = np.exp([SEVERITY, CONTRAST] * ndtri(_spread_evenly(rng, len(spot), 2))).T
     prices = spot.clip(0, spikes_from[..., None])
     wanted = factor * prices.sum(axis=2)
     np.power(prices, contrast.clip(0.5, 2)[:, None, None], out=prices)
     prices *= np.divide(wanted, prices.sum(axis=2), out=wanted, where=wanted > 0)[..., None]
+    np.minimum(prices, np.maximum(factor * spikes_from, highest)[..., None], out=prices)
 
     spiky = np.nonzero(spot > spikes_from[..., None])
     week, start = spiky[:2], prices[spiky]

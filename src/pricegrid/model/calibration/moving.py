@@ -25,7 +25,7 @@ SPIKE = 4  # the part of a price above so many times the median positive price i
 SAMPLE = 500_000  # about so many prices, of whole scenarios, give that median
 GIVE = 0.85  # under a low quote, ordinary prices fall to this share before spikes lose more than their part
 LEAST_SPIKES = 0.15  # of a quote: spikes that had a larger share of the mean keep this much
-OPTION_ROUNDS, SETTLED = 20, 1e-4  # the turns end when each option is within this share of what it can reach
+OPTION_ROUNDS, SETTLED = 20, 1e-4  # the turns end when each option that can be met is within this share
 FACTORS = 0.05, 20  # the least and the most by which ordinary prices are scaled
 
 
@@ -59,12 +59,14 @@ def moved(scenarios: Scenarios, targets: Sequence[Trade], views: Sequence[Trade]
     fixed = negative + np.minimum(growth * shrinkage * spikes, spikes.max())
     meeting = partial(_meeting, fixed=fixed, ordinary=ordinary, like=scenarios, spike_factor=growth * move.spike_factor)
     move = meeting(swaps)
-    delta, allowed = deltas(options, move.scenarios, move.factor * ordinary, swaps.covers), np.zeros(len(options))
+    delta = deltas(options, move.scenarios, move.factor * ordinary, swaps.covers)
+    pulls, pursued = np.full(len(options), tilting.STRONGEST_PULL), np.ones(len(options), bool)
     for _ in range(OPTION_ROUNDS):
         gains = excess(options, move.scenarios, delta)
-        if (abs(move.scenarios.probability @ gains - allowed) < SETTLED).all():
+        if (abs(move.scenarios.probability @ gains)[pursued] < SETTLED).all():
             break
-        odds, allowed = tilting.for_options(start, gains, allowed)
+        odds, pulls = tilting.for_options(start, gains, pulls)
+        pursued = abs(odds @ gains) < SETTLED
         move = meeting(swaps_under(odds))
     return move
 

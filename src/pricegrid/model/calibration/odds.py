@@ -38,24 +38,24 @@ def for_spikes(odds: np.ndarray, spikes: np.ndarray, wanted: np.ndarray, weights
     return _changed(odds, _ratio(odds, features @ best.x)) if best.x.any() else odds
 
 
-def for_options(odds: np.ndarray, excess: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest odds under which each column of ``excess`` (scenarios, options) has the mean ``allowed``.
+def for_options(odds: np.ndarray, excess: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest odds under which each column of ``excess`` (scenarios, options) has the mean 0.
 
-    A quote that the scenarios cannot carry is let go, by a bound on its multiplier that falls until enough scenarios
-    are kept. The means that were reached are returned with the odds.
+    A quote that the scenarios cannot carry is let go: its pull, a bound on its multiplier, falls until enough
+    scenarios are kept. The pulls are returned with the odds, for the next turn.
     """
     spread = np.sqrt(odds @ (excess - odds @ excess) ** 2)
     varies = spread > 1e-9 * abs(excess).max(axis=0)
-    features = np.divide(excess - allowed, spread, out=np.zeros(excess.shape), where=varies)
-    pulls, kept_before = np.full(len(allowed), STRONGEST_PULL), 1.0
+    features = np.divide(excess, spread, out=np.zeros(excess.shape), where=varies)
+    kept_before = 1.0
     for _ in range(25 * len(pulls)):
         new, multipliers = _balanced(odds, features, pulls)
         kept = effective(new) / effective(odds)
         if kept >= ROOMY or LEAST_KEPT <= kept <= 1.02 * kept_before:
-            return new, np.where(abs(multipliers) < pulls, allowed, new @ excess)
+            return new, pulls
         strain = abs(multipliers) * (abs(new @ features) + 1e-3 * abs(odds @ features))  # first of those not met
         pulls, kept_before = np.where(strain >= strain.max() / 2, abs(multipliers) * 0.7, pulls), kept
-    return odds, odds @ excess
+    return odds, 0 * pulls
 
 
 def _balanced(odds: np.ndarray, features: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

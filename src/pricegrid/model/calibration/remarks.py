@@ -19,8 +19,9 @@ TAIL, FEW_IN_TAIL = 0.05, 10
 
 def note(move: Move) -> str:
     odds, spikes = move.scenarios.probability, _range(move.spike_factor)
+    of_spikes = "" if spikes == "1.00" else f", and spikes by {spikes}"
     return (
-        f"Calibration scaled ordinary prices by {_range(move.factor)}{f', and spikes by {spikes}' * (spikes != '1.00')}. "
+        f"Calibration scaled ordinary prices by {_range(move.factor)}{of_spikes}. "
         f"The scenarios' odds are worth {effective(odds):,.0f} equally likely ones, of {len(odds):,}."
     )
 
