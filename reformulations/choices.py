@@ -6,8 +6,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reformulations.bounds import finite_bounds
 from reformulations.formulation import Formulation, affine, common_shape, flattened
-from reformulations.products import excesses, finite_bounds
+from reformulations.products import excesses
 
 
 def maximum(*terms: cp.Expression | ArrayLike) -> Formulation:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.constraints import Equality, Inequality
 from numpy.typing import ArrayLike
 
+from reformulations.bounds import dense, finite_bound, finite_bounds, known_bounds
 from reformulations.formulation import Formulation, affine
 
 
@@ -89,7 +89,7 @@ def excesses(constraint: cp.Constraint) -> list[Excess]:
         raise TypeError(f"constraint must be written with <=, >= or ==, and {constraint!r} is not.")
     excess = affine(constraint.expr, "The constraint")
     sides = [excess, -excess] if isinstance(constraint, Equality) else [excess]
-    return [Excess(side, _finite(known_bounds(side)[1], excess)) for side in sides]
+    return [Excess(side, finite_bound(known_bounds(side)[1], excess)) for side in sides]
 
 
 def _opposite(switch: cp.Expression, x: cp.Expression, big_m: list[np.ndarray]) -> tuple[cp.Expression, list]:
@@ -97,7 +97,7 @@ def _opposite(switch: cp.Expression, x: cp.Expression, big_m: list[np.ndarray]) 
 
     CVXPY adds up a row's constants, so x − 0.3 ≤ 1e15·(1 − switch) would hold x to 0.25.
     """
-    constants = abs(_dense(_at_zero(x)))
+    constants = abs(dense(_at_zero(x)))
     if abs(np.array(big_m)).max() <= 2**16 * constants[constants > 0].min(initial=2**6):
         return 1 - switch, []
     off = cp.Variable(switch.shape, boolean=True)
@@ -122,30 +122,3 @@ def as_switch(value: cp.Expression, name: str = "switch") -> tuple[cp.Expression
         raise ValueError(f"The switch {switch} is not binary. Use a variable with boolean=True, or 1 minus one.")
     binary = cp.Variable(switch.shape, boolean=True)
     return binary, [binary == switch]
-
-
-def known_bounds(x: cp.Expression) -> list[np.ndarray]:
-    with np.errstate(invalid="ignore"):
-        return [np.broadcast_to(_dense(bound), x.shape) for bound in x.get_bounds()]
-
-
-def finite_bounds(x: cp.Expression, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> list[np.ndarray]:
-    pairs = zip((lower, upper), known_bounds(x), strict=True)
-    low, high = (_finite(known if given is None else given, x) for given, known in pairs)
-    if (low > high).any():
-        raise ValueError(f"The lower bound of {x} is above its upper bound.")
-    return [low, high]
-
-
-def _finite(bound: ArrayLike, x: cp.Expression) -> np.ndarray:
-    values = np.broadcast_to(np.asarray(bound, dtype=float), x.shape)
-    if not np.isfinite(values).all():
-        raise ValueError(
-            f"{x} has no finite bounds, so there is no valid big-M. "
-            "Declare its variables as cp.Variable(..., bounds=[lower, upper])."
-        )
-    return values
-
-
-def _dense(values: ArrayLike) -> np.ndarray:
-    return values.toarray() if isinstance(values, sp.sparray | sp.spmatrix) else np.asarray(values)

@@ -1,5 +1,6 @@
 """Curves that can be switched off, the solver's own sets, extremes, alternatives, surfaces and approximations."""
 
+import itertools
 import math
 
 import cvxpy as cp
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import reformulations as rf
+from reformulations.bounds import known_bounds
 from reformulations.graphs import ALL_METHODS
 from reformulations.sos import ALL_ENCODINGS
 
@@ -91,6 +93,28 @@ def test_builders_pass_their_bounds_on_and_suit_cvxpys_own_solve():
     assert cp.Problem(cp.Maximize(top), first + second + third + fourth).solve("HIGHS") == pytest.approx(9)
 
 
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda x: x[1] - cp.hstack([4, x[0, :1]]),
+        lambda x: np.array([[1, -2], [-3, 0.5]]) @ cp.vstack([x[1], x[0]]),
+        lambda x: cp.concatenate([x, -x], axis=1).T / -2,
+        lambda x: -2 * cp.cumsum(x, axis=1)[::-1],
+        lambda x: x + x[0],
+        lambda x: cp.hstack([1, -2]) @ x[0],
+        lambda x: cp.diag(cp.diag(x)) + cp.trace(x) + cp.upper_tri(x)[0],
+        lambda x: cp.vdot(np.array([[1, -2], [-3, 0.5]]), x),
+    ],
+)
+def test_big_m_reaches_through_stacks_running_sums_and_broadcasts(build):
+    low = np.array([[1.0, -2], [3, -7]])
+    x, at_corners = cp.Variable((2, 2), bounds=[low, low + np.array([[1, 5], [2, 3]])]), []
+    for corner in itertools.product(*np.reshape(x.bounds, (2, 4)).T):
+        x.value = np.reshape(corner, (2, 2))
+        at_corners.append(build(x).value)
+    assert np.array_equal(known_bounds(build(x)), [np.min(at_corners, axis=0), np.max(at_corners, axis=0)])
+
+
 @both
 def test_either_holds_one_whole_list(solver):
     x = cp.Variable(bounds=[0, 10])
@@ -163,6 +187,7 @@ def test_a_parabola_gets_the_fewest_chords():
     ("build", "message"),
     [
         (lambda x: rf.maximum(x, cp.Variable()), "no finite bounds"),
+        (lambda x: rf.absolute(cp.Parameter(2) @ x), "no finite bounds"),
         (lambda x: rf.absolute(cp.square(x)), "affine"),
         (lambda x: rf.minimum(), "at least one"),
         (lambda x: rf.maximum(x, np.ones(3)), "do not broadcast"),
