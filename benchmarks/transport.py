@@ -3,6 +3,9 @@
 python benchmarks/transport.py            against the other libraries
 python benchmarks/transport.py methods    our methods against each other, which decides "auto"
 python benchmarks/transport.py rough      the same on curves that bend both ways
+python benchmarks/transport.py native     SCIP's own SOS2 against our methods on SCIP
+
+Each rewrites its table in docs/reformulations.md.
 """
 
 import logging
@@ -17,8 +20,10 @@ from harness import alone, machine, markdown, publish
 
 GAP = 1e-4
 SIZES = ((5, 5, 9), (10, 10, 17), (25, 40, 33))  # sources, sinks, points on each curve
-METHOD_SIZES = ((5, 5, 5), (5, 5, 9), (4, 4, 33), (3, 3, 257), (10, 10, 17))
-ROUGH_SIZES = ((4, 4, 9), (3, 3, 33), (3, 3, 129))
+CONCAVE = ((5, 5, 5), (5, 5, 9), (4, 4, 33), (3, 3, 257), (10, 10, 17))
+ROUGH = ((4, 4, 9, True), (3, 3, 33, True), (3, 3, 129, True))
+BOTH = ((5, 5, 9), (3, 3, 257), (10, 10, 17), (4, 4, 9, True), (3, 3, 129, True))
+PAGE = "reformulations.md"
 
 
 class Problem(NamedTuple):
@@ -35,7 +40,7 @@ class Timing(NamedTuple):
     objective: float
 
 
-def problem(sources: int, sinks: int, points: int, seed: int, rough: bool = False) -> Problem:
+def problem(sources: int, sinks: int, points: int, rough: bool = False, *, seed: int) -> Problem:
     rng = np.random.default_rng(seed)
     supply, demand = (100 * rng.dirichlet(np.full(n, 5)) for n in (sources, sinks))
     x = np.minimum.outer(supply, demand)[..., None] * np.linspace(0, 1, points)
@@ -45,7 +50,8 @@ def problem(sources: int, sinks: int, points: int, seed: int, rough: bool = Fals
     return Problem(supply, demand, x, np.insert(np.cumsum(slopes * np.diff(x), axis=2), 0, 0, axis=2))
 
 
-def with_reformulations(data: Problem, method: str, seconds: float) -> None:
+def with_reformulations(data: Problem, method: str, seconds: float, solver: str = "HIGHS") -> tuple[float, float]:
+    """The gap and the objective. The solver is given the same gap as the other libraries give it."""
     import cvxpy as cp
 
     import reformulations as rf
@@ -55,7 +61,8 @@ def with_reformulations(data: Problem, method: str, seconds: float) -> None:
     cost, constraints = rf.piecewise(flow, curves, method)
     constraints += [flow.sum(axis=1) == data.supply, flow.sum(axis=0) == data.demand]
     model = cp.Problem(cp.Minimize(cost.sum()), constraints)
-    rf.solve(model, "HIGHS", GAP, seconds, options={"mip_rel_gap": GAP})
+    report = rf.solve(model, solver, GAP, seconds, options={"mip_rel_gap" if solver == "HIGHS" else "limits/gap": GAP})
+    return report.gap, report.objective
 
 
 def with_pyomo(data: Problem, method: str, seconds: float) -> None:
@@ -97,10 +104,8 @@ def with_linopy(data: Problem, method: str, seconds: float) -> None:
     model.solve("highs", io_api="direct", time_limit=float(seconds), mip_rel_gap=GAP, output_flag=False)
 
 
-def measure(
-    library: str, method: str, size: tuple[int, int, int], seed: int, seconds: float, rough: bool = False
-) -> Timing:
-    """Time one library, and read its outcome from HiGHS itself. A tiny solve first pays for the imports."""
+def measure(library: str, method: str, size: tuple, seed: int, seconds: float, *solver: str) -> Timing:
+    """Time one library. The others' outcomes are read from HiGHS itself. A tiny solve first pays for the imports."""
     logging.disable(logging.WARNING)
     build, runs = globals()[f"with_{library}"], []
     for name in ("run", "startSolve"):
@@ -110,13 +115,15 @@ def measure(
             return original(self)
 
         setattr(highspy.Highs, name, spy)
-    build(problem(2, 2, 5, 0), method, seconds)
+    build(problem(2, 2, 5, seed=0), method, seconds, *solver)
     runs.clear()
-    data, started = problem(*size, seed, rough), perf_counter()
-    build(data, method, seconds)
+    data, started = problem(*size, seed=seed), perf_counter()
+    reported = build(data, method, seconds, *solver)
     total = perf_counter() - started
-    info = next(highs.getInfo() for _, highs in runs if highs.getInfo().mip_node_count >= 0)
-    return Timing(runs[0][0] - started, total, info.mip_gap, info.objective_function_value)
+    if reported is None:
+        info = runs[0][1].getInfo()
+        reported = info.mip_gap, info.objective_function_value
+    return Timing(runs[0][0] - started if runs else np.nan, total, *reported)
 
 
 def outcome(timings: list[Timing | None]) -> str:
@@ -127,8 +134,8 @@ def outcome(timings: list[Timing | None]) -> str:
     return f"gap {np.mean(gaps):.2%}" if np.isfinite(gaps).all() else "no plan"
 
 
-def name_of(size: tuple[int, int, int]) -> str:
-    return f"{size[0] * size[1]:,} × {size[2]}"
+def name_of(size: tuple) -> str:
+    return f"{size[0] * size[1]:,} × {size[2]}" + (", rough" if size[3:] else "")
 
 
 def libraries(seconds: float = 30) -> None:
@@ -145,19 +152,22 @@ def libraries(seconds: float = 30) -> None:
         for each, time in reach.items():
             ratio = f"{time / reach[entrants[0]]:.1f}"
             rows.append([name_of(size), "{} `{}`".format(*each), f"{time:.3f} s", ratio, outcome(runs[each])])
-    publish("libraries", f"{markdown(rows)}\n\n{machine('highspy', 'cvxpy', 'pyomo', 'linopy')}")
+    publish("libraries", f"{markdown(rows)}\n\n{machine('highspy', 'cvxpy', 'pyomo', 'linopy')}", PAGE)
 
 
 def methods(name: str, seconds: float = 15) -> None:
     from reformulations.graphs import METHODS
 
-    rough = name == "rough"
-    sizes = ROUGH_SIZES if rough else METHOD_SIZES
+    solver, compared, sizes = {
+        "methods": ("HIGHS", METHODS, CONCAVE),
+        "rough": ("HIGHS", METHODS, ROUGH),
+        "native": ("SCIP", ("native", "multiple_choice", "incremental", "log"), BOTH),
+    }[name]
     rows = [["Method", *map(name_of, sizes)]]
-    for method in METHODS:
-        runs = ([alone(measure, "reformulations", method, s, seed, seconds, rough) for seed in (10, 11)] for s in sizes)
+    for method in compared:
+        runs = ([alone(measure, "reformulations", method, s, k, seconds, solver) for k in (10, 11)] for s in sizes)
         rows.append([f"`{method}`", *map(outcome, runs)])
-    publish(name, markdown(rows))
+    publish(name, markdown(rows), PAGE)
 
 
 if __name__ == "__main__":
