@@ -204,6 +204,29 @@ MARKETS = {
         "Europe/Helsinki", 15, "MW",
         '"MTU (EET/EEST)","Area","Actual Total Load (MW)","Day-ahead Total Load Forecast (MW)"',
         lambda t, e, v: f'"{labelled(t)} - {labelled(e)}","BZN|FI","{v}","1"'),
+    "ENTSO-E, file library": Sample(
+        "Europe/Berlin", 15, "MW",
+        "DateTime\tResolutionCode\tAreaCode\tAreaTypeCode\tAreaName\tMapCode\tTotalLoadValue\tUpdateTime",
+        lambda t, e, v: f"{utc(t):%F %T}.000\tPT15M\t10Y\tBZN\tDE-LU BZN\tDE_LU\t{v}\t2024-12-01 00:00:00",
+        {"timezone": "Europe/Berlin"}),
+    "EIA, from its API": Sample(
+        CENTRAL, 60, "MWh", "period,respondent,respondent-name,type,type-name,value,value-units",
+        lambda t, e, v: "\n".join(f"{utc(e):%FT%H},ERCO,Texas,{x},megawatthours" for x in (f"D,Demand,{v}", "DF,F,1")),
+        {"timezone": CENTRAL}),
+    "MISO, five minutes": Sample(
+        "Etc/GMT+5", 5, "", "MKTHOUR_EST,PNODENAME,LMP,CON_LMP,LOSS_LMP",
+        lambda t, e, v: f"{t:%m/%d/%Y %R},MINN.HUB,{v},0,0", {"timezone": CENTRAL}),
+    "Hour 25 where it happens": Sample(
+        PACIFIC, 60, "MW", "Date,HR,Load", lambda t, e, v: f"{t:%F},{25 if flag(t) == 'Y' else t.hour + 1},{v}",
+        {"timezone": PACIFIC}),
+    "Fingrid, a local column named UTC+02:00": Sample(
+        "Europe/Helsinki", 60, "MW", "Start time UTC,End time UTC,Start time UTC+02:00,End time UTC+02:00,Load",
+        lambda t, e, v: f"{utc(t):%F %T},{utc(e):%F %T},{t:%F %T},{e:%F %T},{v}"),
+    "The date only once a day": Sample(
+        "Europe/Berlin", 60, "", "Date,Hour,Price",
+        lambda t, e, v: f"{f'{t:%F}' * (t.hour == 0)},{period(t, 60)},{v}", {"timezone": "Europe/Berlin"}),
+    "The time before the date": Sample(
+        "Europe/Berlin", 60, "", "Time,Price", lambda t, e, v: f"{t:%R %d.%m.%Y},{v}", {"timezone": "Europe/Berlin"}),
     "Nord Pool, data portal": Sample(
         "Europe/Oslo", 60, "", "Delivery Start (CET);Delivery End (CET);SE1 Price (EUR);SE2 Price (EUR)",
         lambda t, e, v: f"{t:%d.%m.%Y %T};{e:%d.%m.%Y %T};1.5;{v}", {"node": "SE2"}),
@@ -353,6 +376,32 @@ METERS = {
     "Austria, times apart": Sample(
         "Europe/Vienna", 15, "kWh", "Datum;Zeit von;Zeit bis;AT0010000000000000001000000000001 - Verbrauch [kWh];;",
         lambda t, e, v: f"{t:%d.%m.%Y;%T};{e:%T};{comma(v)};;", {"timezone": "Europe/Vienna"}),
+    "Netz NÖ": Sample(
+        "Europe/Vienna", 15, "kWh", "Messzeitpunkt;Gemessener Verbrauch (kWh);Ersatzwert;",
+        lambda t, e, v: f"{e:%d.%m.%Y %R};{comma(v)};;"),
+    "Energy beside power": Sample(
+        "Europe/Vienna", 15, "kWh", "Datum;kWh;kW;Status", lambda t, e, v: f"{t:%d.%m.%Y %R};{comma(v, 4 * v)};VALID",
+        {"timezone": "Europe/Vienna"}),
+    "Days beside quarter hours": Sample(
+        "Europe/Vienna", 15, "kWh", "kWh;;;kWh;;\nDATE_FROM;DATE_TO;VALUE;DATE_FROM;DATE_TO;VALUE",
+        lambda t, e, v: (f"{t:%F %T};{t:%F} 23:59:59;1,5" if t == t.normalize() else ";;")
+                        + f";{t:%F %T};{e - MINUTE / 60:%F %T};{comma(v)}",
+        {"timezone": "Europe/Vienna", "time": "DATE_FROM [2]", "column": "VALUE [2]"}),
+    "A column of units for each value": Sample(
+        PACIFIC, 15, "kWh", "Agreement,Start Date Time,End Date Time,Usage,Usage Unit,Peak Demand,Demand Unit",
+        lambda t, e, v: f"123456,{t:%F %R},{e:%F %R},{v},KWH,{5 * v},KW", {"timezone": PACIFIC}),
+    "Unix time beside text": Sample(
+        LONDON, 30, "kWh", "epochTimestamp,kWh,dateTime", lambda t, e, v: f"{t.timestamp():.0f},{v},{utc(t):%FT%T}",
+        {"timezone": LONDON}),
+    "Britain, rows of kWh and kVArh": Sample(
+        "UTC", 30, "kWh", "MPAN,Type,Date," + joined(clock_times(30)),
+        lambda d, v: f"1200000000001,kWh,{d},{joined(v)}\n1200000000001,kVArh,{d},{joined(v[::-1])}",
+        {"timezone": "UTC"}, daily=True),
+    "EIEP13A": Sample(
+        "Pacific/Auckland", 30, "kWh", "HDR,ICPCONS,1.1,ABCD,ABCD,CUST,20/12/2024,,432,01/01/2024,01/12/2024",
+        lambda t, e, v: "\n".join(
+            f"DET,,0000012345AB123,000,,7,{way},24,{t + MINUTE / 60:%d/%m/%Y %T},{e:%d/%m/%Y %T},RD,{x},"
+            for way, x in (("X,UN", v - 0.5), ("X,CN", 0.5), ("I,EG", 2)))),
     "Norway": Sample(
         "Europe/Oslo", 60, "kWh", "Fra;Til;KWH 60 Forbruk;Kvalitet",
         lambda t, e, v: f"{t:%d.%m.%Y %R};{e:%d.%m.%Y %R};{comma(v)};Avlest", {"timezone": "Europe/Oslo"}),

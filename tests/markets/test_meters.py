@@ -141,3 +141,26 @@ def test_sizes_are_limited(write, monkeypatch, limit, text, message):
     monkeypatch.setattr(limits, limit, 100)
     with pytest.raises(pg.InputError, match=message):
         pg.read_meters(write(text))
+
+
+@pytest.mark.parametrize("lag", [0, 1], ids=["ends", "starts"])
+def test_a_register_beside_the_use_shows_whether_stamps_are_ends(write, lag):
+    use = KWH["1001"]
+    register = (5000 + use.cumsum() - lag * use).round(2)
+    series = pg.read_load(
+        write(pd.DataFrame({"Reading (kWh)": register, "Usage (kWh)": use}).rename_axis("t").to_csv())
+    )
+    assert kwh(series) == use.tolist() and series.index[0] == HOURS[0] - pd.Timedelta(hours=1 - lag)
+
+
+def test_the_unit_of_one_column_is_not_taken_for_that_of_the_next(write):
+    path = write("Start,Usage,Unit,Demand\n2024-01-15 00:00Z,1,kWh,2\n2024-01-15 00:30Z,1,kWh,2")
+    assert kwh(pg.read_load(path, column="Usage")) == [2]
+    with pytest.raises(pg.InputError, match="kWh seems to be that of 'Usage'"):
+        pg.read_load(path, column="Demand")
+
+
+def test_a_title_that_speaks_of_export_is_a_warning(write):
+    for direction, count in (("Verbrauch", 0), ("Einspeisung", 1)):
+        path = write(f"Energierichtung,{direction} gemessen\n\n{KWH['1001'].rename('kWh').to_csv()}")
+        assert ["may be export" in warning for warning in pg.read_load(path).attrs["warnings"]] == [True] * count

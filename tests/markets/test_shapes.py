@@ -109,3 +109,10 @@ def test_a_profile_needs_no_unit_and_keeps_the_zone_that_its_comments_state(writ
     series = pg.read_load(write(comments + "\n".join(rows)), timezone="Europe/Berlin")
     assert series.tolist() == pytest.approx([0.05, 0.25, 0.45]) and not series.attrs["warnings"]
     assert series.index[0] == pd.Timestamp("2024-01-15 00:00Z")
+
+
+def test_a_standard_time_is_not_taken_for_the_summer_time_of_the_next_zone(write):
+    path = write("Start (EST),Price\n2024-01-15 00:00,1\n2024-01-15 01:00,2")
+    with pytest.raises(pg.InputError, match='clock="UTC-05:00"'):
+        pg.read_spot(path, timezone="America/Chicago")
+    assert pg.read_spot(path, timezone="America/Chicago", clock="UTC-05:00").index[0].hour == 23

@@ -8,9 +8,9 @@ import numpy as np
 
 from pricegrid.errors import InputError, listing
 from pricegrid.markets import words
-from pricegrid.markets.layouts import ANY, PLAIN, Layout
+from pricegrid.markets.layouts import ANY, Layout
 from pricegrid.markets.request import Request
-from pricegrid.markets.units import unit_in
+from pricegrid.markets.units import own_unit, unit_in
 from pricegrid.tables import headers, numbers, stamps
 from pricegrid.tables.table import Table, key, tidy
 
@@ -59,7 +59,7 @@ def mostly(table: Table, column: int, test: Callable[[object], bool]) -> bool:
 
 
 def time_column(table: Table, layout: Layout, wanted: str | None, values: Collection[int]) -> int | None:
-    """Of several columns with dates, UTC comes before local time, and the start before the end."""
+    """Of several columns with dates, UTC (or Unix time) comes before local time, and the start before the end."""
     if wanted is not None:
         return pick(wanted, table.header, "time", table.place)
     if layout.time:
@@ -67,14 +67,17 @@ def time_column(table: Table, layout: Layout, wanted: str | None, values: Collec
     others = [i for i in range(len(table.header)) if i not in values and i not in meter_columns(table)]
     dated = [i for i in others if any(map(stamps.is_date, table.sample(i)[::8])) and mostly(table, i, stamps.is_date)]
     dated = dated or [i for i in table.find(words.TIME) if i in others and mostly(table, i, _counts_days)]
+    if not any(re.search(r"[-+]\d\d:?\d\d$", str(cell)) for i in dated for cell in table.sample(i)[:1]):
+        dated = [i for i in table.find("epoch|unix") if mostly(table, i, _counts_seconds)] or dated
     dated = [i for i in dated if i not in table.find(words.BOOKKEEPING)] or dated
     dated = [i for i in dated if i in table.find(".*(utc|gmt)")] or dated
+    dated = [i for i in dated if i not in table.find(r".*(utc|gmt)[-+]")] or dated
     dated = [i for i in dated if i not in table.find(words.END)] or dated
     if len(dated) > 1 and are_same(table, dated):
         dated = [i for i in dated if i in table.find(words.START)][:1] or dated[:1]
     if len(dated) > 1 and len(timed := [i for i in dated if has_times(table, i)]) == 1:
-        is_beside_days = all(i in timed or i in table.find(r"(settlement|trading|delivery)?(date|day)$") for i in dated)
-        dated = timed if is_beside_days and timed[0] in table.find(words.START + "|(date)?time") else dated
+        is_beside_days = all(i in timed or i in table.find(words.DAY) for i in dated)
+        dated = timed if is_beside_days and timed[0] in table.find(f"{words.START}|{words.STAMP}") else dated
     if len(dated) > 1:
         choices = listing(repr(table.header[i]) for i in dated)
         raise InputError(f"{table.place}: several columns hold dates: {choices}. Choose one with time=.")
@@ -147,6 +150,7 @@ def _likely(table: Table, numeric: list[int], request: Request, layout: Layout) 
         unlike |= named(words.IDENTIFIER, words.QUANTITY) - named(words.PRICE)
     else:
         unlike |= named(words.IDENTIFIER, words.PRICE, words.MONEY, words.NOT_ELECTRICITY)
+    unlike |= {i for i in named(words.TIME) if mostly(table, i, _counts_seconds)}
     found = [i for i in numeric if i not in unlike or unit_in(table.header[i], kind)]
     if kind == "load" and layout.name != "ERCOT":
         exports, imports = named(words.EXPORT), named(words.IMPORT, words.OWN[kind]) - named(words.EXPORT, words.NET)
@@ -156,9 +160,19 @@ def _likely(table: Table, numeric: list[int], request: Request, layout: Layout) 
             found = [i for i in found if i not in named(words.EXPORT, words.NET) | (named(words.GENERATION) - imports)]
         elif request.every_meter or request.flow:
             found = [i for i in found if i not in exports]
+    if kind == "load" and not request.cumulative and (use := _meters_use(table, found)):
+        return use
     own = [i for i in found if i in named(words.OWN[kind])]
-    has_many_meters = request.every_meter and layout is PLAIN and len(own) != 1
-    return own if len(own) == 1 and not has_many_meters else found
+    return own if len(own) == 1 else found
+
+
+def _meters_use(table: Table, found: list[int]) -> list[int]:
+    """A meter's use in kWh may stand beside its register, its power in kW, and figures that have no unit."""
+    stated = {i: own_unit(table, i, "load") for i in found}
+    rivals = {i for i in found if stated[i] or i in table.find(f"{words.IMPORT}|{words.OWN['load']}")}
+    rivals -= {*table.find(words.DIAL), *(i for i in table.find(r"(peak|max)?demand|kw$") if stated.get(i) == "kW")}
+    uses = [i for i in rivals if stated[i] in ("kWh", "Wh") and i in table.find(f"{words.USE}|k?wh$")]
+    return uses if len(rivals) == 1 else []
 
 
 def is_label(cell: object) -> bool:
@@ -182,6 +196,10 @@ def has_times(table: Table, column: int) -> bool:
 def _counts_days(cell: object) -> bool:
     value = np.fmax(*numbers.readings(cell))
     return bool(20_000 < value < 80_000 or 19e6 < value < 22e6 or 1e9 < value < 22e12)
+
+
+def _counts_seconds(cell: object) -> bool:
+    return bool(1e9 < numbers.readings(cell)[0] < 22e12)
 
 
 def _bare(name: object) -> str:

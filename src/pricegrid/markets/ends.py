@@ -1,6 +1,7 @@
 """Whether stamps mark the start or the end of their intervals, and how long the file says that these are."""
 
 import re
+from itertools import product
 
 import numpy as np
 
@@ -55,12 +56,30 @@ def are_ends(source: Source, request: Request, column: int, days: np.ndarray, ti
         return True
     if source.end is not None:
         return False
+    if request.kind == "load" and _follows_a_register(source, days, times):
+        return True
     is_numbered = column == source.hour and times.seconds.min() > 0 and ":" not in str(table.column(column)[0])
     if is_numbered or _fall_like_ends(wall, times, request) or _fall_like_ends_locally(days, times, request):
         raise InputError(
             f"{table.where(0, column)}: these stamps may mark the start or the end of each interval. "
             "Give ending=True or ending=False (in a case file: true or false)."
         )
+    return False
+
+
+def _follows_a_register(source: Source, days: np.ndarray, times: Times) -> bool:
+    """If a row's use is what its register has gained since the row before, its stamp is an end."""
+    table = source.table
+    if not (dials := [i for i in table.find(words.DIAL) if i in source.others]):
+        return False
+    rows = np.argsort(days.astype(np.int64) * DAY + times.seconds, kind="stable")[:1_000]
+    for mark in range(2):  # a decimal point, or a comma
+        values = {i: table.coded.vocabulary.readings(table.coded.codes[rows, i])[:, mark] for i in source.others}
+        for dial, use in product(dials, source.others):
+            gain = np.diff(values[dial])
+            since, until = (np.isclose(gain, each, rtol=0.01) for each in (values[use][1:], values[use][:-1]))
+            if (since & ~until).sum() > max(3, 3 * (~since).sum()):
+                return True
     return False
 
 

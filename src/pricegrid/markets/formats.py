@@ -1,4 +1,4 @@
-"""A file's tables, including those of formats that are no table with a header: NEM12, Green Button XML, and OMIE's."""
+"""A file's tables, including those of formats that are no table with a header: NEM12, Green Button XML, and more."""
 
 import re
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ from pricegrid.errors import InputError
 from pricegrid.markets import green_button, nem12
 from pricegrid.tables import archives, delimited, disk, sheets, workbooks
 from pricegrid.tables.archives import Document
-from pricegrid.tables.table import NO_TABLE, Table, tables_in, tidy
+from pricegrid.tables.table import NO_TABLE, Table, key, tables_in, tidy
 
 OMIE_COLUMNS = ["Year", "Month", "Day", "Period", "Portugal", "Spain"]
+EIEP_COLUMNS = {2: "ICP", 9: "Start", 10: "End", 11: "Status", 12: "kWh"}
 
 
 def tables_of(path: str) -> list[Table]:
@@ -32,6 +33,8 @@ def _tables(document: Document) -> Iterator[Table]:
         yield from nem12.tables(disk.decode(document.data(), document.place), document.place)
     elif found := re.match(r'\s*"?marginalpdbc(pt)?"?([;,\t])', beginning, re.IGNORECASE):
         yield _omie(disk.decode(document.data(), document.place), found[2], found[0].count("\n") + 1, document.place)
+    elif found := re.match(r'"?hdr"?([;,\t])"?icpcons', beginning, re.IGNORECASE):
+        yield _eiep(disk.decode(document.data(), document.place), found[1], document.place)
     else:
         yield from tables_in(document)
 
@@ -64,3 +67,17 @@ def _omie(text: str, separator: str, skip: int, place: str) -> Table:
     body = delimited.parse(text, separator, skip, len(OMIE_COLUMNS) + 1, place)[:, :-1]
     table = Table(place, OMIE_COLUMNS, body, sheets.numbered(body, skip + 1), separator, [["MARGINALPDBC"]])
     return table.keeping(np.flatnonzero(body.codes.any(axis=1)))
+
+
+def _eiep(text: str, separator: str, place: str) -> Table:
+    """New Zealand's EIEP13A. Each register of each device is a circuit, on which X is import and I export."""
+    body = delimited.parse(text, separator, 1, 16, place)
+    rows = np.flatnonzero(body.map(0, lambda cell: key(cell) == "det"))
+    cells = body[rows]
+    channel, first = cells.groups([5, 6, 7])
+    flows = {"x": "import", "i": "export"}
+    names = [
+        f"{flows.get(key(flow), flow)} @ {device}/{register}" for device, flow, register in cells[first, 5:8].array()
+    ]
+    cells = cells[:, list(EIEP_COLUMNS)].with_column(channel, names)
+    return Table(place, [*EIEP_COLUMNS.values(), "Channel"], cells, rows + 2, separator, [["ICPCONS"]])

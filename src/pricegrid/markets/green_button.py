@@ -68,7 +68,8 @@ def table(data: bytes, place: str) -> Table:
             found = type_of.get(owner) or beside or (types[0] if len(types) == 1 else None if are_linked else latest)
             rows += _rows(entry, (found or entry).facts, place)
     if not rows:
-        raise InputError(f"{place}: this XML holds no Green Button readings of electricity. Download the data as CSV.")
+        cause = "this XML holds no Green Button readings of electricity by the hour or finer"
+        raise InputError(f"{place}: {cause}. Download the interval data, as XML or CSV.")
     return Table(place, COLUMNS, np.array(rows, dtype=object), np.arange(len(rows)) + 1, titles=[["Green Button"]])
 
 

@@ -1,6 +1,7 @@
 """The time of day from numbers: periods counted from midnight, and intervals counted within an hour."""
 
 import numpy as np
+import pandas as pd
 
 from pricegrid.errors import InputError
 from pricegrid.markets import columns, words
@@ -60,6 +61,20 @@ def from_midnight(source: Source, column: int, request: Request, days: np.ndarra
     if (by_day[1:] != by_day[0]).all() and len(by_day) > 2:  # one short day proves no change
         by_day[0] = by_day[1]
     return starts(number, by_day.astype(int)[day])
+
+
+def with_25th_in_place(table: Table, column: int, times: Times) -> Times:
+    """In America, autumn's extra hour is often called 25 and stands where it happens: 1, 2, 25, 3."""
+    if not (is_extra := times.seconds == 25 * HOUR).any() or is_extra.all():
+        return times
+    hours = pd.Series(times.seconds).mask(is_extra)
+    before, after = hours.ffill().to_numpy(), hours.bfill().to_numpy()
+    repeated = np.where((abs(after - before) == HOUR) & (after <= 4 * HOUR), np.fmin(before, after), np.nan)
+    if column in table.find("oprhr$"):  # CAISO's rows are in any order
+        repeated[:] = 2 * HOUR
+    is_moved = is_extra & ~np.isnan(repeated)
+    seconds = np.where(is_moved, repeated, times.seconds).astype(int)
+    return times._replace(seconds=seconds, again=times.again | is_moved)
 
 
 def starts(number: np.ndarray, minutes: np.ndarray) -> Times:

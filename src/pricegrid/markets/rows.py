@@ -50,7 +50,7 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
     """``Rows`` for each node in the table; or for each column, where meters stand side by side."""
     table, found = source.table, _value_columns(source, request, wanted)
     timeline, titled = timeline_of(source, request), units.units_in_titles(table, request.kind)
-    is_meter = source.has_meters
+    is_meter, of_table = source.has_meters, timeline.doubts + _direction(source, request)
     for node, channel, rows in nodes.groups(source):
         own = table if len(rows) == len(table.rows) else table.keeping(rows)
         for column in found:
@@ -64,7 +64,7 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
             yield Rows(
                 table.place, own.rows[kept // timeline.width], instant[kept].astype(np.int64), _compact(length[kept]),
                 values[kept], source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
-                timeline.words, timeline.zone, is_meter, _estimated(own, source), timeline.doubts + doubts,
+                timeline.words, timeline.zone, is_meter, min(_estimated(own, source), len(kept)), of_table + doubts,
             )  # fmt: skip
 
 
@@ -144,6 +144,14 @@ def _unit(
         hint = f"; its titles mention {listing(sorted(others))}" if others else ""
         raise InputError(f'{table.place}: the values have no stated unit{hint}. Give it, like unit="kWh".')
     return unit, ()
+
+
+def _direction(source: Source, request: Request) -> tuple[str, ...]:
+    """Some networks write import and export files alike, and tell them apart only above the table."""
+    if request.kind == "spot" or request.flow == "export" or source.channel is not None:
+        return ()
+    marks = [cell for line in source.table.titles for cell in line if re.match(words.EXPORT_TITLE, key(cell))]
+    return tuple(f"{source.table.place}: a title says {cell!r}, so this may be export, not load." for cell in marks[:1])
 
 
 def _estimated(table: Table, source: Source) -> int:

@@ -1,6 +1,7 @@
 """A table, with the part that each of its columns plays."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from pricegrid.markets import columns, words
 from pricegrid.markets.layouts import Layout, layout_of
 from pricegrid.markets.request import Request
 from pricegrid.tables import headers, numbers, stamps
+from pricegrid.tables.cells import EMPTY
 from pricegrid.tables.headers import Across
 from pricegrid.tables.table import Table, key, tidy
 
@@ -64,6 +66,7 @@ class Source:
 def source_of(table: Table, request: Request) -> Source | None:
     """None if nothing in the table gives a date."""
     layout, across = layout_of(table), _across(table, request)
+    table = table if across else _with_distinct_names(table)
     time = columns.time_column(table, layout, request.time, set(across.columns if across else ()))
     table = _without_notes(table, time)
     if not len(table.rows):
@@ -82,11 +85,13 @@ def source_of(table: Table, request: Request) -> Source | None:
         if not is_timed or (dated := _with_date_from_parts(table) or _with_date_from_title(table)) is None:
             return None
         table, time = dated, len(table.header)
+    elif hour is not None or period is not None:
+        table = _with_dates_filled_down(table, time)
     ends = [i for i in table.find(words.END) if i not in (time, hour) and columns.has_times(table, i)]
     source = Source(
         table, layout, time, across, hour, period,
         minute=first(words.MINUTE, columns.is_count) if hour is not None else None,
-        end=ends[0] if ends and not across else None,
+        end=min(ends, key=lambda i: i < time) if ends and not across else None,
         duration=first(words.DURATION),
         repeated=first(words.REPEATED),
         zone=next((i for i in table.find(words.ZONE) if i != time), None),
@@ -104,6 +109,27 @@ def _across(table: Table, request: Request) -> Across | None:
     if len(sets) > 1:
         return sets[columns.pick(request.column, [each.name for each in sets], "column", table.place)]
     return sets[0] if sets else None
+
+
+def _with_distinct_names(table: Table) -> Table:
+    """Tables that stand side by side repeat their names. Numbered, each column can be asked for."""
+    names = table.header
+    if len(set(names)) == len(names):
+        return table
+    count = Counter(filter(None, names))
+    header = [f"{name} [{names[: i + 1].count(name)}]" if count[name] > 1 else name for i, name in enumerate(names)]
+    return replace(table, header=header)
+
+
+def _with_dates_filled_down(table: Table, time: int) -> Table:
+    """A date may be written only on its day's first row, as in a merged cell."""
+    is_dated = table.coded.codes[:, time] != EMPTY
+    dates = table.coded.codes[is_dated, time]
+    if not is_dated[0] or is_dated.mean() > 0.1 or len(np.unique(dates)) < len(dates) or columns.has_times(table, time):
+        return table
+    codes = table.coded.codes.copy()
+    codes[:, time] = dates[np.cumsum(is_dated) - 1]
+    return replace(table, body=replace(table.coded, codes=codes))
 
 
 def _without_notes(table: Table, time: int | None) -> Table:

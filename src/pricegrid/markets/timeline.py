@@ -103,6 +103,7 @@ def _down(source: Source, request: Request, days: np.ndarray, times: Times) -> t
         if source.hour is not None:
             column = source.hour
             times = stamps.read_times(table.column(column), lambda row: table.where(row, column))
+            times = periods.with_25th_in_place(table, column, times)
     if column == source.hour and source.minute is not None:
         times = times._replace(seconds=times.seconds + 60 * periods.counts(table, source.minute))
     if request.ending is not False and column not in table.find(words.START):

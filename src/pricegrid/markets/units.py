@@ -7,7 +7,7 @@ from functools import lru_cache
 from pricegrid.errors import InputError, listing
 from pricegrid.markets import words
 from pricegrid.tables import numbers
-from pricegrid.tables.table import Table, tidy
+from pricegrid.tables.table import Table, key, tidy
 
 LOAD_UNITS = {  # in MW, or in MWh
     prefix + kind: factor
@@ -47,20 +47,44 @@ def _multiple(unit: str, name: str) -> str:
     return unit
 
 
+def own_unit(table: Table, column: int, kind: str) -> str | None:
+    """The unit in the column's name, or in the next column if that is named like "Usage Unit" after "Usage"."""
+    name, following = table.header[column], [key(each) for each in table.header[column + 1 : column + 2]]
+    found = following and re.fullmatch(rf"(\w+?)-?{words.UNIT_ENDING}", following[0])
+    if (unit := unit_in(name, kind)) or not found or found[1] not in key(name):
+        return unit
+    texts = [text for text in map(tidy, table.coded.distinct(column + 1)) if not numbers.is_missing(text)]
+    units = {unit_in(f"({text})", kind) for text in texts}
+    return units.pop() if len(units) == 1 else None
+
+
+def _is_anothers(table: Table, units: int, column: int) -> bool:
+    """In "Usage, Unit, Demand" the unit is that of the first alone."""
+    before = units - 1
+    if not 0 <= before < column - 1 or before not in table.find(f"{words.IMPORT}|{words.OWN['load']}|value|volume"):
+        return False
+    return any(map(numbers.is_number, table.sample(before)))
+
+
 def unit_of(table: Table, column: int, labels: Sequence[int], kind: str) -> str | None:
     """The unit in the column's name, or else the one that a column of units, or of ``labels``, gives on every row."""
-    if unit := unit_in(table.header[column], kind):
+    if unit := own_unit(table, column, kind):
         return unit
     for other in [*table.find(words.UNIT), *labels]:
         is_label = other not in table.find(words.UNIT)
         texts = [text for text in map(tidy, table.coded.distinct(other)) if not numbers.is_missing(text)]
         if is_label:  # only as in "Import (kW)": a meter's number may spell anything
-            texts = [text for text in texts if text.endswith((")", "]"))]
+            texts = [text for text in texts if text.endswith((")", "]")) or text.casefold() == "kwh"]
         units = {unit_in(text if is_label else f"({text})", kind) for text in texts}
         if len(units) > 1:
             raise InputError(
                 f"{table.place}: the column {table.header[other]!r} has several units: {listing(map(repr, texts), 5)}. "
                 f'Convert to one, or keep one with where="{table.header[other]}={texts[0]}".'
+            )
+        if units - {None} and kind == "load" and not is_label and _is_anothers(table, other, column):
+            raise InputError(
+                f"{table.place}: the unit {texts[0]} seems to be that of {table.header[other - 1]!r}. "
+                f'Give that of {table.header[column]!r}, like unit="kW".'
             )
         if units - {None}:
             return units.pop()
@@ -82,6 +106,6 @@ def units_in_titles(table: Table, kind: str) -> tuple[set[str], set[str]]:
             has_figure = re.search(r"\d\s?[kmg]?w|w\w*\W*[:=]\s?\d", cell, re.IGNORECASE) or any(
                 map(numbers.is_number, beside)
             )
-            if is_bare or re.search(r"(?<!\w)(?:[kmg]?wh?r?|\w*watts?)(?!\w)", cell, re.IGNORECASE):
+            if is_bare or re.search(r"(?<!\w)(?:[kmg]?wh?r?|\w*watts?)(?!\w)", cell, re.IGNORECASE | re.ASCII):
                 (mentioned if has_figure else stated).add(unit)
     return stated, mentioned

@@ -7,6 +7,8 @@ import re
 
 # Time
 TIME = r".*(time|date|datum|zeit|stamp|day|fecha|dato|unix|epoch)"
+DAY = r"(settlement|trading|trade|delivery)?(date|day)$"
+STAMP = r"(date)?time|dateetheure|tradinginterval"
 DATE_PARTS = (
     r"(year|yr|jahr|a[nñ]o|anno|ann[ée]e|jaar|år|年)$",
     r"(month|mo|monat|mes|mese|mois|maand|月)$",
@@ -24,14 +26,14 @@ PERIOD = (
 )
 HALF_HOUR = r"(settlement|trading)period|halfhour|(sp|tp|hh)$"
 MINUTE = r"(minute|min|minuto)$"
-START = r".*(begin|start|from|von|anfang|d[ée]but|inicio)|(van|fra|från|desde)(\W|dat|$)"
+START = r".*(begin|start|from|von|anfang|d[ée]but|inicio|alku|algus)|(van|fra|från|desde)(\W|dat|$)"
 END = (
-    r"(?!.*(week|sp|tr)end).*(ending|end(time|date|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin)"
+    r"(?!.*(week|sp|tr)end).*(ending|end(time|date|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin|ende$|loppu|lõpp)"
     r"|(hour|interval|period|time)?end|(date|time|datum|zeit|uhrzeit|valid)?(to|bis|he|ende|tot|fin|hasta|until)(\W|$)"
     r"|till?(\W|dat|$)"
 )
 DURATION = r"(interval)?(duration|length|dauer)|pas$|resolution$"
-BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif|extract)"
+BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif|extract|regist)"
 REPEATED = r"repeatedhour|dstflag"
 ZONE = r".*timezone$|zeitzone|tz$|(utc|gmt)offset"
 
@@ -47,16 +49,19 @@ IDENTIFIER = (
 )
 CHANNEL = (
     r".*(type|register|channel|direction|suffix|flow|surplus|con/gen|category|measurement"
-    r"|richting|richtung|obis|kanal|grandeurm[ée]tier)"
+    r"|richting|richtung|obis|kanal|rodzaj|grandeurm[ée]tier)"
 )
 CHANNEL_CODE = r"(?:\w*#)?(([ebqk])[0-9])$"  # as in NEM12: import, export, and reactive energy each way
 CONTROLLED = r"controlledload|cl$"  # such as a water heater, which is metered beside the other import
 # Britain's codes for active and reactive energy, and Australia's for general consumption and gross generation.
 FLOW_CODES = {"ai": "import", "ae": "export", "ri": "other", "re": "other", "gc": "import", "gg": "export"}
-UNIT = r"(unit|einheit|uom|eenheid|unit[ée]|unidad|(m[åa]le)?enhe[td]|yksikkö(tyyppi)?)s?(ofmeasure(ment)?)?$"
+FLOW_CODES |= {"kwh": "import"}  # beside rows of kVArh
+EXPORT_TITLE = r"(einspeisung|injection|production|feed-?in)(gemessen)?$"
+UNIT_ENDING = r"(unit|einheit|uom|eenheid|unité|unidad|(m[åa]le)?enhe[td]|yksikkö(tyyppi)?)e?s?((of)?measure(ment)?)?$"
+UNIT = f"(abrechnungsmass)?{UNIT_ENDING}"
 QUALITY = r".*(quality|status|estimat(ed|e)(actual|flag)?$|estimado|m[ée]todo|notes?$|readtype|readingtype)"
 ESTIMATED = (
-    r"([esf](\d\d)?|est\.?)$|(?!.*(no[nt]?|un)-?estim).*(estim|substitut|geschat|gesch[äa]e?tzt|ersatz|interpol)"
+    r"([esf](\d\d)?|est?\.?)$|(?!.*(no[nt]?|un)-?estim).*(estim|substitut|geschat|gesch[äa]e?tzt|ersatz|interpol)"
 )
 ESTIMATED_COUNT = r"estimatedintervals$"
 
@@ -65,21 +70,24 @@ OWN = {"spot": r"(spot|price|spotprice)($|[(\[])", "load": r"(load|demand)($|[(\
 PRICE = r".*(price|preis|prix|precio|prezzo|pre[çc]o|prijs|pris|lmp|プライス)"
 IMPORT = (
     r"(?!.*(forecast|autocons|self)).*(import|consum|conso|usage|delivered|afname|verbruik|verbrauch|bezug|f[oö]rbru|soutir)"
-    r"|ae\W?kwh|cons$|(1-\d:)?1\.(8|29)\."
+    r"|inflow|pobór|ae\W?kwh|cons$|(1-\d:)?1\.(8|29)\."
 )
+USE = r"(?!.*(forecast|autocons|self|gas)).*(consum|conso|usage|verbruik|verbrauch|f[oö]rbru|kulutus)"
 EXPORT = (
-    r".*(export|inje[ck]t|received|surplus|feed-?in|einspeis|teruglever|vertid|excedent)|as\W?kwh|(1-\d:)?2\.(8|29)\."
+    r".*(export|inje[ck]t|received|surplus|feed-?in|einspeis|teruglever|vertid|excedent)"
+    r"|outflow|oddanie|as\W?kwh|(1-\d:)?2\.(8|29)\."
 )
 GENERATION = r".*(generat|generaci|solar|produ[ck]t|erzeugung|autocons)|prod$"
 NOT_ELECTRICITY = (
     r".*(reactive|reactie|reactiva|blind|[km]varh?|kvah?(\W|$)|inducti|capaciti|naturalgas|therms)|gas|water"
 )
 MONEY = r".*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"
-WEATHER = r".*(temp[eé]rat|temp(\W|$)|humid|weather)"
+WEATHER = r".*(temp[eé]rat|temp(\W|$)|humid|weather|lämpötila)"
 QUANTITY = r".*(volume|consumption|usage)"
 NET = r"net(\W|usage|consum|[km]wh?|$)"
 TOTAL = r"(total|sum|summe|gesamt)(\W|[km]wh?|$)"
-REGISTER = r".*(cumul|kumul|register|z[äa]e?hlerstand|meterstand|index|reading|counter|total|lectura)|(1-\d:)?[12]\.8\."
+DIAL = r".*(cumul|kumul|register|z[äa]e?hlerstand|meterstand|index|reading|counter|lectura)"
+REGISTER = rf"{DIAL}|.*total|(1-\d:)?[12]\.8\."
 PROFILE = r".*(wind|solar|pv|profile|shape|factor|share|availab|p\.u\.)|(cf|pu)$"
 
 
@@ -97,6 +105,8 @@ def circuit_of(name: str) -> str:
     """Channels on different circuits add up. Others, such as the day and the night rate, take turns on one."""
     if code := re.match(CHANNEL_CODE, name):
         return code[1].upper()
+    if found := re.match(r"(?:im|ex)port@(.+)", name):
+        return found[1].upper()
     return "controlled load" if re.match(CONTROLLED, name) else ""
 
 

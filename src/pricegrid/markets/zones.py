@@ -15,6 +15,8 @@ from pricegrid.tables.table import Table
 # Abbreviations that are written for a clock with daylight saving, as in "MTU (CET/CEST)".
 EUROPEAN_ZONES = {"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 ALSO_MEANS = {"cst": 8, "pst": 8, "est": 10, "bst": 6}  # hours ahead in China, the Philippines, Australia, Bangladesh
+STANDARD = ("est", "cst", "mst", "pst", "aest", "acst", "cet", "mez", "eet")
+SEASONS = np.array([0, 91, 182, 273])  # days
 IN_TITLE = r"time\s?zone|zeitzone|all (times|hours|dates)|(times|stamps) (are )?in\b"
 REMEDY = 'Give the zone of the stamps with clock=, like clock="{}".'
 
@@ -44,6 +46,8 @@ def zones(source: Source, request: Request, days: np.ndarray, times: Times) -> t
             'Give it, like timezone="Europe/Oslo", or timezone="UTC+1" for a clock without daylight saving.'
         )
     local = layout.zone or (None if stamped else zone_in(table.header[source.time]))
+    if layout.is_meter and request.clock:  # such as a NEM12 file from Western Australia
+        local = None
     zone = request.timezone or (clock.zone_named(local, table.place) if local else stamped or UTC)
     return times, stamped or UTC, zone, doubts
 
@@ -66,7 +70,7 @@ def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str
         return clock.zone_named(published, table.place)
     for word in (word for name in names for word in re.findall(r"(?<![a-z])[a-z]{2,3}t(?![a-z])", name.casefold())):
         if request.timezone and word != "west" and not np.isnan(offset := stamps.zone_offset(word)):
-            if _meaning(word, request.timezone, days) is None:
+            if _meaning(word, request.timezone, days) is None or _is_only_summers(word, request.timezone, days):
                 cause = f"the stamps are in {word.upper()}, which is not {request.timezone}"
                 raise InputError(f"{table.place}: {cause}. {REMEDY.format(timezone(timedelta(seconds=offset)))}")
             is_paired = word in EUROPEAN_ZONES or re.search(r"[a-z]st\W+\w+dt", " ".join(names), re.IGNORECASE)
@@ -127,9 +131,15 @@ def _abbreviations(table: Table, request: Request, days: np.ndarray, times: Time
 
 def _meaning(name: str, zone: tzinfo, days: np.ndarray) -> float | None:
     """The offset for which ``name`` stands, if the zone has it in winter or in summer."""
-    seasons = clock.offsets(days[0] + np.array([0, 91, 182, 273]), zone)
+    seasons = clock.offsets(days[0] + SEASONS, zone)
     meanings = stamps.zone_offset(name), ALSO_MEANS.get(name, np.nan) * clock.HOUR
     return next((offset for offset in meanings if offset in seasons), None)
+
+
+def _is_only_summers(name: str, zone: tzinfo, days: np.ndarray) -> bool:
+    """Chicago has the offset of EST in summer, but its clock is never called so."""
+    winter = clock.offsets(days[0] + SEASONS, zone).min()
+    return name in STANDARD and _meaning(name, zone, days) != winter
 
 
 def _all_year(table: Table, name: str, zone: tzinfo, days: np.ndarray, read: str) -> list[str]:

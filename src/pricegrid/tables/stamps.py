@@ -128,6 +128,8 @@ def time_of_day(cell: object) -> float:
 
 def _plain(text: str) -> str:
     plain = " ".join(text[:200].casefold().split())
+    if ":" in plain[:3]:  # the time may come before the date
+        plain = re.sub(r"^([\d:]+),? (\d+[-/.]\d+[-/.]\d+)$", r"\2 \1", plain)
     return plain if plain.isascii() else re.sub(r"(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3", plain)
 
 
