@@ -164,3 +164,9 @@ def test_a_title_that_speaks_of_export_is_a_warning(write):
     for direction, count in (("Verbrauch", 0), ("Einspeisung", 1)):
         path = write(f"Energierichtung,{direction} gemessen\n\n{KWH['1001'].rename('kWh').to_csv()}")
         assert ["may be export" in warning for warning in pg.read_load(path).attrs["warnings"]] == [True] * count
+
+
+def test_files_with_the_same_stamps_keep_their_own_options(write):
+    path = write("Start,kWh\n03/04/2024 00:00,1\n03/04/2024 01:00,2")
+    months = [pg.read_load(path, timezone="UTC", day_first=first).index[0].month for first in (True, False, True)]
+    assert months == [4, 3, 4]

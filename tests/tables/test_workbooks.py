@@ -12,7 +12,7 @@ import pytest
 import invented
 import pricegrid as pg
 from pricegrid import limits
-from pricegrid.tables import archives
+from pricegrid.tables import archives, sheets
 from pricegrid.tables.table import read_tables
 
 
@@ -113,6 +113,8 @@ def test_a_large_file_is_streamed_to_the_same_table(write, monkeypatch, last):
         rows = zip(table.rows, table.cells.tolist(), strict=True)
         return table.header, [row for row in rows if any(row[1][1:])]
 
+    monkeypatch.setattr(sheets, "LARGE", 10**9)
     whole = dated_rows()
+    monkeypatch.setattr(sheets, "LARGE", 0)
     monkeypatch.setattr(archives, "HEAD", 1000)
     assert dated_rows() == whole

@@ -4,6 +4,7 @@ import re
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from pricegrid.errors import InputError
 from pricegrid.markets import words
@@ -41,7 +42,7 @@ def are_ends(source: Source, request: Request, column: int, days: np.ndarray, ti
     table, layout = source.table, source.layout
     if request.ending is not None:
         return request.ending
-    wall = np.unique(days.astype(np.int64) * DAY + times.seconds)
+    wall = np.sort(pd.unique(days.astype(np.int64) * DAY + times.seconds))
     if layout.ending is not None and (not layout.time or source.time in table.find(layout.time)):
         if layout.ending == "below an hour":
             return bool((wall % HOUR).any())

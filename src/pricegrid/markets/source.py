@@ -134,10 +134,12 @@ def _with_dates_filled_down(table: Table, time: int) -> Table:
 
 def _without_notes(table: Table, time: int | None) -> Table:
     """Titles and footnotes have a single cell, and summaries a telling first word. Neither has a date."""
-    rows = np.arange(len(table.rows)) if time is None else np.flatnonzero(~table.coded.map(time, stamps.is_date))
-    undated = table.coded[rows]
-    is_single = np.count_nonzero(undated.codes, axis=1) == 1
-    suspects = rows[is_single | undated.map(0, lambda cell: bool(re.match(SUMMARY, key(cell))))]
+    cells = table.coded
+    is_suspect = (cells.codes != EMPTY).sum(axis=1, dtype=np.uint16) == 1
+    is_suspect |= cells.among_words(0, lambda cell: bool(re.match(SUMMARY, key(cell))))
+    suspects = np.flatnonzero(is_suspect)
+    if time is not None:
+        suspects = suspects[~cells[suspects].map(time, stamps.is_date)]
     notes = [row for row in suspects if not any(map(stamps.is_date, table.coded[row].array()))]
     return table.keeping(np.delete(np.arange(len(table.rows), dtype=np.int32), notes)) if notes else table
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,14 @@ class Vocabulary:
         self._readings = np.empty((len(cells), 2))
         self._known = np.zeros(len(cells), bool)
 
+    @cached_property
+    def begins_with_digit(self) -> np.ndarray:
+        first = self.cells.astype("U1")
+        return (first >= "0") & (first <= "9")
+
     def readings(self, codes: np.ndarray) -> np.ndarray:
         """(codes, 2): ``numbers.readings`` of each."""
-        if len(new := np.unique(codes[~self._known[codes]])):
+        if len(new := pd.unique(codes[~self._known[codes]])):
             self._readings[new] = [*map(numbers.readings, self.cells[new])]
             self._known[new] = True
         return self._readings[codes]
@@ -73,6 +79,15 @@ class Cells:
         results = np.empty(int(used.max(initial=0)) + 1, dtype)
         results[used] = [*map(function, self.vocabulary.cells[used])]
         return results[self.codes[:, column]]
+
+    def among_words(self, column: int, test: Callable[[Any], bool]) -> np.ndarray:
+        """As ``map``, for a test that no text passes if it begins with a digit. Stamps and numbers are then skipped."""
+        codes = self.codes[:, column]
+        used = pd.unique(codes)
+        results = np.zeros(len(self.vocabulary.cells), bool)
+        used = used[~self.vocabulary.begins_with_digit[used]]
+        results[used] = [*map(test, self.vocabulary.cells[used])]
+        return results[codes]
 
     def groups(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Rows that agree in ``columns`` form a group. Return each row's group, and each group's first row."""

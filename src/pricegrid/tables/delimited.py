@@ -5,12 +5,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 
 from pricegrid import limits
@@ -24,7 +24,7 @@ RAGGED = "has more cells than the header. Remove the extra ones, and quote any v
 
 
 def top_rows(text: str, separator: str) -> list[list[str]]:
-    lines = (line[:100_000].rstrip("\n") for line in islice(io.StringIO(text), headers.TOP))
+    lines = (line[:100_000] for line in text.split("\n", headers.TOP)[: headers.TOP])
     return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
 
 
@@ -85,7 +85,8 @@ def stream(source: Path | bytes, separator: str, skip: int, width: int, place: s
             cells = Cells.of_blocks(_blocks(reader, place), width)
     except (pa.ArrowException, OSError, UnicodeError):
         return None
-    is_odd = re.search(r'["\0\x1a\ufeff\n\r]', "".join(cells.vocabulary.cells))
+    text = "".join(cells.vocabulary.cells.tolist())
+    is_odd = any(sign in text for sign in '"\0\x1a\ufeff\n\r')
     return None if is_odd or (notes and notes[0] <= skip + len(cells.codes)) else cells
 
 
@@ -95,8 +96,8 @@ def _blocks(reader: pyarrow.csv.CSVStreamingReader, place: str) -> Iterator[tupl
         count += batch.num_rows * batch.num_columns
         _check_size(count, place)
         encoded = pa.chunked_array(batch.columns).dictionary_encode().chunks
-        distinct = encoded[-1].dictionary.cast(pa.string()).to_numpy(zero_copy_only=False)
-        yield np.array([chunk.indices.to_numpy() for chunk in encoded]).T, [cell.lstrip(" ") for cell in distinct]
+        distinct = pyarrow.compute.ascii_ltrim(encoded[-1].dictionary.cast(pa.string()), " ")
+        yield np.array([chunk.indices.to_numpy() for chunk in encoded]).T, distinct.to_numpy(False).tolist()
 
 
 def _check_size(cells: int, place: str) -> None:

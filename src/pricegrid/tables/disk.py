@@ -58,7 +58,8 @@ def decode(data: bytes, place: PathLike) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text and (encoding != "cp932" or _JAPANESE.search(data)):
-            return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+            text = text.replace("\ufeff", "")
+            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     raise InputError(f"{place}: this is not text in a usual encoding. Save it as UTF-8.")
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def readings(cell: object) -> tuple[float, float]:
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else np.nan
         return value, value
+    return _readings_of_text(cell)
+
+
+@lru_cache(maxsize=2**15)  # meters' files share most of their values
+def _readings_of_text(cell: str) -> tuple[float, float]:
     if _PLAIN.fullmatch(cell):
         return float(cell), np.nan
     text = cell.translate(_SIGNS).strip()

@@ -11,6 +11,7 @@ from pricegrid.tables import archives, delimited, disk, headers, numbers, old_ex
 from pricegrid.tables.archives import Document
 from pricegrid.tables.cells import Cells
 
+LARGE = 50_000  # bytes from which streaming is faster
 BINARY = (archives.ZIP, old_excel.SIGNATURE, parquet.SIGNATURE)
 # In some files each row begins with its type: a comment, names, data or a trailer.
 COMMENT, NAMES, DATA, TRAILER = "C", ("H", "I"), "D", "T"
@@ -66,7 +67,7 @@ def _from_text(document: Document) -> Iterator[Sheet]:
         return
     separator, at, rows = found
     names, body = rows[at], None
-    if (document.path or len(document.head) > archives.HEAD) and b"\0" not in document.head[:400]:
+    if len(document.head) > LARGE and b"\0" not in document.head[:400]:
         body = delimited.stream(document.path or document.head, separator, at + 1, len(names), place)
     if body is None:
         text = disk.decode(document.data(), place)

@@ -1,8 +1,11 @@
 """Dates and times of day, however they are spelled. Each distinct date and time is parsed only once."""
 
 import re
+import sys
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +64,10 @@ class Times(NamedTuple):
         return Times(*(field[rows] for field in self))
 
 
+# Meters' files repeat each other's stamps, so the latest column is kept, and so are single cells.
+_LATEST: dict[tuple, tuple[np.ndarray, Times]] = {}
+
+
 def is_date(cell: object) -> bool:
     return isinstance(cell, date) or (isinstance(cell, str) and bool(_STAMP.match(_plain(cell))))
 
@@ -93,20 +100,23 @@ def read_stamps(
 
     ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's habit.
     """
-    codes, distinct = pd.factorize(cells)
-    matches = [_STAMP.match(_stamp_text(cell)) for cell in distinct]
-    for k in (k for k, match in enumerate(matches) if match is None):
-        row = int((codes == k).argmax())
+    is_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    asked = ("\0".join(cells.tolist()), day_first, usual) if is_text else None
+    if asked and (found := _LATEST.get(asked)):
+        return found
+    parts = np.fromiter(chain.from_iterable(map(_parts, cells)), object, 3 * len(cells)).reshape(-1, 3)
+    for row in np.flatnonzero(parts[:, 0] == "")[:1]:
         raise InputError(f"{where(row)}: {cells[row]!r} is not a date. Write it like 2025-07-31 14:00.")
-    parts = np.array([match.groups("") for match in matches if match], dtype=object)[codes]
     days = read_days(parts[:, 0], where, day_first, usual)
-    typed = np.array([isinstance(cell, date) for cell in distinct])[codes]
-    if typed.any() and not typed.all():
+    if not is_text and 0 < (typed := np.array([isinstance(cell, date) for cell in cells])).sum() < len(cells):
         days = unswapped(days, typed)
     times = read_times(parts[:, 1], where, midnight="0")
     if (span := parts[:, 2] != "").any():
-        ends = np.array([time_of_day(match[3] or "") for match in matches if match])[codes]
+        ends = np.array([*map(time_of_day, parts[:, 2])])
         times = times._replace(span=span, length=(ends - times.seconds) % 86_400)
+    if asked:
+        _LATEST.clear()
+        _LATEST[asked] = days, times
     return days, times
 
 
@@ -124,6 +134,17 @@ def time_of_day(cell: object) -> float:
     """Seconds after midnight, from the first time like 14:00 anywhere in the cell. NaN if there is none."""
     found = re.search(r"\d\d?:\d\d(:\d\d)?(\s?[ap]m)?", str(cell).casefold(), re.ASCII)
     return parsed[0] if found and (parsed := _time(found[0])) else np.nan
+
+
+def _parts(cell: object) -> tuple[str, ...]:
+    """The texts of the date, the time and a span's end. All are empty if it is no stamp."""
+    return _parts_of_text(cell if isinstance(cell, str) else _stamp_text(cell))
+
+
+@lru_cache(maxsize=2**16)
+def _parts_of_text(text: str) -> tuple[str, ...]:
+    found = _STAMP.match(_stamp_text(text))
+    return tuple(map(sys.intern, found.groups(""))) if found else ("", "", "")
 
 
 def _plain(text: str) -> str:

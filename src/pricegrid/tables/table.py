@@ -136,7 +136,8 @@ def _table(sheet: Sheet) -> Table:
 
     named = next(i for i, name in enumerate(names) if name)
     repeated = tidy(sheet.names[named]) or names[named]
-    suspects = np.flatnonzero(body.map(named, lambda cell: tidy(cell) in ("", repeated)))
+    search = body.map if repeated[0].isdigit() else body.among_words
+    suspects = np.flatnonzero(search(named, lambda cell: tidy(cell) in ("", repeated)))
     is_header = body[suspects].map(named, lambda cell: tidy(cell) == repeated)
     blank = [EMPTY, *(code for code in np.unique(body.codes[suspects]) if not tidy(body.vocabulary.cells[code]))]
     dropped = suspects[is_header | np.isin(body.codes[suspects], blank).all(axis=1)]
