@@ -34,6 +34,13 @@ def test_the_band_holds_the_truth_about_as_often_as_it_says():
     assert 0.85 < np.mean([(at(fit.low) <= at(KINKED)) & (at(KINKED) <= at(fit.high)) for fit in fits]) < 0.99
 
 
+def test_the_table_shows_the_band_between_the_curves_points_too():
+    fit = pg.fit_acceptance(simulated(600, curve=[[60, 1], [120, 0]]))
+    table = fit.table()
+    assert table["price"].diff().max() < 6 and {price for price, _ in fit.points} <= {*table["price"]}
+    assert table["high"].to_numpy() == pytest.approx(at(fit.high, table["price"]))
+
+
 def test_quotes_count_by_their_volume():
     table = pd.DataFrame({"price": [50] * 10 + [70] * 10, "won": [1, 0] * 10, "volume": [3, 1] * 5 + [1, 4] * 5})
     assert pg.fit_acceptance(table).points == [[50, 0.75], [70, 0.2]]

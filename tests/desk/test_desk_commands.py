@@ -69,6 +69,16 @@ def test_quote_gives_each_file_a_row_and_keeps_its_name_as_text(run):
     assert offers["=works"]["parts"]["volume"] > offers["shop"]["parts"]["volume"] > 0
 
 
+def test_a_table_named_xlsx_is_a_workbook_of_numbers_and_text(run):
+    printed = run("quote case.toml shop.csv =works.csv --plan plan.csv --out quotes.xlsx")
+    run("quote case.toml shop.csv =works.csv --plan plan.csv --out quotes.csv")
+    sheet = pd.read_excel("quotes.xlsx", index_col="meter", engine="openpyxl")
+    text = pd.read_csv("quotes.csv", index_col="meter")
+    assert sorted(sheet.index) == ["=works", "shop"]
+    assert sheet.loc["shop", "mwh":"filled"].tolist() == pytest.approx(text.loc["shop", "mwh":"filled"].tolist())
+    assert 0 < sheet["filled"]["shop"] < 1 and f"{sheet['filled']['shop']:.0%}" in printed
+
+
 def test_quote_prices_several_sites_as_one_customer_if_asked(run):
     line = "quote case.toml shop.csv =works.csv --plan plan.csv --json"
     sites, (whole,) = (json.loads(run(line + flag))["offers"].values() for flag in ("", " --meters sum"))

@@ -187,6 +187,13 @@ def test_a_customer_that_cannot_be_priced_keeps_its_row_with_the_reason(cases):
     assert "huge: with this customer, risk.hedge_ratio" in table["refused"][2]
 
 
+def test_a_plan_whose_own_prices_break_a_limit_is_blamed_and_not_the_customer(cases):
+    free = book(cases, "held-and-options")
+    plan = pg.solve(free, grid=3)
+    with pytest.raises(pg.InputError, match=r"^plan: .* without a new customer.* risk\.min_cvar"):
+        pg.quote(replace(free, risk=replace(free.risk, min_cvar=1e9)), customer(free), plan)
+
+
 @pytest.mark.parametrize(
     ("load", "options", "message"),
     [

@@ -51,6 +51,7 @@ def quote(arguments: Namespace) -> None:
         print(display.aligned(_cells(table)), end="\n\n")
         unit = f"Prices are {f'in {case.market.currency} ' * bool(case.market.currency)}per MWh"
         say(f"{unit}, with no margin. Each meter is priced as if it alone signed.")
+        say("Filled is the share of the hours behind the scenarios in which like days stand in for its readings.")
         say(*(f"Not priced: {reason}" for reason in refused.values()))
         for text in dict.fromkeys(text for offer in offers.values() for text in offer.warnings):
             names = [name for name, offer in offers.items() if text in offer.warnings]
@@ -73,8 +74,8 @@ def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
 def _cells(table: "pd.DataFrame") -> display.Table:
     priced = table[table["refused"] == ""].drop(columns=["refused", "warnings"])
     header = ["Meter", "MWh", *(name.replace("_", "-").capitalize() for name in priced.columns[2:])]
-    rows = priced.itertuples(index=False)
-    return [
-        header,
-        *([name, display.money(mwh), *(f"{round(p, 2) + 0.0:,.2f}" for p in rest)] for name, mwh, *rest in rows),
+    rows = [
+        [name, display.money(mwh), *(f"{round(price, 2) + 0.0:,.2f}" for price in prices), f"{filled:.0%}"]
+        for name, mwh, *prices, filled in priced.itertuples(index=False)
     ]
+    return [header, *rows]

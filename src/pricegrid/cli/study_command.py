@@ -39,7 +39,7 @@ def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | No
 
 
 def output_flags(sub: ArgumentParser) -> None:
-    sub.add_argument("--out", metavar="CSV", help="save the whole table")
+    sub.add_argument("--out", metavar="FILE", help="save the whole table, as .csv or .xlsx")
     sub.add_argument("--plot", metavar="IMAGE", help="save the figure, as .png, .svg or .pdf")
 
 
@@ -51,7 +51,11 @@ def check_outputs(arguments: Namespace, *inputs: str | None) -> None:
 
 def save_outputs(arguments: Namespace, table: "pd.DataFrame", drawable: Any) -> None:
     """Write ``table`` to --out, and the ``plot`` of ``drawable`` to --plot."""
-    if arguments.out:
+    if arguments.out and Path(arguments.out).suffix.lower() == ".xlsx":
+        from pricegrid.files.workbook import table_workbook
+
+        disk.write_bytes(arguments.out, table_workbook([*table], table.to_numpy(object, na_value=None)))
+    elif arguments.out:
         safe = table.map(lambda cell: disk.as_text(cell) if isinstance(cell, str) else cell)
         disk.write_text(arguments.out, safe.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
     if arguments.plot:

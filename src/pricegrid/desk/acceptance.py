@@ -52,9 +52,10 @@ class Acceptance:
         return self.points[0][0], self.points[-1][0]
 
     def table(self) -> pd.DataFrame:
-        """The columns ``price``, ``acceptance``, ``low`` and ``high``, at each point of the curve."""
-        price, share = np.transpose(self.points)
-        low, high = (np.interp(price, *np.transpose(edge)).round(4) for edge in (self.low, self.high))
+        """The columns ``price``, ``acceptance``, ``low`` and ``high``, at each point of the curve or its band."""
+        curves = [np.transpose(each) for each in (self.points, self.low, self.high)]
+        price = np.union1d(curves[0][0], curves[1][0])
+        share, low, high = (np.interp(price, *curve).round(4) for curve in curves)
         return pd.DataFrame({"price": price, "acceptance": share, "low": low, "high": high})
 
     def plans(self, case: Case, name: str | Sequence[str] | None = None, **options: Any) -> "Study":

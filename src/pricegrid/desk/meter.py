@@ -26,11 +26,12 @@ SUNDAY = 6
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """A customer's load, (scenarios, periods), and what to say about it."""
+    """A customer's load, (scenarios, periods), what to say about it, and the share of it that like days filled."""
 
     load: np.ndarray
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    filled: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ def draw_meter(meter: pd.Series, origins: Origins, place: str) -> Drawn:
             f"the same weekday, and the nearest in season{' and in the load and price of the market' * bool(history)}."
         )
     warnings = (*meter.attrs.get("warnings", ()), *_doubts(whole.index.to_numpy(), origins))
-    return Drawn(load, tuple(notes), warnings)
+    return Drawn(load, tuple(notes), warnings, float(filled))
 
 
 def _by_day(series: pd.Series, place: str) -> pd.DataFrame:

@@ -27,12 +27,14 @@ class Offer:
         break_even: the flat price at which the customer's expected profit is 0, with no hedge.
         parts: ``energy``, ``shape``, ``volume``, ``losses``, ``cost`` and ``risk``. They add up to ``price``.
         mwh: the expected load over the horizon.
+        filled: the share of the hours behind the scenarios for which the meter has no reading.
     """
 
     price: float
     break_even: float
     parts: dict[str, float]
     mwh: float
+    filled: float
     currency: str | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]

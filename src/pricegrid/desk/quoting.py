@@ -10,7 +10,7 @@ import pandas as pd
 
 from pricegrid.desk.indifference import indifference
 from pricegrid.desk.meter import Drawn, Origins, draw_meter
-from pricegrid.desk.offer import PARTS, Offer, costs
+from pricegrid.desk.offer import Offer, costs
 from pricegrid.desk.signing import Customer, Signing, serving_terms, with_prices_held
 from pricegrid.errors import InputError, listing
 from pricegrid.exact.solving import Options, solve
@@ -25,6 +25,7 @@ from pricegrid.tables.disk import PathLike
 GAP = 1e-8  # of each solve of the hedge: a price is a small difference of two large objectives
 SMALLEST = 1e-4  # of the book's load. A smaller customer would be lost in that gap, and is priced in a group
 DOUBT = 1e-4  # of the usual price. Gaps that could move a price by more get a warning
+COLUMNS = ("mwh", "energy", "shape", "volume", "losses", "cost", "break_even", "risk", "price", "filled")
 
 
 def quote(
@@ -87,7 +88,13 @@ class Book:
     def of(cls, case: Case, terms: tuple[np.ndarray, np.ndarray, list[str]], options: dict[str, Any]) -> "Book":
         kept: dict[str, Any] = {"grid": "adaptive", "gap": GAP}  # so that a held price need not be on a tick
         kept |= {name: options[name] for name in ("solver", "time_limit") if name in options}
-        return cls(case, solve(case, **kept), terms, kept)
+        try:
+            return cls(case, solve(case, **kept), terms, kept)
+        except InputError as error:
+            raise InputError(
+                "plan: at its prices the book breaks a limit even without a new customer. Solve the case again, and "
+                f"give that plan. With its prices held, {error}"
+            ) from None
 
     def offer(self, drawn: Drawn, place: str) -> Offer:
         scenarios, before, (cost, losses, warnings) = self.case.scenarios, self.before, self.terms
@@ -126,6 +133,7 @@ class Book:
             break_even=break_even,
             parts=parts | {"risk": price - break_even},
             mwh=float(mean_load.sum()),
+            filled=drawn.filled,
             currency=self.case.market.currency,
             warnings=(*warnings, *scenarios.warnings),
             notes=tuple(notes),
@@ -166,13 +174,10 @@ def _table(found: dict[str, Offer | str], case: Case) -> Study:
         raise InputError(f"load: no customer can be priced. {listing(found.values(), 3)}")
     rows = []
     for name, offer in found.items():
-        row: dict[str, Any] = dict.fromkeys(["mwh", *PARTS, "break_even", "price"], np.nan)
-        if isinstance(offer, Offer):
-            row |= {"mwh": offer.mwh, **offer.parts, "break_even": offer.break_even, "price": offer.price}
-        said = (
-            {"refused": offer, "warnings": ""}
-            if isinstance(offer, str)
-            else {"refused": "", "warnings": " ".join(offer.warnings)}
-        )
-        rows.append({"meter": name, **row, **said})
+        row = {"meter": name, **dict.fromkeys(COLUMNS, np.nan), "refused": "", "warnings": ""}
+        if isinstance(offer, str):
+            rows.append(row | {"refused": offer})
+        else:
+            figures = vars(offer) | offer.parts
+            rows.append(row | {key: figures[key] for key in COLUMNS} | {"warnings": " ".join(offer.warnings)})
     return study("quotes", rows, plots="desk", offers=offers, currency=case.market.currency)

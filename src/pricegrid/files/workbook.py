@@ -2,9 +2,11 @@
 
 import io
 import textwrap
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cache
-from math import ceil
+from math import ceil, isfinite
+from numbers import Real
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -13,7 +15,7 @@ from xlsxwriter.worksheet import Worksheet
 from pricegrid import __version__
 from pricegrid.files.exhibits import earnings, orders, terms
 from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Cell, Exhibit, Fact, facts, shown
+from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, facts, shown
 from pricegrid.model import summary
 from pricegrid.model.results import Evaluation
 
@@ -42,13 +44,36 @@ def to_workbook(result: Evaluation) -> bytes:
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
     sheets["Inputs"] = terms.inputs(result)
+    return _workbook("Price and purchase plan", sheets, result.currency)
 
+
+def table_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """Any table, as one sheet. A missing value leaves its cell empty, and what is no number becomes text."""
+
+    def plain(value: Any) -> float | str | None:
+        if value is None or value != value:
+            return None
+        return (
+            float(value) if isinstance(value, Real) and not isinstance(value, bool) and isfinite(value) else str(value)
+        )
+
+    cells = [[*map(plain, row)] for row in rows]
+    columns = [Column(title, _form_of([row[i] for row in cells])) for i, title in enumerate(header)]
+    return _workbook("Table", {"Table": [Exhibit("Table", columns, cells)]}, None)
+
+
+def _form_of(values: list[float | str | None]) -> form.Form:
+    sizes = [abs(value) for value in values if isinstance(value, float)]
+    return form.TEXT if not sizes else form.COUNT if max(sizes) >= 1e5 else form.NUMBER
+
+
+def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None) -> bytes:
     data = io.BytesIO()
     with Workbook(data, {"in_memory": True}) as book:
-        book.set_properties({"title": "Price and purchase plan"})
+        book.set_properties({"title": title})
         book.set_custom_property("pricegrid format", FORMAT)
         for name, exhibits in sheets.items():
-            _fill(book, book.add_worksheet(name), exhibits, result.currency)
+            _fill(book, book.add_worksheet(name), exhibits, currency)
     return data.getvalue()
 
 

@@ -49,7 +49,10 @@ def across_band(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def quotes(ax: Axes, table: pd.DataFrame) -> None:
-    """What each part adds to the price of energy, for each meter."""
+    """What each part adds to the price of energy, for each meter that has a price."""
+    table = table[table["refused"] == ""]
+    ax.use_sticky_edges = False
+    ax.axvline(table["energy"].iloc[0], color="black", linewidth=0.8)
     rows, parts = np.arange(len(table)), table[["shape", "volume", "losses", "cost", "risk"]]
     up, down = parts.clip(lower=0).cumsum(axis=1), parts.clip(upper=0).cumsum(axis=1)
     starts = up.where(parts > 0, down) - parts
@@ -57,7 +60,6 @@ def quotes(ax: Axes, table: pd.DataFrame) -> None:
         ax.barh(rows, parts[name], 0.6, table["energy"] + starts[name], color=colour, label=name.capitalize())
     ax.plot(table["price"], rows, "D", color="black", markersize=4, label="Price")
     ax.set_yticks(rows, [*map(plain, table["meter"])], fontsize="small")
-    ax.use_sticky_edges = False
     unit = f"{table.attrs.get('currency') or 'money'}/MWh"
     ax.set(xlabel=plain(f"From the base price of energy to the quote ({unit})"), ylim=(len(table) - 0.4, -0.6))
     legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, columnspacing=1, handlelength=1)
