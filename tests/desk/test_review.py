@@ -57,6 +57,7 @@ def test_yesterdays_plan_pays_todays_quotes(case, best):
         ("p.json", '{"prices": {"home": 70, "b2": 74}, "forward": {"b2": 10}, "products": {"base": -15}}'),
         ("p.toml", '[Prices]\nHome = 70\nb2 = "74,0"\n[volume]\nb2 = 7.8\n[products]\nbase = -15'),
         ("p.csv", "name,price,volume\nhome,70,\nb2,74,7.8\nbase,,-15\n"),
+        ("p.csv", "name,price,volume\n,EUR/MWh,MWh\nhome,70,\nb2,74,7.8\nbase,,-15\n"),
         ("p.csv", "Name;Side;Price (EUR/MWh);MW\nhome;;70;\nB2;;74;7,8\nBase;sell;39,86;15\n"),
     ],
 )
@@ -97,6 +98,8 @@ PRICES = {"home": 70, "b2": 74}
         ("name,price,qty\nhome,70,\nb2,74,\nbase,,5", "no column gives volumes"),
         ("name,price,volume\nhome,70,\nb2,74,\nb2,75,", "row 4: 'b2' is given twice"),
         ("name,side,price,volume\nhome,,70,\nb2,,74,\nbase,buy,,-5", "row 4: a negative volume sells"),
+        ("name,price,volume\nbase,,about 5\nhome,70,\nb2,74,", "row 2, column 'volume': 'about 5' is not a number"),
+        ("name,price,volume\nhome,70,\nb2,74,\nbase,5,", "row 4: 'base' has no volume"),
     ],
 )
 def test_a_plan_that_does_not_fit_is_refused_by_name(case, write, plan, message):

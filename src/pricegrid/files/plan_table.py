@@ -77,7 +77,9 @@ def _decisions(cells: dict[str, Any], case: Case, table: Table, row: int) -> dic
             raise InputError(f"{table.where(row)}: the case has no {cells['name']!r}. {remedy}")
         if volume is None and "forward" in cells:
             raise InputError(f"{table.where(row)}: a product has no forward load. Give its volume.")
-        return {"products": volume or 0}
+        if volume is None:
+            raise InputError(f"{table.where(row)}: {cells['name']!r} has no volume. Give one, or 0.")
+        return {"products": volume}
     if side in ("buy", "sell"):  # a purchase from the block's supplier
         found = {"volume": volume, "supply_prices": cells.get("price")}
     else:

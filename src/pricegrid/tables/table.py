@@ -102,14 +102,15 @@ def tidy(cell: object) -> str:
 
 def read_tables(path: disk.PathLike) -> list[Table]:
     """A table for each sheet or archive member that holds one. Hidden sheets count only if there is no other."""
-    tables = [table for document in archives.documents(path) for table in tables_in(document)]
+    tables = [table for document in archives.documents(path) for table in tables_in(document, False)]
     if not tables:
         raise InputError(NO_TABLE.format(path))
     return [table for table in tables if not table.hidden] or tables
 
 
-def tables_in(document: archives.Document) -> Iterator[Table]:
-    return (table for table in map(_table, sheets(document)) if len(table.rows))
+def tables_in(document: archives.Document, subtitled: bool = True) -> Iterator[Table]:
+    """If ``subtitled``, any row of words under the header belongs to it. Otherwise only a row of units does."""
+    return (table for sheet in sheets(document) if len((table := _table(sheet, subtitled)).rows))
 
 
 @lru_cache(maxsize=1024)
@@ -118,14 +119,16 @@ def _matching(header: tuple[str, ...], pattern: str) -> tuple[int, ...]:
     return tuple(i for i, name in enumerate(map(key, header)) if matches(name) or matches(name.split("[")[0]))
 
 
-def _table(sheet: Sheet) -> Table:
+def _table(sheet: Sheet, subtitled: bool) -> Table:
     """Leave out empty rows, and the header where joined files repeat it. A row of units joins the header."""
     names, body, rows = [*map(tidy, sheet.names)], sheet.body, sheet.rows
     if not any(names) or stamps.is_date(sheet.names[0]) or all(map(numbers.is_number, sheet.names)):
         row = len(sheet.titles) + 1
         raise InputError(f"{sheet.place}, row {row}: the data starts without a header. Add a row of column names.")
-    if len(rows) and not any(numbers.is_number(cell) or stamps.is_date(cell) for cell in body[0].array()):
-        units = (tidy(cell).strip("[]()-") for cell in body[0].array())
+    first = [*body[0].array()] if len(rows) else []
+    is_words = first and not any(numbers.is_number(cell) or stamps.is_date(cell) for cell in first)
+    if is_words and (subtitled or _are_units(first)):
+        units = (tidy(cell).strip("[]()-") for cell in first)
         names = [
             f"{name} [{unit}]".strip() if re.search(r"W|\b[kmg]?wh?\b", unit) else name
             for name, unit in zip(names, units, strict=True)
@@ -142,3 +145,8 @@ def _table(sheet: Sheet) -> Table:
     blank = [EMPTY, *(code for code in np.unique(body.codes[suspects]) if not tidy(body.vocabulary.cells[code]))]
     dropped = suspects[is_header | np.isin(body.codes[suspects], blank).all(axis=1)]
     return table.keeping(np.delete(np.arange(len(rows), dtype=np.int32), dropped)) if len(dropped) else table
+
+
+def _are_units(cells: list) -> bool:
+    text = " ".join(map(tidy, cells))
+    return bool(re.search(r"\b[kmg]?wh?\b|[$€£%]", text, re.I)) and not re.search(r"\d", text)
