@@ -172,6 +172,9 @@ MARKETS = {
     "NESO": Sample(
         LONDON, 30, "MW", "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,ENGLAND_WALES_DEMAND",
         lambda t, e, v: f"{t:%d-%b-%Y},{period(t, 30)},{v},1,2".upper()),
+    "NESO, with days still to come": Sample(
+        LONDON, 30, "MW", "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,FORECAST_ACTUAL_INDICATOR,TSD",
+        lambda t, e, v: f"{t:%F},{period(t, 30)},{v},A,1", foot="2024-12-01,1,0,F,0"),
     "Elexon, system prices": Sample(
         LONDON, 30, "",
         "SettlementDate,SettlementPeriod,StartTime,CreatedDateTime,SystemSellPrice,SystemBuyPrice,NetImbalanceVolume",

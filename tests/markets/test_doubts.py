@@ -41,9 +41,12 @@ def test_a_long_run_of_zeros_at_the_end_of_prices_is_doubted(write):
         (LOAD.mask(LOAD.index.month == 2, LOAD * 1000), "load (MW)", "one unit throughout"),
         (LOAD.shift(12, "h"), "load (MW)", "check timezone="),
         (LOAD.shift(12, "h"), "wind (MW)", None),
+        (-LOAD, "load (MW)", "reverse its sign"),
+        (LOAD.mask(LOAD.index >= LOAD.index[-100], 0), "load (MW)", "The last 100 loads"),
+        (LOAD.mask(LOAD.index == LOAD.index[5], -9999), "load (MW)", "row 7: -9999 was read as a value"),
         ((LOAD - 110).clip(0).where(LOAD.index.hour.isin(range(9, 17)), 0).shift(9, "h"), "solar", "check timezone="),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_a_load_of_an_odd_size_or_shape_is_doubted(write, load, name, doubt):
     warnings = pg.read_load(write(text(load, name)), timezone="Europe/Berlin").attrs["warnings"]

@@ -170,3 +170,15 @@ def test_files_with_the_same_stamps_keep_their_own_options(write):
     path = write("Start,kWh\n03/04/2024 00:00,1\n03/04/2024 01:00,2")
     months = [pg.read_load(path, timezone="UTC", day_first=first).index[0].month for first in (True, False, True)]
     assert months == [4, 3, 4]
+
+
+def test_a_zero_marked_as_missing_is_a_hole_and_a_multiplier_is_a_warning(write):
+    rows = (f"2024-01-15 0{k}:00Z,{row}" for k, row in enumerate(["1,OK", "0,Missing", "0,OK"]))
+    series = pg.read_load(write("\n".join(["Multiplier:,40", "Start,kWh,Status", *rows])))
+    assert kwh(series) == [1, np.nan, 0] and "multiplier 40" in series.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["Demand (kVA)", "Consumption [m3]", "total_kvah"])
+def test_a_column_in_a_unit_that_is_no_load_is_not_taken_for_mwh(write, name):
+    with pytest.raises(pg.InputError, match="no unit of electric load"):
+        pg.read_load(write(KWH["1001"].rename(name).to_csv()), column=name)

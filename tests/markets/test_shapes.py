@@ -97,7 +97,17 @@ def test_periods_of_unknown_length_are_a_question(write):
 
 
 @pytest.mark.parametrize(
-    ("name", "mwh"), [("実績(万kW)", 20), ("Use (1000 kWh)", 2), ("Use kWh x1000", 2), ("Meter 1000 kWh", 0.002)]
+    ("name", "mwh"),
+    [
+        ("KWHDEL", 0.002),
+        ("Расход кВт·ч", 0.002),
+        ("Use (K Wh)", 0.002),
+        ("Kilo watt hours", 0.002),
+        ("実績(万kW)", 20),
+        ("Use (1000 kWh)", 2),
+        ("Use kWh x1000", 2),
+        ("Meter 1000 kWh", 0.002),
+    ],
 )
 def test_a_unit_may_count_in_thousands(write, name, mwh):
     assert pg.read_load(write(f"time,{name}\n2024-01-15 00:00,2"), timezone="UTC").tolist() == [mwh]
@@ -116,3 +126,41 @@ def test_a_standard_time_is_not_taken_for_the_summer_time_of_the_next_zone(write
     with pytest.raises(pg.InputError, match='clock="UTC-05:00"'):
         pg.read_spot(path, timezone="America/Chicago")
     assert pg.read_spot(path, timezone="America/Chicago", clock="UTC-05:00").index[0].hour == 23
+
+
+@pytest.mark.parametrize(("name", "first", "padded"), [("Hour beginning", 0, 2), ("HE", 1, 1), ("HE", 1, 2)])
+def test_a_spring_day_padded_to_24_hours_is_read_once_the_clock_is_named(write, name, first, padded):
+    values = [*range(1, padded + 1), 0, *range(padded + 1, 24)]
+    path = write("\n".join([f"Date,{name},Price", *(f"2024-03-10,{first + k},{x}" for k, x in enumerate(values))]))
+    with pytest.raises(pg.InputError, match=r"pads the day.*clock="):
+        pg.read_spot(path, timezone="America/New_York")
+    assert pg.read_spot(path, clock="America/New_York").tolist() == list(range(1, 24))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Start,Price,Rank\n2024-01-15 00:00,45 EUR/MWh,3", "'45 EUR/MWh' is not a number"),
+        ("Start,Price,Currency\n2024-01-15 00:00,45,EUR\n2024-01-15 01:00,200,PLN", 'where="Currency=EUR"'),
+        (f"Date,{joined(f'{k}:00' for k in range(23, -1, -1))}\n2024-01-15,{joined(range(24))}", "out of order"),
+    ],
+    ids=["another column", "two currencies", "columns reversed"],
+)
+def test_an_odd_table_is_refused_and_not_misread(write, text, message):
+    with pytest.raises(pg.InputError, match=message):
+        pg.read_spot(write(text), timezone="UTC")
+
+
+@pytest.mark.parametrize("name", ["Period To", "Stop time", "Eindtijd", "read_end_dttm", "Time (EPT)"])
+def test_the_name_of_a_column_of_stamps_may_give_their_end_or_their_zone(write, name):
+    series = pg.read_spot(write(f"{name},Price\n2024-07-15 12:00,1\n2024-07-15 13:00,2"), timezone="America/Chicago")
+    assert series.index[0].hour == 11
+
+
+def test_a_zone_in_words_may_contradict_the_users(write):
+    rows = "Price\n2024-07-15 12:00,1\n2024-07-15 13:00,2"
+    with pytest.raises(pg.InputError, match='clock="America/New_York"'):
+        pg.read_spot(write(f"Time (Eastern),{rows}"), timezone="America/Chicago")
+    assert not pg.read_spot(write(f"Time (Eastern),{rows}"), timezone="Australia/Sydney").attrs["warnings"]
+    series = pg.read_spot(write(f"Local standard time,{rows}"), timezone="America/Chicago")
+    assert 'clock="UTC-06:00"' in series.attrs["warnings"][0]

@@ -123,7 +123,7 @@ def value_columns(
         return [free[pick(wanted, [table.header[i] for i in free], "column", table.place)]]
     pattern = getattr(layout, request.kind)
     if pattern == ANY:
-        found = _likely(table, [i for i in free if mostly(table, i, numbers.is_number)], request, layout)
+        found = _likely(table, [i for i in free if mostly(table, i, _is_amount)], request, layout)
         found = found or [i for i in table.find(words.OWN[request.kind]) if i in free and not request.flow]
     else:
         found = [i for i in table.find(pattern) if i in free]
@@ -181,6 +181,11 @@ def is_label(cell: object) -> bool:
 
 def is_count(cell: object) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,3}([.,]0+)?", tidy(cell)))
+
+
+def _is_amount(cell: object) -> bool:
+    """Also one like "7 kWh". It is refused later, but another column must not be read in its place."""
+    return numbers.is_number(re.sub(r"(?i)\s?([kmg]?wh?|[a-z€$£]{1,3}/[km]wh|eur|usd|gbp)$", "", str(cell)))
 
 
 def _is_measured(cell: object) -> bool:

@@ -12,17 +12,33 @@ from pricegrid.markets.rows import Rows
 from pricegrid.tables.table import key
 
 ZEROS = 12  # hours at the end of a price file
+IDLE = 96  # hours at the end of a load; longer than a weekend
+MARKERS = (-9_999, -99_999, -999_999)  # that stand for a missing value in some files
 LARGEST_SYSTEM = 1_500_000  # MW; China's peak
 LARGEST_METER = 500  # MW; a smelter
 JUMP = 200  # from one week to the next; units differ by 1,000
 
 
 def about_prices(series: pd.Series) -> Iterator[str]:
+    return _zeros_at_the_end(series, ZEROS, "prices")
+
+
+def about_markers(parts: list[Rows]) -> Iterator[str]:
+    for part in parts:
+        if len(found := np.flatnonzero(np.isin(part.values, MARKERS))):
+            yield (
+                f"{part.place}, row {part.rows[found[0]]}: {part.values[found[0]]:.0f} was read as a value. "
+                "If it marks a missing one, leave such cells empty."
+            )
+            return
+
+
+def _zeros_at_the_end(series: pd.Series, many: int, what: str) -> Iterator[str]:
     known = series.dropna()
     zeros = int(np.argmax(np.r_[known.to_numpy()[::-1] != 0, True]))
-    if zeros >= ZEROS:
+    if zeros >= many:
         yield (
-            f"The last {zeros:,} prices, from {known.index[-zeros]:%Y-%m-%d %H:%M}, are all 0. If those hours were "
+            f"The last {zeros:,} {what}, from {known.index[-zeros]:%Y-%m-%d %H:%M}, are all 0. If those hours were "
             "not yet published, remove them."
         )
 
@@ -40,9 +56,14 @@ def about_load(series: pd.Series, part: Rows, request: Request) -> Iterator[str]
     )
     if not is_export and re.match(words.EXPORT, key(part.column)) and request.column is None:
         yield f"The column {part.column!r} seems to hold export, not load. Check the column."
+    is_use = not (is_profile or is_export or re.match(words.GENERATION, name))
+    if is_use and np.nanmax(values) <= 0 and np.nanmin(values) < 0:
+        yield "The load is never above 0. If use is written as negative, reverse its sign."
+    if is_use:
+        yield from _zeros_at_the_end(series, IDLE, "loads")
     yield from _size(values, part, bool(is_profile))
     if len(values) >= 7 * 24 and not (str(part.zone) == "UTC" and request.timezone is None):
-        yield from _shape(series, bool(is_profile or is_export or re.match(words.GENERATION, name)))
+        yield from _shape(series, not is_use)
 
 
 def _size(values: np.ndarray, part: Rows, is_profile: bool) -> Iterator[str]:

@@ -93,6 +93,8 @@ def _merged(parts: list[Rows], request: Request) -> tuple[np.ndarray, np.ndarray
         return instant[kept], length[kept], values[kept], owner[kept]
     one, other = (f"{parts[owner[k]].place}, row {rows[k]}" for k in clash)
     choose = "choose one with sheet=" if ", sheet " in one else "read them apart"
+    if parts[owner[clash[0]]].place == parts[owner[clash[1]]].place:  # a file of typed records
+        choose = 'keep one kind of record, like where="report=DREGION"'
     add = ', or add them up with meters="sum"' * (request.kind == "load" and not request.every_meter)
     raise InputError(
         TWICE.format(one, values[clash[0]], other, values[clash[1]])

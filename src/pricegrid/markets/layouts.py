@@ -99,7 +99,7 @@ MARKETS = (
     Layout("IESO", "date$", ("hoep|ontariodemand",), hour="hour$", spot="hoep$", load="ontariodemand",
            zone="UTC-5", ending=True, price_unit="$/MWh"),
     Layout("NESO", "settlementdate", ("settlementperiod", "nd$", "tsd$|englandwalesdemand"), load="nd$",
-           zone=LONDON, minutes=30, day_first=True),
+           only={"forecastactualindicator": "a?$"}, zone=LONDON, minutes=30, day_first=True),
     Layout("Elexon", "settlementdate", ("settlementperiod", "system(sell|buy)price"), spot="system(sell|buy)price",
            zone=LONDON, minutes=30, day_first=True, price_unit="£/MWh"),
     Layout("Elexon", "settlementdate", ("settlementperiod", "(marketindex)?dataprovider", "(marketindex)?price"),

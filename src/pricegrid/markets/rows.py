@@ -1,6 +1,5 @@
 """One series in one table: the instant and the value of each of its rows."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -8,13 +7,14 @@ from datetime import tzinfo
 import numpy as np
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import columns, nodes, units, words
+from pricegrid.markets import columns, marks, nodes, units, words
 from pricegrid.markets.layouts import ANY, PLAIN, Layout
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.markets.timeline import Timeline, timeline_of
-from pricegrid.tables.table import Table, key, tidy
+from pricegrid.tables.table import Table, key
 
+CLOCK_CHANGE = "check timezone=. If the file pads the day to 24 hours, give its zone with clock=."
 TWICE = "{} has {:g}, and {} has {:g}, for the same interval. "
 
 
@@ -50,21 +50,25 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
     """``Rows`` for each node in the table; or for each column, where meters stand side by side."""
     table, found = source.table, _value_columns(source, request, wanted)
     timeline, titled = timeline_of(source, request), units.units_in_titles(table, request.kind)
-    is_meter, of_table = source.has_meters, timeline.doubts + _direction(source, request)
+    is_meter, of_table = source.has_meters, timeline.doubts + marks.doubts(source, request)
     for node, channel, rows in nodes.groups(source):
         own = table if len(rows) == len(table.rows) else table.keeping(rows)
+        marks.check_currency(own, request)
         for column in found:
             read = source.across.columns if source.across else column
             values = own.numbers(read, request.decimal, source.layout.decimal)
+            if not source.across:
+                values = marks.without_placeholders(own, values)
             instant, length = timeline.place(rows, values)
             if not len(kept := _in_order(own, timeline, column, instant, values)):
                 continue
             name = (source.across.name or "one for each interval") if source.across else table.header[column]
             unit, doubts = _unit(source, own, column, request, titled)
+            estimated = min(marks.estimated(own, source), len(kept))
             yield Rows(
                 table.place, own.rows[kept // timeline.width], instant[kept].astype(np.int64), _compact(length[kept]),
                 values[kept], source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
-                timeline.words, timeline.zone, is_meter, min(_estimated(own, source), len(kept)), of_table + doubts,
+                timeline.words, timeline.zone, is_meter, estimated, of_table + doubts,
             )  # fmt: skip
 
 
@@ -107,7 +111,7 @@ def _in_order(table: Table, timeline: Timeline, column: int, instant: np.ndarray
     differing = [i for i in source.others if i != column and table.coded.codes[one, i] != table.coded.codes[other, i]]
     repetitive = [i for i in differing if len(table.coded.distinct(i)) <= max(2, len(table.rows) // 20)]
     if not (naming := [i for i in differing if i in nodes.naming(source)] or repetitive):
-        raise InputError(f"{twice}Remove one of the two rows; or if the clocks go back here, check timezone=.")
+        raise InputError(f"{twice}Remove one of the two rows; or if the clocks change here, {CLOCK_CHANGE}")
     name = table.header[naming[0]]
     first, second = map(columns.label, table.coded[[one, other], naming[0]].array())
     raise InputError(
@@ -144,30 +148,6 @@ def _unit(
         hint = f"; its titles mention {listing(sorted(others))}" if others else ""
         raise InputError(f'{table.place}: the values have no stated unit{hint}. Give it, like unit="kWh".')
     return unit, ()
-
-
-def _direction(source: Source, request: Request) -> tuple[str, ...]:
-    """Some networks write import and export files alike, and tell them apart only above the table."""
-    if request.kind == "spot" or request.flow == "export" or source.channel is not None:
-        return ()
-    marks = [cell for line in source.table.titles for cell in line if re.match(words.EXPORT_TITLE, key(cell))]
-    return tuple(f"{source.table.place}: a title says {cell!r}, so this may be export, not load." for cell in marks[:1])
-
-
-def _estimated(table: Table, source: Source) -> int:
-    for column in table.find(words.ESTIMATED_COUNT):
-        return int(np.nansum(table.numbers(column, ".")))
-    flagged = [i for i in table.find(words.QUALITY) if i not in source.timing]
-    marks = [table.coded.map(i, lambda cell: bool(re.match(words.ESTIMATED, key(tidy(cell))))) for i in flagged]
-    marks += [
-        table.coded.map(i, lambda cell: key(tidy(cell)) in ("y", "yes", "true", "1"))
-        for i in table.find("(is)?estimated?$")
-    ]
-    if not marks:
-        return 0
-    if source.across and len(flagged) >= len(source.across.columns):
-        return int(np.sum(marks))
-    return int(np.any(marks, axis=0).sum()) * (len(source.across.columns) if source.across else 1)
 
 
 def _compact(length: np.ndarray) -> np.ndarray:

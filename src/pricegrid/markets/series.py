@@ -109,6 +109,7 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
         notes.append(f"Left out, as they are hidden: {listing(found.hidden)}. To read one, name it with sheet=.")
         warnings.append(notes[-1])
     warnings += doubts.about_prices(series) if request.kind == "spot" else doubts.about_load(series, first, request)
+    warnings += doubts.about_markers(parts)
     series.attrs = {
         "understood": " ".join([_understood(series, first, request, found.files), *notes]),
         "unit": first.unit if request.kind == "spot" else "MWh",

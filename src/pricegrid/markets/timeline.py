@@ -46,10 +46,10 @@ class Timeline:
         if self.width > 1:
             moment = (moment[:, None] * self.width + np.arange(self.width)).ravel()
         days, times = self.days[moment], self.times.take(moment)
-        if self.is_vouched_for and self.width > 1:  # a row of fixed width has 0 for the hour that spring skips
-            values = np.where(
-                (values == 0) & clock.is_skipped(days, times.seconds - self.ending, self.stamped), np.nan, values
-            )
+        is_padding = np.zeros(len(values), bool)
+        if self.is_vouched_for and np.isnan(times.offset).all():
+            is_padding = clock.is_padding(days, times.seconds - self.ending, values, self.stamped, self.ending)
+            values = np.where(is_padding, np.nan, values)
 
         def where(k: int) -> str:
             return table.where(rows[k // self.width], self.source.time)
@@ -61,7 +61,7 @@ class Timeline:
                     f"{where(k)}: this day has 25 hours in {self.stamped}, but periods for 24. If the file ignores "
                     f'daylight saving, give a fixed offset, like clock="UTC+1". If not, give clock="{self.stamped}".'
                 )
-        return instant + times.spare, times.length
+        return np.where(is_padding, np.nan, instant + times.spare), times.length
 
     @property
     def words(self) -> str:
@@ -125,8 +125,10 @@ def _across(source: Source, request: Request) -> tuple[Times, bool, bool]:
     times = stamps.read_times(np.array(labels, dtype=object), lambda _: f"{place}, the header")
     seconds = times.seconds + 60 * ((times.seconds + 60) % 300 == 0)
     seconds[-1] = seconds[-1] or DAY
-    if (np.diff(seconds) < -HOUR).any():
-        raise InputError(f"{place}: the columns' times run past midnight. Give each row one calendar day.")
+    if (np.diff(seconds) < -HOUR).any() or seconds[1] > seconds[-2]:
+        raise InputError(
+            f"{place}: the columns' times are out of order, or pass midnight. Give each row one day, in order."
+        )
     ending = not times.span.any() and bool(seconds[0] > 0 and seconds[-1] == DAY)
     if request.ending is not None:
         ending = request.ending

@@ -16,6 +16,8 @@ LOAD_UNITS = {  # in MW, or in MWh
 }
 LOAD_UNITS |= {"万kW": 10, "万kWh": 10}  # Japan's and China's grids count in tens of thousands
 _SPELLED = {unit.casefold(): unit for unit in LOAD_UNITS}
+_CYRILLIC = str.maketrans("кмгвч", "kmgwh", "т·⋅*")  # as in кВт·ч
+_NO_LOAD = r"[km]va(?:r?h|r)?|m[³3]|therms?|ccf"
 _PRICE = re.compile(r"(?:[a-zøö]{1,5}|[$€£¢¥円])\s?(?:/|[\s_]per[\s_])\s?[km]wh", re.IGNORECASE)
 _LOAD = re.compile(
     r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w|(?<![a-z])w(?=[\s.·]?h)|(?<=\sin\s)w|(?<=[a-z]{4}\s)w$)([\s.·]?h)?r?(/h)?(?![a-z])"
@@ -31,8 +33,10 @@ def unit_in(name: str, kind: str) -> str | None:
     if price := _PRICE.search(name):
         return re.sub(r"[\s_]per[\s_]", "/", price[0])[:-1] + "h" if kind == "spot" else None
     text = re.sub(r"(?<=[a-z]{3})(?=Wh?$)", "_", name) if not re.search(r"[kmg]wh?$", name, re.IGNORECASE) else name
-    text = re.sub(r"(k)ilo|(m)ega|(g)iga|(t)era", lambda found: found[0][0], text.casefold())
-    found = _LOAD.search(re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text))
+    text = re.sub(r"(?:kilo|mega|giga|tera)[\s-]?", lambda found: found[0][0], text.casefold())
+    text = re.sub(r"([kmg]wh)(?=[a-z]{3}|s)", r"\1 ", text.translate(_CYRILLIC) if "вт" in text else text)
+    text = re.sub(r"watts?[-\s]?(h)?(ours?)?", r"w\1", text)
+    found = _LOAD.search(re.sub(r"(?<![a-z])([kmg])[\s_-](?=wh?(?![a-z]))", r"\1", text))
     if not found or kind != "load":
         return None
     return _multiple(_SPELLED[found[1] + "h" * bool(found[2] and not found[3])], name)
@@ -88,8 +92,12 @@ def unit_of(table: Table, column: int, labels: Sequence[int], kind: str) -> str 
             )
         if units - {None}:
             return units.pop()
-        if kind == "load" and texts and re.fullmatch(r"[km]?va(r?h|r)?|m[³3]|therms?|ccf", texts[0], re.IGNORECASE):
+        if kind == "load" and texts and re.fullmatch(f"va(r?h|r)?|{_NO_LOAD}", texts[0], re.IGNORECASE):
             raise InputError(f"{table.place}: {texts[0]!r} is no unit of electric load. Choose other rows or files.")
+    found = re.search(rf"(?:^(?!m3)|[(\[]|[\s_](?=k))({_NO_LOAD})\W*$", table.header[column], re.IGNORECASE)
+    if found and kind == "load":
+        remedy = 'Choose another column; or to read it all the same, give one like unit="kW".'
+        raise InputError(f"{table.place}: {found[1]!r} is no unit of electric load. {remedy}")
     return None
 
 

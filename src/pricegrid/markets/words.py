@@ -28,9 +28,9 @@ HALF_HOUR = r"(settlement|trading)period|halfhour|(sp|tp|hh)$"
 MINUTE = r"(minute|min|minuto)$"
 START = r".*(begin|start|from|von|anfang|d[ée]but|inicio|alku|algus)|(van|fra|från|desde)(\W|dat|$)"
 END = (
-    r"(?!.*(week|sp|tr)end).*(ending|end(time|date|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin|ende$|loppu|lõpp)"
-    r"|(hour|interval|period|time)?end|(date|time|datum|zeit|uhrzeit|valid)?(to|bis|he|ende|tot|fin|hasta|until)(\W|$)"
-    r"|till?(\W|dat|$)"
+    r"(?!.*(week|sp|tr)end).*(ending|end(time|date|dt|zeit|utc|gmt|local|of)|end(\W|$)|\(he\)|findepas|defin|ende$|loppu|lõpp)"
+    r"|(hour|interval|period|time)?end|(date|time|datum|zeit|uhrzeit|valid|period|interval)?(to|bis|he|ende|tot|fin|hasta|until)(\W|$)"
+    r"|till?(\W|dat|$)|(interval|period)?(stop|finish|eind|slutt?|koniec)(\W|dat|ti|$)"
 )
 DURATION = r"(interval)?(duration|length|dauer)|pas$|resolution$"
 BOOKKEEPING = r".*(revis|creat|updat|publish|lastchanged|modif|extract|regist)"
@@ -63,6 +63,7 @@ QUALITY = r".*(quality|status|estimat(ed|e)(actual|flag)?$|estimado|m[ée]todo|n
 ESTIMATED = (
     r"([esf](\d\d)?|est?\.?)$|(?!.*(no[nt]?|un)-?estim).*(estim|substitut|geschat|gesch[äa]e?tzt|ersatz|interpol)"
 )
+NO_READING = r"(missing|nodata|noread(ing)?|geengegevens|fehlt|fehlend(erwert)?|mangler|puuttuva)$"
 ESTIMATED_COUNT = r"estimatedintervals$"
 
 # What it measures
@@ -81,6 +82,8 @@ GENERATION = r".*(generat|generaci|solar|produ[ck]t|erzeugung|autocons)|prod$"
 NOT_ELECTRICITY = (
     r".*(reactive|reactie|reactiva|blind|[km]varh?|kvah?(\W|$)|inducti|capaciti|naturalgas|therms)|gas|water"
 )
+MULTIPLIER = r"(meter|ct)?multiplier$|wandlerfaktor"
+CURRENCY = r"(currency|währung|devise|valuta|moneda)(code)?$"
 MONEY = r".*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"
 WEATHER = r".*(temp[eé]rat|temp(\W|$)|humid|weather|lämpötila)"
 QUANTITY = r".*(volume|consumption|usage)"

@@ -6,6 +6,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 import numpy as np
 
 from pricegrid.errors import InputError
+from pricegrid.markets.layouts import CENTRAL, EASTERN, PACIFIC
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.tables import clock, stamps
@@ -14,6 +15,9 @@ from pricegrid.tables.table import Table
 
 # Abbreviations that are written for a clock with daylight saving, as in "MTU (CET/CEST)".
 EUROPEAN_ZONES = {"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+PREVAILING = {"e": EASTERN, "c": CENTRAL, "m": "America/Denver", "p": PACIFIC}  # as in EPT
+REGION = r"(eastern|central|mountain|pacific)(?=\)|\W?(prevailing\W?)?time)"
+NO_SUMMER = r"(standard|nem|winter)\W?time|normalzeit|winterzeit"
 ALSO_MEANS = {"cst": 8, "pst": 8, "est": 10, "bst": 6}  # hours ahead in China, the Philippines, Australia, Bangladesh
 STANDARD = ("est", "cst", "mst", "pst", "aest", "acst", "cet", "mez", "eet")
 SEASONS = np.array([0, 91, 182, 273])  # days
@@ -25,6 +29,8 @@ def zone_in(name: str) -> str | None:
     """The zone that a time column's name states. One such as EST is left open: it is often written for EDT too."""
     if re.search(r"gmt\W{1,3}bst|bst\W{1,3}gmt", name, re.IGNORECASE):
         return "Europe/London"
+    if found := re.search(r"(?<![a-z])([ecmp])pt(?![a-z])", name.casefold()):
+        return PREVAILING[found[1]]
     if found := re.search(r"(Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+", name, re.IGNORECASE):
         return found[0]
     if found := re.search(r"(?:utc|gmt)(?![a-z])(\s?[-+]\s?\d[\d:]*)?|\(z\)", name, re.IGNORECASE):
@@ -68,6 +74,8 @@ def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str
     if published:
         _check_publisher(source, request, clock.zone_named(published, table.place), days)
         return clock.zone_named(published, table.place)
+    if request.timezone:
+        _check_words(table, " ".join(names).casefold().replace("_", " "), request.timezone, days, doubts)
     for word in (word for name in names for word in re.findall(r"(?<![a-z])[a-z]{2,3}t(?![a-z])", name.casefold())):
         if request.timezone and word != "west" and not np.isnan(offset := stamps.zone_offset(word)):
             if _meaning(word, request.timezone, days) is None or _is_only_summers(word, request.timezone, days):
@@ -76,6 +84,21 @@ def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str
             is_paired = word in EUROPEAN_ZONES or re.search(r"[a-z]st\W+\w+dt", " ".join(names), re.IGNORECASE)
             doubts += [] if is_paired else _all_year(table, word, request.timezone, days, f"in {request.timezone}")
     return None
+
+
+def _check_words(table: Table, text: str, asked: tzinfo, days: np.ndarray, doubts: list[str]) -> None:
+    """Words such as "Eastern Time" or "standard time" name no one zone, but they can contradict the user's."""
+    seasons = clock.offsets(days[0] + SEASONS, asked)
+    if (found := re.search(REGION, text)) and seasons.max() < 0:  # Australia and Europe use these words too
+        named = clock.zone_named(PREVAILING[found[1][0]], table.place)
+        if clock.offsets(days[0] + SEASONS, named).min() != seasons.min():
+            cause = f"the stamps are in {found[1].title()} Time, which is not {asked}"
+            raise InputError(f"{table.place}: {cause}. {REMEDY.format(named)}")
+    if (found := re.search(NO_SUMMER, text)) and (clock.offsets(days, asked) > seasons.min()).any():
+        doubts.append(
+            f"{table.place}: the stamps are marked {found[0]!r}, but were read with the daylight saving of {asked}. "
+            f'If they have none, give clock="{timezone(timedelta(seconds=int(seasons.min())))}".'
+        )
 
 
 def _in_column(source: Source) -> list[str]:

@@ -66,9 +66,21 @@ def offsets(days: np.ndarray, zone: tzinfo) -> np.ndarray:
     return noon - _localized(noon, zone, True)
 
 
-def is_skipped(days: np.ndarray, seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """Whether each time lies in the hour that spring skips."""
-    return np.isnan(_localized(days.astype(np.int64) * DAY + seconds, zone, True))
+def is_padding(days: np.ndarray, seconds: np.ndarray, values: np.ndarray, zone: tzinfo, ending: bool) -> np.ndarray:
+    """Whether each row fills the hour that spring skips, in a file that gives every day 24 hours.
+
+    By its end, that hour may be called 2 or 3. It is the earlier one if that holds only zeros.
+    """
+    day, hour = np.divmod((days.astype(np.int64) * DAY + seconds) // HOUR, 24)
+    found = np.isnan(_localized(days.astype(np.int64) * DAY + seconds, zone, True))
+    for each in np.unique(day[found]):
+        rows = day == each
+        earlier = rows & (hour == hour[rows & found][0] - 1)
+        if len(np.unique(hour[rows & ~np.isnan(values)])) < 24:
+            found[rows] = False
+        elif ending and not values[earlier].any() and values[rows & found].any():
+            found[rows] = earlier[rows]
+    return found
 
 
 def days_cut_to_24_hours(days: np.ndarray, seconds: np.ndarray, values: np.ndarray, zone: tzinfo) -> list[int]:
@@ -122,7 +134,8 @@ def _near_a_change(
     for row in np.flatnonzero(np.isnan(result) & ~np.isnan(values))[:1]:
         raise InputError(
             f"{where(row)}: this time does not exist in {zone}, because the clocks go forward. "
-            'If the file ignores daylight saving, give a fixed offset, like timezone="UTC+1".'
+            'If the file ignores daylight saving, give a fixed offset, like clock="UTC+1". '
+            f'If it only pads the day to 24 hours, clock="{zone}" leaves this hour out.'
         )
     return result
 
