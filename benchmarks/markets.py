@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from joblib import Memory, Parallel, delayed
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator, SymmetricalLogLocator
 from scipy.stats import gmean
 
 import pricegrid as pg
@@ -101,11 +102,15 @@ def coverage_table(checks: dict[str, tuple[pg.Study, pg.Study]]) -> str:
     return f"{markdown(rows)}\n\nBold rows are plain means. The geometric means of the six CRPS ratios are {overall}."
 
 
+def loss_ratio(profits: pd.DataFrame) -> float:
+    """The optimised plan's worst tenth of months, over that of the price-weighted hedge."""
+    summary = comparison(profits)
+    return summary["optimised"]["worst_tenth"] / summary["price-weighted"]["worst_tenth"]
+
+
 def hedge_tables(profits: dict[str, pd.DataFrame]) -> dict[str, str]:
     summaries = {market: comparison(table) for market, table in profits.items()}
-    ratios = {
-        m: each["optimised"]["worst_tenth"] / each["price-weighted"]["worst_tenth"] for m, each in summaries.items()
-    }
+    ratios = {market: loss_ratio(table) for market, table in profits.items()}
 
     def cells(market: str, figure: str) -> list[str]:
         values = [summaries[market][strategy][figure] for strategy in STRATEGIES]
@@ -117,14 +122,16 @@ def hedge_tables(profits: dict[str, pd.DataFrame]) -> dict[str, str]:
     worst = [["Market", "Months", *head, "Loss ÷ price-weighted"]]
     worst += [[m, str(len(profits[m])), *cells(m, "worst_tenth"), f"{ratios[m]:.2f}"] for m in MARKETS]
     overall = "; ".join(f"{name.lower()}, {gmean([ratios[m] for m in group]):.2f}" for name, group in GROUPS.items())
+    calm = ratios | {"ERCOT": loss_ratio(profits["ERCOT"].drop("2021-02"))}
+    storm = f"Without February 2021, ERCOT's is {calm['ERCOT']:.2f}, and that of all six {gmean([*calm.values()]):.2f}."
     return {
-        "worst": f"{markdown(worst)}\n\nThe geometric mean of the last column: {overall}.",
+        "worst": f"{markdown(worst)}\n\nThe geometric mean of the last column: {overall}.\n{storm}",
         "mean": markdown([["Market", *head], *([market, *cells(market, "mean")] for market in MARKETS)]),
     }
 
 
 def draw_checks(checks: dict[str, tuple[pg.Study, pg.Study]]) -> None:
-    figure = Figure(figsize=(12, 9), layout="constrained")
+    figure = Figure(figsize=(13, 11), layout="constrained")
     for ax, (market, (months, _)) in zip(figure.subplots(3, 2).T.flat, checks.items(), strict=True):
         months.plot(ax).set_title(market, loc="right")
     figure.savefig(ROOT / "docs/scenarios.png", dpi=80)
@@ -137,7 +144,9 @@ def draw_profits(profits: dict[str, pd.DataFrame]) -> None:
             worst = np.sort(table[strategy])[: len(table) // 4]
             ax.plot(np.arange(len(worst)) + 1, worst, style, markersize=3, linewidth=1, label=strategy)
         ax.set_yscale("symlog", linthresh=1)
+        ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
         ax.yaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_major_locator(MultipleLocator(5))
         ax.set_title(market)
         ax.grid(alpha=0.3)
     figure.supxlabel("Each strategy's worst quarter of the months, from the worst")

@@ -173,3 +173,13 @@ def test_a_calibrated_plan_makes_no_bet_and_fresh_draws_meet_the_quotes_too():
     assert pg.solve(uncalibrated, grid=5).bet > 1e6
     table = pg.out_of_sample(case, result, 200).set_index("figure")
     assert table["fresh"]["expected_profit"] == pytest.approx(result.expected_profit, rel=0.05)
+
+
+def test_a_calm_view_after_ercots_storm_leaves_ordinary_hours_and_a_possible_storm(market_data):
+    table = pd.read_csv(market_data / "history/ercot.csv.gz", index_col="utc", parse_dates=True)
+    year = table.tz_convert("America/Chicago").loc["2021"]
+    drawn = pg.History(year["spot"], year["load"], invented.PEAK).scenarios("2022-02-01", "2022-02-28")
+    case = case_of(drawn, peak={"expected_spot": 45}, offpeak={"expected_spot": 45})
+    assert mean(case) == pytest.approx(45, rel=1e-10) and mean(case, pays=lambda spot: spot < 0) < 0.07
+    assert mean(case, pays=lambda spot: (spot > 10) & (spot < 100)) > 0.75
+    assert 0.005 < case.scenarios.probability @ (case.scenarios.spot.mean(axis=1) > 300) < 0.03

@@ -96,6 +96,8 @@ def _price_axis(ax: Axes, label: str, medians: np.ndarray) -> None:
         ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear, subs=(1, 3)))
         ax.yaxis.set_minor_formatter(NullFormatter())
         ax.autoscale_view()
+        ax.yaxis.set_major_formatter("{x:,.10g}")
         label += ", log scale"
-    money(ax.yaxis)
+    else:
+        money(ax.yaxis)
     ax.set_ylabel(label)
