@@ -90,7 +90,7 @@ def test_the_worst_week_is_replayed_at_its_own_prices_and_with_its_excess_of_loa
     plan = some_plan(case)
     table = pg.stress(case, plan, weeks=1)
     weeks = table[table["kind"] == "week"].set_index("stress")
-    assert weeks["unhedged"].idxmin() == "Week of 2022-02-14"
+    assert weeks["unhedged"].idxmin() == "Week of 2022-02-14" and weeks["plan"].is_monotonic_increasing
     assert "mean price 3,000.00, highest 3,000.00; replayed on 2024-06-20 to 2024-06-26" in table.attrs["notes"][-1]
 
     spot, load = case.scenarios.spot.copy(), case.scenarios.load.copy()

@@ -136,11 +136,12 @@ def _worst_weeks(case: Case, plan: Plan, count: int) -> tuple[list[Stress], list
     certain = replace(case, blocks=blocks, tariffs=tariffs)
     profits = Earnings.of(certain, plan, real.on_mean_path(case.scenarios)).profits()
     worst = {*profits["plan"].argsort()[:count], *profits["unhedged"].argsort()[:count]}
+    earned = {week: Earnings.of(case, plan, real.replayed(week, case.scenarios)) for week in sorted(worst)}
 
     stresses, notes = [], [*real.notes]
-    for week in sorted(worst, key=lambda week: (profits["plan"][week], week)):
+    for week in sorted(earned, key=lambda week: case.scenarios.probability @ earned[week].profits()["plan"]):
         name = f"Week of {real.mondays[week]}"
-        stresses.append((name, "week", Earnings.of(case, plan, real.replayed(week, case.scenarios))))
+        stresses.append((name, "week", earned[week]))
         notes.append(f"{name}: {real.described(week, case.scenarios)}.")
     return stresses, notes
 

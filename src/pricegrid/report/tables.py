@@ -31,7 +31,9 @@ def _prices(plan: Figures) -> Exhibit:
     """Without the columns that would say the same in every row, or repeat the price."""
     all_offered = all(plan.acceptance.values())
     flat = all(plan.prices[block] == plan.tariffs[name] for name, own in plan.tariff_blocks.items() for block in own)
-    return orders.prices(plan).without(*["Action"] * all_offered, *["Tariff's average"] * flat)
+    table = orders.prices(plan)
+    days = ["First day", "Last day"] * (len({*map(tuple, table.only("First day", "Last day").rows)}) == 1)
+    return table.without(*["Action"] * all_offered, *["Tariff's average"] * flat, *days)
 
 
 def _terms(plan: Figures) -> Exhibit:
