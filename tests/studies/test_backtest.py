@@ -27,7 +27,7 @@ def test_no_later_data_leaks_into_a_plan():
 
 
 def test_each_strategy_settles_on_the_real_month_at_the_quoted_prices(write):
-    quotes = write("Month;Peak;Offpeak\nOct 2023;61,5;44\n")
+    quotes = write("Month;Peak;Offpeak;Remarks\nOct 2023;61,5;44;checked\n")
     table = pg.backtest(case_on(), "2023-10", "2023-10", forward_prices=quotes, **OPTIONS).set_index("strategy")
     spot, load = SPOT["2023-10"], LOAD["2023-10"]
     peak = (spot.index.day_of_week < 5) & (spot.index.hour >= 7) & (spot.index.hour < 23)
@@ -67,6 +67,11 @@ def test_a_month_with_a_hole_is_skipped_and_named():
             ("2023-05", "2023-05"),
             {"forward_prices": pd.DataFrame({"peak": [50]}, ["2023-05"])},
             "no price for 'offpeak'",
+        ),
+        (
+            ("2023-05", "2023-05"),
+            {"forward_prices": pd.DataFrame({"peak": [50], "Peak": [60]}, ["2023-05"])},
+            "'peak' has two columns",
         ),
     ],
 )

@@ -1,6 +1,7 @@
 """Forward prices by month, for a backtest."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,8 @@ def read_month(value: object, place: str) -> pd.Period:
         raise InputError(f"{place}: {value!r} is no month. Write it like 2024-03.") from None
 
 
-def read_quotes(source: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """A row a month and a column a name, from a file or a DataFrame. A missing quote is NaN."""
+def read_quotes(source: pd.DataFrame | PathLike, names: Iterable[str]) -> pd.DataFrame:
+    """A row a month, and a column for each of the ``names`` that the table has. A missing quote is NaN."""
     if isinstance(source, pd.DataFrame):
         frame = source if "month" in source else source.rename_axis("month").reset_index()
         cells = np.where(frame.isna(), "", frame.to_numpy(dtype=object))
@@ -37,4 +38,11 @@ def read_quotes(source: pd.DataFrame | PathLike) -> pd.DataFrame:
     )
     for row in np.flatnonzero(months.duplicated())[:1]:
         raise InputError(f"{table.where(row)}: {months[row]} is listed twice. Keep one row a month.")
-    return pd.DataFrame({name: table.numbers(i) for i, name in enumerate(table.header) if name and i != column}, months)
+    wanted = {name.casefold(): name for name in names}
+    quotes = {}
+    for i, title in enumerate(table.header):
+        if i != column and (name := wanted.get(title.casefold())):
+            if name in quotes:
+                raise InputError(f"{table.place}: {name!r} has two columns. Keep one.")
+            quotes[name] = table.numbers(i)
+    return pd.DataFrame(quotes, months)

@@ -75,7 +75,8 @@ def backtest(
     elif customer_price is not None:
         checks.number(customer_price, "customer_price")
     months = months_from(start, end)
-    quotes = rule if forward_prices is None else read_quotes(forward_prices)
+    quoted = [*(part.block for part in case.parts if part.has_supplier), *case.products]
+    quotes = rule if forward_prices is None else read_quotes(forward_prices, quoted)
     market = replace(case.market, premium=premium or case.market.premium)
     replay = _Replay(Terms.of(case), past, market, quotes, customer_price, scenarios, seed, options)
 

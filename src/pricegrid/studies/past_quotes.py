@@ -22,8 +22,7 @@ RULES = {
 
 
 def listed_quotes(on_sale: list[Trade], table: pd.DataFrame, month: pd.Period) -> np.ndarray:
-    columns = table.rename(columns=str.casefold)
-    quotes = np.array([columns.get(trade.name.casefold(), {}).get(month, np.nan) for trade in on_sale])
+    quotes = np.array([table.get(trade.name, {}).get(month, np.nan) for trade in on_sale])
     for missing in np.flatnonzero(np.isnan(quotes))[:1]:
         raise InputError(f"forward_prices: there is no price for {on_sale[missing].name!r} in this month. Add it.")
     return quotes
