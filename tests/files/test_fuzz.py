@@ -148,7 +148,8 @@ def leaves(table, path=()):
 @pytest.mark.parametrize("text", CASES, ids=["table", "history"])
 def test_a_value_of_any_type_under_any_key(read_case, monkeypatch, text):
     assert read_case(text).offers
-    for *parents, key in leaves(tomllib.loads(text)):
+    tried = set(leaves(tomllib.loads(TERMS))) if text != CASES[0] else set()
+    for *parents, key in (path for path in leaves(tomllib.loads(text)) if path not in tried):
         for value in VALUES:
             table = document = tomllib.loads(text)
             for parent in parents:

@@ -35,6 +35,15 @@ def test_lines_that_a_spreadsheet_put_in_quotes_are_read_as_before(write):
     assert_same(pg.read_spot(write(wrapped)), expected)
 
 
+@pytest.mark.parametrize(("name", "lines"), [("AEMO, typed records", 4), ("ERCOT, real time", 2)])
+def test_each_interval_may_have_its_own_file(write, name, lines):
+    text, expected = MARKETS[name].written("2024-01-15", days=1)
+    head, *rows = (line for line in text.splitlines() if "END OF" not in line)
+    starts = range(0, len(rows), lines)[-24:]
+    files = [write("\n".join([head, *rows[k : k + lines]]), f"{k}.csv") for k in starts]
+    assert_same(read(MARKETS[name], files), expected[-24 * MARKETS[name].minutes // 60 :])
+
+
 def test_two_rows_for_one_interval_name_the_column_that_tells_them_apart(write):
     text, _ = MARKETS["ERCOT, real time"].written("2024-01-15")
     with pytest.raises(pg.InputError, match=r"row 2 has .*row 3 has .*where=\"SettlementPointType=LZ\""):

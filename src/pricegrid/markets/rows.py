@@ -15,6 +15,7 @@ from pricegrid.markets.timeline import Timeline, timeline_of
 from pricegrid.tables.table import Table, key
 
 CLOCK_CHANGE = "check timezone=. If the file pads the day to 24 hours, give its zone with clock=."
+ACROSS = "one for each interval"  # in place of a column's name
 TWICE = "{} has {:g}, and {} has {:g}, for the same interval. "
 
 
@@ -62,7 +63,7 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
             instant, length = timeline.place(rows, values)
             if not len(kept := _in_order(own, timeline, column, instant, values)):
                 continue
-            name = (source.across.name or "one for each interval") if source.across else table.header[column]
+            name = (source.across.name or ACROSS) if source.across else table.header[column]
             unit, doubts = _unit(source, own, column, request, titled)
             estimated = min(marks.estimated(own, source), len(kept))
             yield Rows(

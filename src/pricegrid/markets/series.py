@@ -14,7 +14,7 @@ from pricegrid.markets.gathering import Gathered, Paths, gather, several
 from pricegrid.markets.joining import Joined, join
 from pricegrid.markets.request import Hints as Hints
 from pricegrid.markets.request import Request, request_for
-from pricegrid.markets.rows import Rows
+from pricegrid.markets.rows import ACROSS, Rows
 from pricegrid.tables.table import key
 
 MANY_ESTIMATES = 0.05  # of the readings
@@ -138,11 +138,12 @@ def _understood(series: pd.Series, first: Rows, request: Request, files: list[st
     def when(hour: int) -> str:
         return f"{series.index[hour]:%Y-%m-%d %H:%M}"
 
+    column = "a column for each interval" if first.column == ACROSS else f"column {first.column!r}"
     what = "Prices" if is_spot else "Export" if request.flow == "export" else "Load"
     missing = f"{len(holes):,} missing: {listing(map(when, holes[:3]))}{' and more' * (len(holes) > 3)}"
     return (
         f"{what} from {Path(files[0]).name}{more}, read as {first.layout.name}: "
-        f"column {first.column!r}{f' at {node}' if node else ''}, in {unit}; {first.clock}; "
+        f"{column}{f' at {node}' if node else ''}, in {unit}; {first.clock}; "
         f"{len(series) - len(holes):,} hours from {when(0)} to {when(-1)} ({first.zone}); "
         f"{missing if len(holes) else 'no holes'}."
     )

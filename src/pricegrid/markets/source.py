@@ -79,7 +79,8 @@ def source_of(table: Table, request: Request) -> Source | None:
         found = [i for i in table.find(pattern) if i not in (time, hour) and not across]
         return next((i for i in found if not callable(test) or columns.mostly(table, i, test)), None)
 
-    period = first(words.PERIOD, columns.is_count)
+    has_whole_stamps = layout.ending is True and not layout.hour  # also in a file of one interval, ending at midnight
+    period = None if has_whole_stamps else first(words.PERIOD, columns.is_count)
     if time is None:
         is_timed = across or hour is not None or period is not None
         if not is_timed or (dated := _with_date_from_parts(table) or _with_date_from_title(table)) is None:

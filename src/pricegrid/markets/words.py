@@ -84,7 +84,7 @@ NOT_ELECTRICITY = (
 )
 MULTIPLIER = r"(meter|ct)?multiplier$|wandlerfaktor"
 CURRENCY = r"(currency|währung|devise|valuta|moneda)(code)?$"
-MONEY = r".*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"
+MONEY = r"(?!charge$).*(cost|kosten|charges?(\W|inc|$)|amount\W*[$€£])"  # alone, it is French for load
 WEATHER = r".*(temp[eé]rat|temp(\W|$)|humid|weather|lämpötila)"
 QUANTITY = r".*(volume|consumption|usage)"
 NET = r"net(\W|usage|consum|[km]wh?|$)"

@@ -34,7 +34,8 @@ def hours(ax: Axes, series: pd.Series) -> None:
         ax.plot(holes, [0.02] * len(holes), "|", color=RED, transform=ax.get_xaxis_transform(), label="Missing hours")
         legend(ax, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    ax.set_xlabel(f"{local[0]:%Y-%m-%d} to {local[-1]:%Y-%m-%d}")
     money(ax.yaxis)
 
 
