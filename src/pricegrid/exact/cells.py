@@ -84,16 +84,18 @@ def can_split(ledger: Ledger, cells: np.ndarray, axes: tuple[Axis, Axis]) -> np.
     finest = [0 if axis.levels is not None else 3 * 10.0**-axis.decimals for axis in axes]
     result = np.diff(cells[:, :FORWARD])[..., 0] > finest
     narrow = np.flatnonzero(~result[:, PRICE])
-    for table in ledger.fees:
+    for table in ledger.fees if len(narrow) else ():
         result[narrow[table.middle_jumps(*cells[narrow, PRICE].T)[0]], PRICE] = True
     return result
 
 
-def split_price(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
-    """Cut exactly at a jump where few are left, so that fees are certain on both sides; elsewhere in four."""
+def split_price(ledger: Ledger, cells: np.ndarray, axis: Axis, parts: int = 4) -> np.ndarray:
+    """Cut exactly at a jump where few are left, so that fees are certain on both sides; elsewhere in ``parts``."""
     done = []
     for table in ledger.fees:
         which, size = table.middle_jumps(*cells[:, PRICE].T)
+        if not len(which):
+            continue
         left, right = table.around_jump(size, *cells[which, PRICE].T)
         if axis.levels is None:
             below, above = cells[which], cells[which]
@@ -102,8 +104,8 @@ def split_price(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
         else:
             done.append(_cut(cells[which], PRICE, axis, right[:, None]))
         cells = np.delete(cells, which, axis=0)
-    quarters = cells[:, PRICE, :1] + np.diff(cells[:, PRICE]) * [0.25, 0.5, 0.75]
-    return np.concatenate([*done, _cut(cells, PRICE, axis, quarters)])
+    cuts = cells[:, PRICE, :1] + np.diff(cells[:, PRICE]) * np.arange(1, parts) / parts
+    return np.concatenate([*done, _cut(cells, PRICE, axis, cuts)])
 
 
 def split_supply(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
@@ -116,6 +118,13 @@ def split_supply(ledger: Ledger, cells: np.ndarray, axis: Axis) -> np.ndarray:
     )  # a cap may be far
     middle = np.where(is_wide(cells)[:, SUPPLY], np.minimum(cells[:, FORWARD].mean(axis=1), nearby), 0)
     return _cut(cells, FORWARD, Axis(0, np.inf, np.empty(0), None), middle[:, None])
+
+
+def halves(cells: np.ndarray, dimension: int, axis: Axis, at: float) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of the cells below a price or supply price, and those from it on."""
+    parts = _cut(cells, dimension, axis, np.full((len(cells), 1), at))
+    is_below = parts[:, dimension, 0] < at
+    return parts[is_below], parts[~is_below]
 
 
 def _cut(cells: np.ndarray, dimension: int, axis: Axis, cuts: np.ndarray) -> np.ndarray:

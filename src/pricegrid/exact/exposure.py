@@ -125,11 +125,11 @@ def factor(matrix: np.ndarray) -> np.ndarray:
     return (vectors[:, kept] * np.sqrt(values[kept])).T * size
 
 
-def own_curvature(matrix: np.ndarray, owned: Sequence[np.ndarray]) -> np.ndarray:
-    """Return D: the largest multiple of each sale's own part of Q such that Q − D ⪰ 0. ``owned`` are its places in z.
+def own_curvature(matrix: np.ndarray, owned: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+    """Return each sale's own part O of Q, and the largest c ≤ 1 with Q − c·O ⪰ 0. ``owned`` are its places in z.
 
     The risk then lies above its tangent by at least a term for each sale, which makes screening sharper.
-    If the sales' risks are independent, D is all of Q.
+    If the sales' risks are independent, c is 1.
     """
     own = np.zeros(matrix.shape, bool)
     for places in owned:
@@ -142,7 +142,7 @@ def own_curvature(matrix: np.ndarray, owned: Sequence[np.ndarray]) -> np.ndarray
         else:
             high = multiple
         multiple = (low + high) / 2
-    return low * own * matrix
+    return own * matrix, low
 
 
 def _unit_diagonal(matrix: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -86,13 +86,14 @@ class FeeTable:
     def around_jump(self, size: np.ndarray, low: ArrayLike, high: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The last price that charges each deviation, and the next float, between ``low`` and ``high``.
 
-        Bisection uses the very comparison that decides the fee, so rounding cannot misplace a jump.
+        The search uses the very comparison that decides the fee, so rounding cannot misplace a jump.
         """
         left, right = np.broadcast_to(low, size.shape), np.broadcast_to(high, size.shape)
-        for _ in range(56 if len(size) else 0):
-            middle = (left + right) / 2
-            charged = size > self.charge.threshold(middle)
-            left, right = np.where(charged, middle, left), np.where(charged, right, middle)
+        rows, steps = np.arange(len(size)), np.arange(64) / 64
+        for _ in range(10):
+            points = np.column_stack([left[:, None] + (right - left)[:, None] * steps, right])
+            first_free = (size[:, None] > self.charge.threshold(points)).argmin(axis=1)
+            left, right = points[rows, first_free - 1], points[rows, first_free]
         return left, right
 
     def ceiling(self, low: np.ndarray, high: np.ndarray, along: np.ndarray) -> list[Mix]:

@@ -9,7 +9,7 @@ from pricegrid.exact.grid import Grid
 from pricegrid.exact.polish import polish
 from pricegrid.exact.program import Solution
 from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.screening import rule_out
+from pricegrid.exact.screening import rule_out, score
 from pricegrid.exact.state import State
 
 
@@ -50,9 +50,14 @@ def try_solution(state: State, solution: Solution, is_whole: bool) -> State:
 def climb(state: State) -> State:
     """Move to each sale's best choice under the tangent at the best plan, for as long as that is a real gain."""
     while state.task.seconds_left > 0:
-        before = state.objective
-        state, scored = rule_out(state, state.best.tangent)
+        before, tangent = state.objective, state.best.tangent
+        if 0 < tangent.proven < 0.9:
+            tolerance = max(state.tolerance / 4, min(state.bound - before, abs(before)) / 1000)
+            scored = score(state.reduced, state.task.grid, state.cells, tangent.for_moves(), tolerance)
+            state, _ = rule_out(state, tangent, 30 * tolerance)
+        else:
+            state, scored = rule_out(state, tangent)
         state = try_prices(state, *scored.best_prices)
-        if state.objective - before <= max(state.tolerance / 10, (state.bound - before) / 20):
+        if state.bound < state.elsewhere or state.objective - before <= max(state.tolerance / 10, (state.bound - before) / 50):
             break
     return state

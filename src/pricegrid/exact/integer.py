@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 import reformulations as rf
+from pricegrid.exact.cells import is_wide
 from pricegrid.exact.improve import try_solution
 from pricegrid.exact.lots import Lots
 from pricegrid.exact.program import Program, Solution, build
@@ -42,7 +43,7 @@ def solve_cells(state: State, show: Show | None = None) -> Run:
     task, case = state.task, state.reduced.case
     lots = Lots.of(case.trades, len(case.scenarios.block))
     whole = np.r_[lots.first, lots.rest] if state.splits_lots else lots.first
-    program = build(state.reduced, state.with_best(state.cells), state.unit, state.watched, task.encoding, whole)
+    program = build(state.reduced, state.with_best(state.cells), state.unit, state.watched, task.encoding, whole, state.best.outcome)
     report = _run(state, program, program.problem, show)
 
     claim = report.bound * program.model.unit if program.is_well_scaled else np.inf
@@ -65,7 +66,9 @@ def _run(state: State, program: Program, problem: cp.Problem, show: Show | None 
         if show:
             show(state.objective, min(state.bound, max(bound * unit, state.dropped, state.objective)))
 
-    gap = state.tolerance / 2 / max(unit, abs(state.objective))
+    # Wide cells flatter a plan, so there is no use in solving their model much more finely than the gap that is left.
+    enough = (state.bound - state.objective) / 50 if is_wide(program.choices.cells).any() else 0
+    gap = max(state.tolerance / 2, enough) / max(unit, abs(state.objective))
     settings = {"options": OPTIONS[task.solver], "progress": progress if show else None}
     try:
         return rf.solve(problem, task.solver, gap, max(task.seconds_left, 0), **settings)  # type: ignore[arg-type]

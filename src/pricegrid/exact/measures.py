@@ -46,17 +46,18 @@ class Expectation:
 
 @dataclass(frozen=True, eq=False)
 class Exposure(Expectation):
-    """E[profit] − N·zᵀQz, where zᵀQz ≥ 2·z⁰ᵀQz − z⁰ᵀQz⁰ + (z − z⁰)ᵀD(z − z⁰) because Q − D ⪰ 0."""
+    """E[profit] − N·zᵀQz, where zᵀQz ≥ 2·z⁰ᵀQz − z⁰ᵀQz⁰ + c·(z − z⁰)ᵀO(z − z⁰) because Q − c·O ⪰ 0."""
 
     matrix: np.ndarray
     factor: np.ndarray
-    curvature: np.ndarray
+    own: np.ndarray
+    proven: float
 
     @classmethod
     def of(cls, case: Case) -> "Exposure":
         matrix = exposure.exposure_matrix(case)
-        factor, curvature = exposure.factor(matrix), exposure.own_curvature(matrix, own_amounts(case))
-        return cls(case.scenarios.probability, case.risk.level, case.risk.weight, matrix, factor, curvature)
+        factor, (own, proven) = exposure.factor(matrix), exposure.own_curvature(matrix, own_amounts(case))
+        return cls(case.scenarios.probability, case.risk.level, case.risk.weight, matrix, factor, own, proven)
 
     def value(self, outcome: Outcome) -> float:
         return outcome.mean - self.weight * outcome.amounts @ self.matrix @ outcome.amounts
@@ -65,12 +66,12 @@ class Exposure(Expectation):
         def tangent() -> Tangent:
             z = model.amounts.value
             slope = 2 * self.weight * self.matrix @ z
-            curvature = self.weight * self.curvature if self.curvature.any() else None
-            return Tangent(slope @ z / 2, self.probability, slope, z, curvature)
+            return Tangent(slope @ z / 2, self.probability, slope, z, self.weight * self.own, self.proven)
 
         if not len(self.factor):
             return super().model(model)
-        penalty = cp.sum_squares(np.sqrt(self.weight / model.unit) * self.factor @ model.amounts)
+        root = np.sqrt(self.weight / model.unit) * self.factor
+        penalty = _squared(root @ model.amounts, model.near and root @ model.near.amounts)
         return Objective(model.mean - penalty, [], tangent)
 
 
@@ -90,10 +91,14 @@ class Variance(Expectation):
 
         table, factors = model.profit.table, model.profit.factors
         mean = self.probability @ table
-        root = np.sqrt(self.weight * model.unit * self.probability)[:, None] * (table - mean)
+        scale = np.sqrt(self.weight * model.unit * self.probability)
+        root, near = scale[:, None] * (table - mean), None
+        if model.near:
+            near = scale * (model.near.profit - self.probability @ model.near.profit) / model.unit
         if len(root) > root.shape[1]:
-            root = np.linalg.qr(root, mode="r")  # the same sum of squares, with one for each factor at most
-        return Objective(mean @ factors - cp.sum_squares(root @ factors), [], tangent)
+            basis, root = np.linalg.qr(root)  # the same sum of squares, with one for each factor at most
+            near = model.near and near @ basis
+        return Objective(mean @ factors - _squared(root @ factors, near), [], tangent)
 
 
 class CVaR(Expectation):
@@ -110,6 +115,11 @@ class CVaR(Expectation):
             return Tangent(0, (1 - self.weight) * self.probability + self.weight * model.tail.odds())
 
         return Objective((1 - self.weight) * model.mean + self.weight * model.tail.value, [], tangent)
+
+
+def _squared(x: cp.Expression, near: np.ndarray | None) -> cp.Expression:
+    """‖x‖² = ‖x − x⁰‖² + x⁰·(2x − x⁰). A solver that approximates squares by cuts then starts with the best one."""
+    return cp.sum_squares(x) if near is None else cp.sum_squares(x - near) + near @ (2 * x - near)
 
 
 MEASURES: dict[str, type[Expectation]] = {"exposure": Exposure, "variance": Variance, "cvar": CVaR}

@@ -73,7 +73,10 @@ class Tail:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An ``Outcome`` as CVXPY expressions, with money in ``unit``s. Profit and tail are built only if asked for."""
+    """An ``Outcome`` as CVXPY expressions, with money in ``unit``s. Profit and tail are built only if asked for.
+
+    ``near`` is a good plan, around which squares are expanded.
+    """
 
     mean: cp.Expression
     amounts: cp.Expression
@@ -81,6 +84,7 @@ class Model:
     build_profit: Callable[[], Profit]
     most: np.ndarray
     watched: np.ndarray | None = None
+    near: Outcome | None = None
 
     @cached_property
     def profit(self) -> Profit:

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from pricegrid.exact.cells import point
+from pricegrid.exact.curvature import curved
 from pricegrid.exact.outcome import worst_scenarios
 from pricegrid.exact.program import Program, Solution, build
 from pricegrid.exact.reduction import PlanOutcome, Reduced
@@ -83,7 +84,7 @@ def polish(
     first_good = int(np.argmax(merit >= merit.max() - 1e-9 * unit))
     tangent = Tangent(0, reduced.measure.probability)
     if touched := relaxed or program:
-        tangent, watched = touched.goal.tangent(), _worst(touched)
+        tangent, watched = curved(reduced, touched.goal.tangent(), price, touched.model.amounts.value), _worst(touched)
     return Candidate(price, supply, outcomes[first_good], float(values[first_good]), tangent, watched)
 
 

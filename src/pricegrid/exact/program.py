@@ -21,7 +21,7 @@ from pricegrid.exact.cells import PRICE, is_wide
 from pricegrid.exact.choices import Choices
 from pricegrid.exact.fee_model import expected_fees, fees_by_scenario
 from pricegrid.exact.measures import Objective
-from pricegrid.exact.outcome import Model, Profit
+from pricegrid.exact.outcome import Model, Outcome, Profit
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.sparse import summing
 
@@ -91,6 +91,7 @@ def build(
     watched: np.ndarray | None = None,
     encoding: str | None = None,
     whole: np.ndarray | None = None,
+    near: Outcome | None = None,
 ) -> Program:
     """``watched`` scenarios get a row in the tail. Each row of ``whole`` @ the trades' volumes must be an integer."""
     choices, probability = Choices.of(reduced, cells), reduced.measure.probability
@@ -116,7 +117,7 @@ def build(
     def profit() -> Profit:
         return _joined([*terms, _fees(reduced, choices, weights, unit, constraints)], unit)
 
-    model = Model(mean.table[0] @ mean.factors, amounts, unit, profit, reduced.most_odds, watched)
+    model = Model(mean.table[0] @ mean.factors, amounts, unit, profit, reduced.most_odds, watched, near)
     goal = reduced.goal(model)
     problem = cp.Problem(cp.Maximize(goal.value), constraints + goal.constraints)
     return Program(reduced, choices, weights, revenue, model, goal, problem)

@@ -18,10 +18,11 @@ from pricegrid.exact.fees import Schedule
 from pricegrid.exact.grid import Axis
 from pricegrid.exact.ledger import Ledger
 from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.tangent import Tangent
+from pricegrid.exact.tangent import FeeAllowance, Tangent
 from pricegrid.exact.vertices import Vertices
 
 MOST_CELLS = 40_000  # at once, in one sale: past this the peak is left looser, and stays valid
+CHEAP_CELLS = 256  # scoring this many takes little longer than scoring one
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Peak:
 class Scorer:
     """One sale's terms in a tangent. With its ledger's sums weighted over scenarios, and the slope taken off:
 
-    score = a·(load·t − cost + fees(P)) + Σ_parts y·(spot − q·periods) − δᵀ·curvature·δ,    0 ≤ y ≤ ``reach``
+    score = a·(load·t − cost + fees(P) + allowance(P)) + Σ_parts y·(spot − q·periods) − δᵀ·curvature·δ
+
+    where 0 ≤ y ≤ ``reach``.
     """
 
     ledger: Ledger
@@ -48,6 +51,7 @@ class Scorer:
     unwanted_fees: list[Schedule]  # in those with a negative one, which variance can give
     centre: np.ndarray | None
     curvature: np.ndarray | None
+    allowance: FeeAllowance | None
     reach: np.ndarray
 
     @classmethod
@@ -55,7 +59,7 @@ class Scorer:
         ledger, weights = reduced.ledgers[i], tangent.weights
         own = np.r_[i, len(reduced.ledgers) + ledger.sale.members]
         slope = np.zeros(len(own)) if tangent.slope is None else tangent.slope[own]
-        negative = (weights < 0).any()
+        negative, curvature = (weights < 0).any(), tangent.curvature
         return cls(
             ledger,
             load=weights @ ledger.group_load,
@@ -65,7 +69,8 @@ class Scorer:
             wanted_fees=ledger.weighted_fees(np.maximum(weights, 0) if negative else weights),
             unwanted_fees=ledger.weighted_fees(np.minimum(weights, 0)) if negative else [],
             centre=None if tangent.centre is None else tangent.centre[own],
-            curvature=None if tangent.curvature is None else tangent.curvature[np.ix_(own, own)],
+            curvature=None if curvature is None else curvature[np.ix_(own, own)],
+            allowance=tangent.allowances[i] if tangent.allowances else None,
             reach=reduced.high[ledger.sale.members],
         )
 
@@ -77,6 +82,8 @@ class Scorer:
         """
         v = Vertices.of(self.ledger.sale, cells)
         per_share = self._revenue(cells, v.price) - self.cost + self._fees(cells, v.along)
+        if self.allowance:
+            per_share = per_share + self.allowance.most(*cells[:, PRICE].T)[:, None, None]
         per_volume, constant = self.spot - v.supply * self.periods, 0.0
         if self.curvature is not None:
             slope, constant = self._curvature_line(v, per_volume, self.curvature)
@@ -95,14 +102,15 @@ class Scorer:
         scores = self.ceiling(points.reshape(-1, 3, 2)).reshape(len(points), -1)
         return points[scores.argmax(axis=0), np.arange(len(cells))], scores.max(axis=0)
 
-    def split(self, cells: np.ndarray, axes: tuple[Axis, Axis]) -> np.ndarray:
-        """Split each cell across the price that leaves its ceiling loosest."""
+    def split(self, cells: np.ndarray, axes: tuple[Axis, Axis], parts: int = 4) -> np.ndarray:
+        """Split each cell across the price that leaves its ceiling loosest; in ``parts`` if that is the only one."""
         by_price, by_supply = can_split(self.ledger, cells, axes).T
-        if by_supply.any():
-            ends = cells.copy(), cells.copy()
-            ends[0][:, PRICE, 1], ends[1][:, PRICE, 0] = cells[:, PRICE].T
-            at_ends = np.maximum(*map(self.ceiling, ends))
-            by_price &= ~by_supply | (self.ceiling(cells) - at_ends > at_ends - self.real(cells)[1])
+        if not by_supply.any():
+            return split_price(self.ledger, cells, axes[0], parts)
+        ends = cells.copy(), cells.copy()
+        ends[0][:, PRICE, 1], ends[1][:, PRICE, 0] = cells[:, PRICE].T
+        at_ends = np.maximum(*map(self.ceiling, ends))
+        by_price &= ~by_supply | (self.ceiling(cells) - at_ends > at_ends - self.real(cells)[1])
         return np.r_[
             split_price(self.ledger, cells[by_price], axes[0]), split_supply(self.ledger, cells[~by_price], axes[1])
         ]
@@ -120,7 +128,7 @@ class Scorer:
             closed = max(closed, ceilings[~undecided].max(initial=best))
             if not undecided.any():
                 return Peak(closed, self._ranked(*map(np.concatenate, zip(*found, strict=True))))
-            cells = self.split(cells[undecided], axes)
+            cells = self.split(cells[undecided], axes, max(4, CHEAP_CELLS // undecided.sum()))
             ceilings = self.ceiling(cells)
 
     def _ranked(self, points: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -59,9 +59,9 @@ def rule_out(state: State, tangent: Tangent, tolerance: float = 0) -> tuple[Stat
     scored = score(state.reduced, state.task.grid, state.cells, tangent, max(tolerance, state.tolerance / 4))
     if (bound := max(scored.total, state.dropped)) < state.tangent_bound:
         state = replace(state, tangent_bound=bound, tightest=tangent)
-    every, cutoff = np.concatenate(scored.bounds), state.objective - 1e-12 * state.reduced.turnover
+    every, cutoff = np.concatenate(scored.bounds), state.to_beat - 1e-12 * state.reduced.turnover
     if (every > cutoff).sum() > FEW_CELLS:
-        cutoff = state.objective + state.tolerance / 2
+        cutoff = state.to_beat + state.tolerance / 2
     if state.task.screens and (every <= cutoff).any():
         kept = [own[bounds > cutoff] for own, bounds in zip(state.cells, scored.bounds, strict=True)]
         state = replace(state, cells=state.with_best(kept), dropped=max(state.dropped, every[every <= cutoff].max()))

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pricegrid.exact.cells import cover, grouped, is_wide
-from pricegrid.exact.improve import choice_key, on_grid, try_prices
+from pricegrid.exact.improve import choice_key, climb, on_grid, try_prices
 from pricegrid.exact.integer import Run, Show, solve_cells
 from pricegrid.exact.polish import Candidate, polish
 from pricegrid.exact.program import Solution
 from pricegrid.exact.reach import moderated, prove_ceilings
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.refine import split_loose, split_near
+from pricegrid.exact.regions import can_divide, divide
 from pricegrid.exact.relaxation import tighten
 from pricegrid.exact.screening import FEW_CELLS, rule_out, score
 from pricegrid.exact.state import State, Task, money_unit
@@ -52,11 +53,14 @@ def rounds(state: State, show: Show | None = None) -> Iterator[Run]:
     screens = state.task.screens
     state = tighten(state) if screens else state
     yield Run(state, ModelSize())
+    if screens and can_divide(state):
+        yield Run(state := divide(state), ModelSize())
     if screens and state.size > MANY_LEVELS:
         state = replace(state, cells=tuple(map(grouped, state.cells, state.task.grid.axes)))
     levels_only = not any(is_wide(cells).any() for cells in state.cells)
-    # Few levels go to the solver even if the gap is closed: it settles near ties, and checks the bound.
-    confirm = levels_only and (state.size <= FEW_CELLS or not screens) and state.objective < state.task.enough
+    # A choice among few levels goes to the solver even if the gap is closed: it settles near ties.
+    is_small_choice = len(state.cells) < state.size <= FEW_CELLS
+    confirm = levels_only and (is_small_choice or not screens) and state.objective < state.task.enough
     if not levels_only and not state.is_closed:
         state, _ = _refined(state, None)
     while state.task.seconds_left > 0 and (confirm or not state.is_closed):
@@ -76,7 +80,6 @@ def _refined(state: State, solution: Solution | None) -> tuple[State, bool]:
     finer = split_loose(split_near(state, solution) if solution else state)
     was_split = finer.size > state.size
     if state.task.screens:
-        finer, scored = rule_out(finer, finer.best.tangent)
-        finer = try_prices(finer, *scored.best_prices)
+        finer = climb(finer)
         finer, _ = rule_out(finer, finer.tightest)
     return finer, was_split

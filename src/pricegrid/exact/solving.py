@@ -186,9 +186,10 @@ def _continuous_bound(reduced: Reduced, state: State) -> float:
     """A tangent bound over all real prices. A tangent holds for every plan, on the grid or off it."""
     task = replace(state.task, grid=make_grid(reduced.case, "adaptive"), gap=max(state.task.gap, 1e-6), screens=True)
     wide = prove_ceilings(State(task, reduced, all_cells(reduced, task), state.best, state.tightest))
-    wide, _ = rule_out(wide, state.tightest)
+    tolerance = (state.tangent_bound - state.objective) / 20
+    wide, _ = rule_out(wide, state.tightest, tolerance)
     if state.tightest is not state.best.tangent and not wide.is_finished:
-        wide, _ = rule_out(wide, state.best.tangent)
+        wide, _ = rule_out(wide, state.best.tangent, tolerance)
     if (min(state.task.grid.sizes) < COARSE or not state.task.screens) and not wide.is_finished:
         wide = tighten(wide)
     return wide.bound

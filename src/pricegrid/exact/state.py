@@ -40,6 +40,7 @@ class State:
         tried: the choices that were polished already.
         missed: scenarios that a solver's model lacked, and that later ones get.
         splits_lots: whether a solution had whole totals and fractions of lots.
+        elsewhere: if ``cells`` are only one region of the grid, the objective of a plan in another.
     """
 
     task: Task
@@ -53,10 +54,15 @@ class State:
     tried: frozenset[bytes] = frozenset()
     missed: np.ndarray | bool = False
     splits_lots: bool = False
+    elsewhere: float = -np.inf
 
     @property
     def objective(self) -> float:
         return self.best.objective
+
+    @property
+    def to_beat(self) -> float:
+        return max(self.objective, self.elsewhere)
 
     @property
     def bound(self) -> float:
@@ -71,11 +77,11 @@ class State:
     @property
     def tolerance(self) -> float:
         """The gap, in money."""
-        return self.task.gap * max(1, abs(self.objective))
+        return self.task.gap * max(1, abs(self.to_beat))
 
     @property
     def is_closed(self) -> bool:
-        return self.bound - self.objective <= self.tolerance or self.objective >= self.task.enough
+        return self.bound - self.to_beat <= self.tolerance or self.objective >= self.task.enough
 
     @property
     def is_finished(self) -> bool:

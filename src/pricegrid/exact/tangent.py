@@ -8,23 +8,48 @@ from pricegrid.model.case import Case
 
 
 @dataclass(frozen=True, eq=False)
+class FeeAllowance:
+    """What a sale adds to a bound, per unit of share, at each of the rising ``prices``. It has a single trough."""
+
+    prices: np.ndarray
+    values: np.ndarray
+
+    def most(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The most that it is between each pair of prices: its value at the next price outside them."""
+        below, above = np.searchsorted(self.prices, low, side="right") - 1, np.searchsorted(self.prices, high)
+        return np.maximum(self.values.take(below, mode="clip"), self.values.take(above, mode="clip"))
+
+
+@dataclass(frozen=True, eq=False)
 class Tangent:
-    """For every plan within the limits:  objective ≤ constant + weights·profit − slope·z − δᵀ·curvature·δ.
+    """For every plan within the limits:
+
+        objective ≤ constant + weights·profit − slope·z − δᵀ·curvature·δ + Σ_sales a·allowance(price)
 
     ``profit`` is by scenario. z holds the *amounts*: each sale's share, each part's forward volume and each trade's
-    volume. δ = z − ``centre``, and ``curvature`` has entries only within one sale's own amounts. So every term
-    belongs to one sale or one trade, and the best plan for this bound needs no solver.
+    volume. δ = z − ``centre``. The curvature is the ``proven`` share of ``own``, which has entries only within one
+    sale's own amounts. So every term belongs to one sale or one trade, and the best plan for this bound needs no solver.
     """
 
     constant: float
     weights: np.ndarray
     slope: np.ndarray | None = None
     centre: np.ndarray | None = None
-    curvature: np.ndarray | None = None
+    own: np.ndarray | None = None
+    proven: float = 0
+    allowances: tuple[FeeAllowance, ...] = ()
+
+    @property
+    def curvature(self) -> np.ndarray | None:
+        return self.proven * self.own if self.own is not None and self.proven else None
+
+    def for_moves(self) -> "Tangent":
+        """With all of each sale's own curvature. That is no bound, but it foretells well what one sale's move gains."""
+        return replace(self, proven=1, allowances=())
 
     def flat(self) -> "Tangent":
-        """Without the curvature term, which is never negative. So this is still a bound."""
-        return replace(self, curvature=None)
+        """The plain tangent, without the curvature and the allowances that go with it. It is a bound too."""
+        return replace(self, proven=0, allowances=())
 
 
 def own_amounts(case: Case) -> list[np.ndarray]:
