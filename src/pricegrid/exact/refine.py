@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricegrid.exact.cells import PRICE, SUPPLY, can_split, point, split_price, split_supply
+from pricegrid.exact.cells import PRICE, SUPPLY, can_split, split_price, split_supply
 from pricegrid.exact.program import Solution
 from pricegrid.exact.scores import Scorer
 from pricegrid.exact.state import State
@@ -33,11 +33,10 @@ def split_loose(state: State) -> State:
     tolerance = max(state.tolerance / 4, (state.bound - state.objective) / 100) / len(state.cells)
     result = []
     for i, (cells, axes) in enumerate(zip(state.cells, state.task.grid.axes, strict=True)):
-        scorer, most = Scorer.of(state.reduced, i, state.best.tangent), len(cells) + MOST_NEW_CELLS
-        best = scorer.ceiling(point(scorer.ledger.sale, state.best.price[i], state.best.supply[i]))
+        scorer, most = Scorer.of(state.reduced, i, state.tightest), len(cells) + MOST_NEW_CELLS
         while len(cells) < most:
             real = scorer.real(cells)[1]
-            loose = scorer.ceiling(cells) - real > np.maximum(tolerance, abs(real - best) / 2)
+            loose = scorer.ceiling(cells) - real > np.maximum(tolerance, (real.max() - real) / 20)
             loose &= can_split(scorer.ledger, cells, axes).any(axis=1)
             if not loose.any():
                 break
