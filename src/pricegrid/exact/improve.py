@@ -58,6 +58,8 @@ def climb(state: State) -> State:
         else:
             state, scored = rule_out(state, tangent)
         state = try_prices(state, *scored.best_prices)
-        if state.bound < state.elsewhere or state.objective - before <= max(state.tolerance / 10, (state.bound - before) / 50):
+        if state.bound < state.elsewhere or state.objective - before <= max(
+            state.tolerance / 10, (state.bound - before) / 50
+        ):
             break
     return state

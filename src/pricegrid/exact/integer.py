@@ -43,7 +43,9 @@ def solve_cells(state: State, show: Show | None = None) -> Run:
     task, case = state.task, state.reduced.case
     lots = Lots.of(case.trades, len(case.scenarios.block))
     whole = np.r_[lots.first, lots.rest] if state.splits_lots else lots.first
-    program = build(state.reduced, state.with_best(state.cells), state.unit, state.watched, task.encoding, whole, state.best.outcome)
+    program = build(
+        state.reduced, state.with_best(state.cells), state.unit, state.watched, task.encoding, whole, state.best.outcome
+    )
     report = _run(state, program, program.problem, show)
 
     claim = report.bound * program.model.unit if program.is_well_scaled else np.inf

@@ -1,0 +1,208 @@
+"""Seeded random books, and a brute force for them. Of pricegrid it uses the stated terms and the drawn uptake only."""
+
+import itertools
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+import pricegrid as pg
+
+TIME = np.datetime64("2025-01-31T18:00") + np.arange(12) * np.timedelta64(1, "h")  # six hours in each of two months
+IN_FEBRUARY = np.arange(12) >= 6
+SPLITS = ("none", "flat", "ratio", "free", "mixed")
+
+
+def random_book(seed, measure, scenarios=10):
+    """Three blocks, of which two or all may be a tariff; held trades; and three products. Each term is a toss."""
+    rng = np.random.default_rng(seed)
+
+    def maybe(value, otherwise=None):
+        return value if rng.random() < 0.6 else otherwise
+
+    def offer():
+        return {"price": (36, 66), "acceptance": np.c_[[36, 45, 56, 66], np.sort(rng.random(4))[::-1]]}
+
+    shock = rng.normal(size=(scenarios, 1)) + rng.normal(size=(scenarios, 12))
+    spot, load = 35 + 15 * shock, (100 + 6 * shock + rng.normal(0, 10, shock.shape)).round()
+    wind = (0.5 - 0.1 * shock + rng.normal(0, 0.2, shock.shape)).clip(0, 1)
+    odds = rng.dirichlet(np.full(scenarios, 5))
+    outcomes = pg.Scenarios(load, spot, np.resize(["a", "b", "c"], 12), odds, time=TIME, shapes={"wind": wind})
+
+    split = SPLITS[seed % len(SPLITS)]
+    members = {"none": "", "flat": "ab", "ratio": "abc", "free": "ab", "mixed": "abc"}[split]
+    free = {"free": "ab", "mixed": "a"}.get(split, "")
+    blocks = {
+        name: pg.Block(
+            **({"price": (30, rng.integers(67, 90))} if name in free else {} if name in members else offer()),
+            **maybe({"supply_price": rng.integers(30, 42), "max_forward": 150}, {"max_forward": 0}),
+            benchmark=100,
+            overuse=maybe(pg.Fee([[36, 2], [66, 20]], rng.integers(30), bool(rng.integers(2)))),
+            cost=maybe(rng.uniform(0, 6), 0),
+            losses=maybe(rng.uniform(0, 0.1), 0),
+            acceptance_error=0 if name in members else maybe(0.1, 0),
+        )
+        for name in "abc"
+    }
+    ratio = {name: rng.uniform(0.6, 1.6) for name in members if name not in free and split in ("ratio", "mixed")}
+    tariff = pg.Tariff(**offer(), blocks=[*members], ratio=ratio or None, acceptance_error=maybe(0.15))
+
+    def instrument():
+        terms = [{}, {"delivery": "2025-01"}, {"start": "2025-02-01"}, {"blocks": ["a", "c"]}][rng.integers(4)]
+        terms = terms | {"shape": None if rng.random() < 0.7 else "wind"}
+        if measure != "exposure" and rng.random() < 0.4:
+            kind = {"option": str(rng.choice(["call", "put"])), "settle": str(rng.choice(["period", "average"]))}
+            terms |= kind | {"strike": rng.uniform(25, 45)}
+        energy, paid = _delivered(outcomes, pg.Held(0, 1, **terms))
+        return terms | {"price": odds @ paid.sum(axis=1) / (odds @ energy.sum(axis=1)) + rng.normal(0, 1)}
+
+    products = {}
+    for name, lot in (("x", maybe(25)), ("y", maybe(40)), ("z", None)):
+        terms = instrument()
+        selling = maybe({"sell": 45, "bid": terms["price"] - maybe(rng.uniform(0, 2), 0)}, {})
+        products[name] = pg.Product(**terms, buy=55, lot=lot, **selling)
+    held = {f"old {i}": pg.Held(**instrument(), volume=rng.uniform(-30, 40)) for i in range(rng.integers(3))}
+    risk = pg.Risk(measure, rng.uniform(0, 0.7) if measure == "cvar" else 10 ** rng.uniform(-5, -3), level=0.75)
+    risk = replace(risk, hedge_ratio=(0.5, rng.uniform(0.7, 1.2)) if rng.random() < 0.4 else None)
+    return pg.Case(outcomes, blocks, risk, products, held=held, tariffs={"t": tariff} if members else {})
+
+
+def _delivered(scenarios, terms):
+    """By scenario and period: the energy of one unit, and what it pays before its price."""
+    on = np.isin(scenarios.block, terms.blocks or scenarios.block)
+    on &= ~IN_FEBRUARY if terms.delivery else IN_FEBRUARY if terms.start else True
+    spot = scenarios.spot[:, on].mean(axis=1, keepdims=True) if terms.settle == "average" else scenarios.spot
+    if terms.option:
+        spot = np.maximum((spot - terms.strike) * (1 if terms.option == "call" else -1), 0)
+    energy = on * scenarios.shapes.get(terms.shape, np.ones(scenarios.spot.shape))
+    return energy, energy * spot
+
+
+def _weights(case, names):
+    load = case.scenarios.probability @ case.scenarios.load
+    weights = np.array([load[case.scenarios.block == name].sum() for name in names])
+    return weights / weights.sum()
+
+
+def sold(case):
+    """{name of a tariff or a lone block: (its terms, its blocks)}."""
+    tariffs = {name: (terms, terms.blocks) for name, terms in case.tariffs.items()}
+    inside = [block for _, blocks in tariffs.values() for block in blocks]
+    return {name: (terms, [name]) for name, terms in case.blocks.items() if name not in inside} | tariffs
+
+
+def outcome(case, averages, x):
+    """Profit, open position, and the expected MWh needed and bought in each month.
+
+    ``x`` has each block's price, each block's forward load, each product's purchase, and each product's sale. With the
+    ``averages`` fixed, all four results are affine in it.
+    """
+    scenarios, uptake = case.scenarios, {part.name: part.uptake[:, None] for part in case.parts}
+    prices, forwards, purchases, sales = x.reshape(4, 3)
+    load, spot = scenarios.load, scenarios.spot
+    profit, needed, bought = np.zeros((3, *spot.shape))
+    for (offer, names), average in zip(sold(case).values(), averages, strict=True):
+        for name in names:
+            terms, i = case.blocks[name], "abc".index(name)
+            share = np.interp(average, *np.transpose(offer.acceptance)) * (scenarios.block == name)
+            fee = 0
+            if terms.overuse:
+                band, excess = np.interp(average, *np.transpose(terms.overuse.band)), load - terms.benchmark
+                fee = terms.overuse.rate * (excess - band * terms.overuse.continuous) * (excess > band + 1e-6)
+            profit += uptake[name] * share * ((prices[i] - terms.cost - (1 + terms.losses) * spot) * load + fee)
+            profit += share * forwards[i] * (spot - (terms.supply_price or 0))
+            needed += uptake[name] * share * (1 + terms.losses) * load
+            bought += share * forwards[i]
+    deals = [(terms, terms.volume, terms.price) for terms in case.held.values()]
+    for terms, purchase, sale in zip(case.products.values(), purchases, sales, strict=True):
+        deals += [(terms, purchase, terms.price), (terms, -sale, terms.price if terms.bid is None else terms.bid)]
+    for terms, volume, price in deals:
+        energy, paid = _delivered(scenarios, terms)
+        profit += volume * (paid - price * energy)
+        bought += 0 if terms.option else volume * energy
+    months = np.array([~IN_FEBRUARY, IN_FEBRUARY]).T
+    return profit.sum(axis=1), bought - needed, *(scenarios.probability @ each @ months for each in (needed, bought))
+
+
+def cvar(case, profit):
+    odds = case.scenarios.probability
+    return max(edge - odds @ np.maximum(edge - profit, 0) / (1 - case.risk.level) for edge in profit)
+
+
+def _square_root(case, profit, position):
+    """A vector whose squared length is the variance or the exposure."""
+    odds, spot = case.scenarios.probability, case.scenarios.spot
+    if case.risk.measure == "variance":
+        return np.sqrt(odds) * (profit - odds @ profit)
+    return (np.sqrt(np.outer(odds, odds)) * (position @ (spot - odds @ spot).T)).ravel()
+
+
+def judged(case, result):
+    """A result's objective, CVaR, and hedge ratio in each month as (bought, needed)."""
+    volumes = np.array([*result.products.values()])
+    x = np.r_[
+        [result.prices[b] for b in "abc"], [result.forward[b] for b in "abc"], volumes.clip(0), (-volumes).clip(0)
+    ]
+    averages = [_weights(case, names) @ [result.prices[b] for b in names] for _, names in sold(case).values()]
+    profit, position, needed, bought = outcome(case, averages, x)
+    mean, tail = case.scenarios.probability @ profit, cvar(case, profit)
+    risk = mean - tail if case.risk.measure == "cvar" else (_square_root(case, profit, position) ** 2).sum()
+    return mean - case.risk.weight * risk, tail, (bought, needed)
+
+
+def _price_rules(case, prices, averages):
+    for (terms, names), average in zip(sold(case).values(), averages, strict=True):
+        own = {name: prices["abc".index(name)] for name in names}
+        yield _weights(case, names) @ cp.hstack([*own.values()]) == average
+        if isinstance(terms, pg.Tariff):
+            ranges = {name: case.blocks[name].price for name in names if case.blocks[name].price}
+            yield from (rule for name, (low, high) in ranges.items() for rule in (low <= own[name], own[name] <= high))
+            scaled = [own[name] / (terms.ratio or {}).get(name, 1) for name in names if name not in ranges]
+            yield from (one == other for one, other in itertools.pairwise(scaled))
+
+
+def _volume_ranges(terms):
+    """(least bought, most bought, least sold, most sold) for every number of lots, or else once for each side."""
+    if not terms.lot:
+        return [(0, terms.buy, 0, 0), *[(0, 0, 0, terms.sell)] * bool(terms.sell)]
+    counts = np.arange(-(terms.sell // terms.lot), terms.buy // terms.lot + 1)
+    return [(max(v, 0), max(v, 0), max(-v, 0), max(-v, 0)) for v in counts * terms.lot]
+
+
+def best_of(case, price_choices):
+    """The best objective over these choices of an average for each sale, or −∞ if none keeps the limits."""
+    odds, risk, unit = case.scenarios.probability, case.risk, 1000
+    sizes = len(odds), len(_square_root(case, odds, case.scenarios.spot)), 2, 2
+    x, tables = cp.Variable(12), [cp.Parameter((size, 13)) for size in sizes]
+    averages, low, high = cp.Parameter(len(sold(case))), cp.Parameter(9), cp.Parameter(9)
+    profit, root, needed, bought = (table @ cp.hstack([x, 1]) for table in tables)
+    edge = cp.Variable()
+    tail = edge - odds @ cp.pos(edge - profit) / (1 - risk.level)
+    rules = [*_price_rules(case, x[:3], [*averages]), low <= x[3:], x[3:] <= high]
+    rules += [] if risk.min_cvar is None else [tail >= risk.min_cvar / unit]
+    if risk.hedge_ratio:
+        rules += [risk.hedge_ratio[0] * needed <= bought, bought <= risk.hedge_ratio[1] * needed]
+    goal = (1 - risk.weight) * odds @ profit + risk.weight * tail
+    if risk.measure != "cvar":
+        goal = odds @ profit - risk.weight * unit * cp.sum_squares(root)
+    problem, best = cp.Problem(cp.Maximize(goal), rules), -np.inf
+
+    def best_within(ranges):
+        ends, caps = np.transpose(ranges), [terms.max_forward for terms in case.blocks.values()]
+        low.value, high.value = np.r_[0, 0, 0, ends[0], ends[2]], np.r_[caps, ends[1], ends[3]]
+        return unit * problem.solve(cp.HIGHS if risk.measure == "cvar" else cp.CLARABEL)
+
+    for averages.value in map(np.array, price_choices):
+        results = [outcome(case, averages.value, step) for step in np.eye(13, 12)]
+        columns = [(p, _square_root(case, p, position), need, buy) for p, position, need, buy in results]
+        for table, values in zip(tables, map(np.array, zip(*columns, strict=True)), strict=True):
+            table.value = np.r_[values[:-1] - values[-1], values[-1:]].T / unit
+        if best_within([(0, terms.buy, 0, terms.sell) for terms in case.products.values()]) > best:
+            best = max(best, *map(best_within, itertools.product(*map(_volume_ranges, case.products.values()))))
+    return best
+
+
+def brute_force(case, levels):
+    return best_of(
+        case, itertools.product(*(np.linspace(*terms.price, levels)[::-1] for terms, _ in sold(case).values()))
+    )

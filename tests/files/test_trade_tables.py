@@ -1,0 +1,101 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+import pricegrid as pg
+
+QUOTES = """\
+Product,Delivery,Blocks,Price (EUR/MWh),Bid,Buy (MW),Sell,Option,Strike,Broker
+July,2025-07,,41.5,41,10,5,,,one
+Q3 cap,2025-Q3,day,2.25,,8,,call,90,two
+Next year,2026,,50,,10,,,,two
+"""
+TRADES = """\
+trade,start,end,side,MW,price
+a,2025-07-01,2025-07-31,buy,4,38
+a,2025-09-01,2025-12-31,sell,2,45
+b,2024-01-01,2024-12-31,buy,9,60
+"""
+CASE = """\
+[blocks.night]
+price = [50, 70]
+acceptance = [[50, 1], [70, 0]]
+[blocks.day]
+price = [50, 70]
+acceptance = [[50, 1], [70, 0]]
+[risk]
+measure = "cvar"
+[market]
+quotes = "{quotes}"
+[book]
+trades = "{trades}"
+"""
+TIME = pd.date_range("2025-07-01", "2025-09-30 12:00", freq="12h")
+SCENARIOS = pg.Scenarios([[10] * len(TIME)], [[40] * len(TIME)], ["night", "day"] * 92, time=TIME)
+
+
+@pytest.fixture
+def read(write):
+    def read(quotes=QUOTES, trades=TRADES, suffix="csv", more=""):
+        for text, name in ((quotes, "quotes"), (trades, "trades")):
+            path = write(text, f"{name}.csv")
+            if suffix == "xlsx":
+                dates = ["start", "end"] if name == "trades" else None
+                pd.read_csv(path, parse_dates=dates).to_excel(path.with_suffix(".xlsx"), index=False)
+        text = CASE.format(quotes=f"quotes.{suffix}", trades=f"trades.{suffix}") + more
+        return pg.read_case(write(text, "case.toml"), SCENARIOS)
+
+    return read
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_each_row_becomes_a_product_or_a_held_trade(read, suffix):
+    case = read(suffix=suffix)
+    assert case.products == {
+        "July": pg.Product(41.5, buy=10, sell=5, bid=41, delivery="2025-07"),
+        "Q3 cap": pg.Product(2.25, buy=8, delivery="2025-Q3", blocks=["day"], option="call", strike=90),
+    }
+    assert [(t.volume, t.price, pd.Timestamp(t.end).date()) for t in case.held.values()] == [
+        (4, 38, date(2025, 7, 31)),
+        (-2, 45, date(2025, 12, 31)),
+    ]
+
+
+def test_what_is_left_out_of_a_table_is_said(read):
+    notes = " ".join(read().notes)
+    assert "outside the horizon: Next year." in notes and "outside the horizon: b." in notes
+    assert "not used: 'Broker'" in notes and "count only inside it: a (row 3)" in notes
+
+
+def test_semicolons_and_decimal_commas_read_the_same(read):
+    assert read(QUOTES.replace(",", ";").replace(".", ",")).products == read().products
+
+
+def test_a_dataframe_serves_as_a_table(read, tmp_path):
+    case, frame = read(), pd.read_csv(tmp_path / "quotes.csv")
+    assert pg.Case(SCENARIOS, case.blocks, case.risk, market=pg.Market(quotes=frame)).products == case.products
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "message"),
+    [
+        ("quotes", "41.5,41,", "41.5,42,", r"quotes\.csv, (row|line) 2.*bid: 42 is above the price"),
+        ("quotes", "41.5,", ",", r"quotes\.csv, (row|line) 2.*price: the cell is empty"),
+        ("quotes", "41.5,", "dear,", r"quotes\.csv, (row|line) 2.*'dear'"),
+        ("quotes", "Q3 cap", "July", r"(row|line) 3.*'July' is in an earlier row too"),
+        ("quotes", "Strike", "Strke", r"'Strke' is unknown\. If it means strike"),
+        ("quotes", "EUR/MWh", "ct/kWh", r"not per MWh"),
+        ("trades", "MW,", "volume (MWh),", r"not in MW"),
+        ("trades", "buy,4", "buy,-4", r"(row|line) 2.*side: it says buy"),
+        ("trades", "sell,2", "swap,2", r"(row|line) 3.*side: 'swap' is unknown"),
+    ],
+)
+def test_a_fault_in_a_table_names_its_row(read, table, old, new, message):
+    with pytest.raises(pg.InputError, match=message):
+        read(**{table: {"quotes": QUOTES, "trades": TRADES}[table].replace(old, new)})
+
+
+def test_a_name_in_both_the_case_and_its_table_is_refused(read):
+    with pytest.raises(pg.InputError, match=r"products\.July: .*quotes\.csv.* has this name too"):
+        read(more="[products.July]\nprice = 40\nbuy = 1\n")
