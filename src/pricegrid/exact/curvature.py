@@ -59,7 +59,7 @@ def _residual(reduced: Reduced, price: np.ndarray) -> np.ndarray:
 
 
 def _allowance(ledger: Ledger, price: float, factor: float) -> FeeAllowance:
-    """factor·E[(f(rung) − f(price))²] on a ladder of prices. Fees fall with the price, so it grows with the distance."""
+    """factor·E[(f(rung) − f(price))²] on a ladder of prices. Fees fall with the price, so it grows outwards."""
     low, high = ledger.sale.price
     rungs = np.unique(np.clip(price + (high - low) * np.r_[-LADDER, LADDER, -2, 2], low, high))
     fees = sum((table.over_prices(rungs) for table in ledger.fees), np.zeros((len(ledger.cost), len(rungs))))

@@ -18,10 +18,11 @@ from pricegrid.exact.program import Program, Solution, build
 from pricegrid.exact.state import State
 from pricegrid.model.results import ModelSize
 
-# These models have few rows and close in a few nodes. General cuts and sub-MIP heuristics only slow them.
+# These models have few rows, and dense ones. General cuts, sub-MIP heuristics and propagation only slow them.
 OPTIONS: dict[str, dict[str, object]] = {
     "SCIP": {f"separating/{name}/freq": -1 for name in ("aggregation", "gomory", "zerohalf", "rlt")}
-    | {f"heuristics/{name}/freq": -1 for name in ("alns", "rens", "rins", "crossover", "undercover", "feaspump")},
+    | {f"heuristics/{name}/freq": -1 for name in ("alns", "rens", "rins", "crossover", "undercover", "feaspump")}
+    | {"conflict/enable": False, "constraints/linear/propfreq": 0},
     "HIGHS": {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False},
 }
 

@@ -28,7 +28,7 @@ class Tangent:
 
     ``profit`` is by scenario. z holds the *amounts*: each sale's share, each part's forward volume and each trade's
     volume. δ = z − ``centre``. The curvature is the ``proven`` share of ``own``, which has entries only within one
-    sale's own amounts. So every term belongs to one sale or one trade, and the best plan for this bound needs no solver.
+    sale's own amounts. So every term belongs to one sale or one trade, and this bound's best plan needs no solver.
     """
 
     constant: float
