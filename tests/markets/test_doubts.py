@@ -83,11 +83,12 @@ def test_the_command_tells_plots_and_writes_both_kinds_in_a_file(write, capsys, 
         (MARKETS["ERCOT, daily load"].written("2024-01-15")[0], ["--column", "west"], 0, "Load from", "rices"),
         (MARKETS["ERCOT, daily report"].written("2024-01-15")[0], [], 0, "Prices from", "oad"),
         (MARKETS["CAISO, day ahead"].written("2024-01-15")[0], ["--column", "MW"], 0, "Prices from", "oad"),
+        ("REGION,SETTLEMENTDATE,TOTALDEMAND,RRP\nSA1,2024/01/15 01:00:00,5,6", [], 0, "Load from", "Nothing shows"),
         (text(SPOT, "value"), [], 0, "For load, give --kind load", "Load from"),
         (text(SPOT, "LMP"), ["--column", "lmp"], 0, "Prices from", "oad"),
         ("time,price\n03/04/2024 00:00,1", [], 2, "--day-first true", "case file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_the_command_finds_the_kind_and_words_remedies_as_flags(write, capsys, content, flags, status, present, absent):
     path = write(content)

@@ -1,6 +1,7 @@
 """``read_spot``, ``read_load`` and ``read_meters``: files as downloaded, to hourly series."""
 
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -123,8 +124,9 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
 def _holds(part: Rows) -> str | None:
     """``spot`` or ``load``, where the file itself shows which its column holds."""
     kinds = [kind for kind in ("spot", "load") if getattr(part.layout, kind)]
-    if len(kinds) == 1:
-        return kinds[0]
+    named = [kind for kind in kinds if re.match(getattr(part.layout, kind), key(part.column))]
+    if len(kinds) == 1 or len(named) == 1:
+        return (named or kinds)[0]
     name = f"{part.column} {part.node}"
     return next((kind for kind in kinds if units.unit_in(name, kind)), words.kind_of(key(name)))
 

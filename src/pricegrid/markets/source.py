@@ -136,7 +136,7 @@ def _with_dates_filled_down(table: Table, time: int) -> Table:
 def _without_notes(table: Table, time: int | None) -> Table:
     """Titles and footnotes have a single cell, and summaries a telling first word. Neither has a date."""
     cells = table.coded
-    is_suspect = (cells.codes != EMPTY).sum(axis=1, dtype=np.uint16) == 1
+    is_suspect = np.einsum("ij->i", cells.codes != EMPTY, dtype=np.uint16) == 1
     is_suspect |= cells.among_words(0, lambda cell: bool(re.match(SUMMARY, key(cell))))
     suspects = np.flatnonzero(is_suspect)
     if time is not None:

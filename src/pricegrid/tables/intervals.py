@@ -29,6 +29,9 @@ def _from_starts(start: np.ndarray, stated: np.ndarray) -> np.ndarray:
     fits = (stated > 0) & (stated <= np.minimum(gap, HOUR))
     if fits.all():
         return stated.astype(float)
+    step = gap[0]
+    if len(gap) > 24 and HOUR % step == start[0] % step == 0 and (gap[:-1] == step).all() and not fits.any():
+        return np.full(len(start), float(step))
     hour = start // HOUR
     second = start - hour * HOUR
     first = np.flatnonzero(np.diff(hour, prepend=hour[0] - 1))
