@@ -71,7 +71,7 @@ class Exposure(Expectation):
         if not len(self.factor):
             return super().model(model)
         root = np.sqrt(self.weight / model.unit) * self.factor
-        penalty = _squared(root @ model.amounts, model.near and root @ model.near.amounts)
+        penalty = _squared(root @ model.amounts, root @ model.near.amounts if model.near else None)
         return Objective(model.mean - penalty, [], tangent)
 
 

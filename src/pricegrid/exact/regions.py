@@ -29,7 +29,8 @@ def can_divide(state: State) -> bool:
 
 def divide(state: State) -> State:
     """Cut the region with the highest bound, again and again. What stays open is joined, for the solver."""
-    regions, left = [state], []
+    regions = [state]
+    left: list[State] = []
     for _ in range(MOST_CUTS):
         if not regions or state.task.seconds_left <= 0:
             break
