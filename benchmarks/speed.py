@@ -1,4 +1,4 @@
-"""Measure the solver and the readers, and write the tables in docs/benchmarks.md. It takes about ten minutes.
+"""Measure the solver and the readers, and write the tables in docs/benchmarks.md. It takes about five minutes.
 
 The two rows for market files need PRICEGRID_MARKET_DATA, as the tests do.
 """
@@ -16,11 +16,12 @@ import numpy as np
 import pricegrid as pg
 from harness import ROOT, alone, machine, markdown, peak_gigabytes, publish, timed
 from pricegrid.local.big_m import solve_big_m
-from workloads import TAIL, week_with_cvar, year
+from workloads import TAIL, week_with_cvar, week_with_ranges, year
 
 CASES = {
     "week": pg.summer_week,
     "week, cvar": week_with_cvar,
+    "week, ranges": week_with_ranges,
     "year": year,
     "year, cvar": lambda: year(risk=TAIL),
     "kinks": lambda: pg.read_case(ROOT / "tests/cases/many-kinks/case.toml"),
@@ -65,36 +66,39 @@ def growing(scenarios: int, periods: int, tick: float) -> tuple[float, int]:
     return seconds, tracemalloc.get_traced_memory()[1]
 
 
-def targets() -> Iterator[list[str]]:
-    yield ["Work", "Target", "Measured"]
+def speeds() -> Iterator[list[str]]:
+    yield ["Work", "Measured"]
     ours = alone(solving, "week", {})[0]
-    yield ["The published week", "about 0.2 s", f"{ours:.3f} s"]
+    yield ["The published week", f"{ours:.3f} s"]
     for work, solver, gap in (
         ("Its big-M model on SCIP, to 1%", "SCIP", 0.01),
         ("The same, to 1e-6", "SCIP", 1e-6),
         ("Its big-M model on Bonmin", "Bonmin", 0.01),
     ):
-        yield [work, "at least 1,000 times slower", alone(big_m, solver, ours, gap) or "stopped"]
-    for encoding, target in (("one_hot", "at least 20 times slower"), ("log", "")):
+        yield [work, alone(big_m, solver, ours, gap) or "stopped"]
+    for encoding in ("one_hot", "log"):
         whole = alone(solving, "week", {"screen": False, "encoding": encoding})[0]
-        yield [f"The week with `screen=False`, `{encoding}`", target, f"{whole:.2f} s: {whole / ours:.0f} times"]
+        yield [f"The week with `screen=False`, `{encoding}`", f"{whole:.2f} s: {whole / ours:.0f} times"]
     seconds, floor, memory = alone(solving, "year", {})
     measured = f"{seconds:.2f} s: {seconds / floor:.1f} times the floor of {floor:.2f} s; {memory:.2f} GB"
-    yield ["The year, full covariance", "5 times the floor; 1 GB", measured]
-    for work, name, target, options in (
-        ("The year at any price (`adaptive`)", "year", "", {"grid": "adaptive"}),
-        ("The week, CVaR, 1,000 scenarios", "week, cvar", "2 s", {}),
-        ("The year, CVaR", "year, cvar", "30 s; 2 GB", {}),
-        ("`many-kinks` (24 blocks, diagonal covariance)", "kinks", "3 s", {}),
-        ("The same with full covariance", "kinks, full", "", {}),
-        ("The same with CVaR", "kinks, cvar", "", {}),
+    yield ["The year, full covariance", measured]
+    for work, name, options in (
+        ("The year at any price (`adaptive`)", "year", {"grid": "adaptive"}),
+        ("The year, CVaR", "year, cvar", {}),
+        ("The week, CVaR, 1,000 scenarios", "week, cvar", {}),
+        ("The week, variance, with both supply prices as ranges", "week, ranges", {}),
     ):
         seconds, _, memory = alone(solving, name, options)
-        yield [work, target, f"{seconds:.2f} s; {memory:.2f} GB"]
+        yield [work, f"{seconds:.2f} s; {memory:.2f} GB"]
+    diagonal = alone(solving, "kinks", {})[0]
+    yield ["`many-kinks` (24 blocks, diagonal covariance)", f"{diagonal:.2f} s"]
+    for work, name in (("The same with full covariance", "kinks, full"), ("The same with CVaR", "kinks, cvar")):
+        seconds = alone(solving, name, {})[0]
+        yield [work, f"{seconds:.2f} s: {seconds / diagonal:.1f} times"]
     for work, source in MARKET_FILES.items() if "PRICEGRID_MARKET_DATA" in os.environ else ():
-        yield [f"Read {work}", "2 s", f"{alone(reading, *source):.2f} s"]
+        yield [f"Read {work}", f"{alone(reading, *source):.2f} s"]
     command = [sys.executable, "-m", "pricegrid", "--help"]
-    yield ["`pricegrid --help`", "", f"{timed(lambda: subprocess.check_output(command))[0]:.2f} s"]
+    yield ["`pricegrid --help`", f"{timed(lambda: subprocess.check_output(command))[0]:.2f} s"]
 
 
 def growth() -> Iterator[list[str]]:
@@ -109,5 +113,5 @@ def growth() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    publish("speed", f"{markdown([*targets()])}\n\n{machine('cvxpy', 'pyscipopt', 'casadi', 'numpy')}")
+    publish("speed", f"{markdown([*speeds()])}\n\n{machine('cvxpy', 'pyscipopt', 'casadi', 'numpy')}")
     publish("growth", markdown([*growth()]))

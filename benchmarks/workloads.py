@@ -32,3 +32,12 @@ def year(scenarios: int = 1000, periods: int = 8760, risk: pg.Risk | None = None
 
 def week_with_cvar() -> pg.Case:
     return replace(pg.summer_week(scenarios=1000), risk=TAIL)
+
+
+def week_with_ranges() -> pg.Case:
+    """Each supply price is negotiated within 5 of the published one. The supplier accepts half at the lowest."""
+    case = replace(pg.summer_week(), risk=pg.Risk("variance", weight=1e-5))
+    for name, block in case.blocks.items():
+        low, high = block.supply_price - 5, block.supply_price + 5
+        case = case.changed(name, supply_price=(low, high), supplier_acceptance=[[low, 0.5], [high, 1]])
+    return case

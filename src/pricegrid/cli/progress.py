@@ -17,7 +17,7 @@ def progress_line() -> Iterator[Callable[[float, float], None] | None]:
         return
     from tqdm import tqdm
 
-    with tqdm(bar_format="{desc}, {elapsed}", delay=DELAY, leave=False, miniters=0) as line:
+    with tqdm(bar_format="{desc}, {elapsed}", delay=DELAY, leave=False, miniters=0, mininterval=DELAY / 10) as line:
 
         def show(objective: float, bound: float) -> None:
             gap = (bound - objective) / max(1, abs(objective))
