@@ -17,6 +17,8 @@ from pricegrid.exact.tangent import Tangent
 from pricegrid.model.plan import Plan
 
 ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+SIMPLEX = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9, "presolve": "off"}
+LARGE_TABLE = 120  # dense rows and columns: past this, the simplex method is many times quicker than an interior point
 FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver's rounding from breaking it
 
 
@@ -40,11 +42,14 @@ class Candidate:
 
 
 def solve_continuous(problem: cp.Problem, seconds: float = np.inf) -> bool:
-    """Solve with Clarabel, and say whether that gave values."""
-    for equilibrate in (True, False):  # its own scaling helps as a rule, and fails on far-off caps
-        settings = ACCURACY | {"time_limit": max(seconds, 0), "equilibrate_enable": equilibrate}
+    """Say whether a solver gave values. Clarabel's own scaling helps as a rule, and fails on far-off caps."""
+    attempts = [(cp.CLARABEL, ACCURACY | {"equilibrate_enable": scales}) for scales in (True, False)]
+    tables = [each.value for each in problem.constants() if isinstance(each.value, np.ndarray) and each.ndim == 2]
+    if any(min(table.shape) > LARGE_TABLE for table in tables) and problem.objective.expr.is_affine():
+        attempts.insert(0, (cp.HIGHS, SIMPLEX))
+    for solver, settings in attempts:
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(cp.SolverError):
-            problem.solve(cp.CLARABEL, warm_start=False, ignore_dpp=True, **settings)
+            problem.solve(solver, warm_start=False, ignore_dpp=True, time_limit=max(seconds, 0.0), **settings)
             if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return True
     return False
