@@ -21,7 +21,7 @@ BOOKS = {
     "20 classes, 500 scenarios": "classes",
 }
 TENFOLD = {
-    "products, 34 to 338": (("lots", {}), ("lots", {"weekly": True})),
+    "products, 34 to 332": (("lots", {}), ("lots", {"weekly": True})),
     "classes, 2 to 20": (("classes", {"number": 2}), ("classes", {"number": 20})),
     "scenarios, 500 to 5,000": (("lots", {"count": 500}), ("lots", {"count": 5000})),
 }

@@ -94,8 +94,11 @@ def polish(
 
 
 def _worst(program: Program) -> np.ndarray | None:
-    reduced = program.reduced
-    return worst_scenarios(program.model.profit.value, reduced.most_odds) if reduced.has_tail else None
+    """With fewer rows than products, a model would profit by shifting losses into the scenarios that have none."""
+    if not program.reduced.has_tail:
+        return None
+    profit, products = program.model.profit.value, len(program.reduced.case.products)
+    return worst_scenarios(profit, program.reduced.most_odds) | (profit.argsort().argsort() < products)
 
 
 def _solved(
