@@ -15,8 +15,7 @@ from pricegrid.exact.polish import Candidate, polish
 from pricegrid.exact.reach import moderated
 from pricegrid.exact.reduction import PlanOutcome, Reduced
 from pricegrid.exact.search import begin, first_plan, rounds
-from pricegrid.exact.state import State, Task, money_unit
-from pricegrid.exact.tangent import Tangent
+from pricegrid.exact.state import SMALLEST_GAP, State, Task, money_unit
 from pricegrid.model import position
 from pricegrid.model.figures import by_month
 
@@ -29,26 +28,33 @@ def feasible_plan(reduced: Reduced, task: Task, cells: Cells) -> Candidate:
     probability, level, floor = reduced.measure.probability, reduced.measure.level, reduced.policy.floor
     safest = replace(reduced, measure=CVaR(probability, level, 1), policy=replace(reduced.policy, floor=None))
     found = first_plan(safest, task, cells) or _revalued(_within_hedge_ratio(reduced, task, cells), safest)
-    if floor is not None and found.objective < floor:
+    if floor is not None and not reduced.policy.allows(found.outcome):
         state = _search(safest, replace(task, enough=floor), cells, found)
-        if state.objective < floor:
+        if not reduced.policy.allows(state.best.outcome):
             raise InputError(_floor_message(state, floor, bool(len(reduced.policy.rows))))
         found = state.best
     return _revalued(found, reduced)
 
 
 def _search(reduced: Reduced, task: Task, cells: Cells, first: Candidate) -> State:
-    *_, last = rounds(begin(reduced, task, cells, first))
-    if last.was_interrupted:
-        raise KeyboardInterrupt
-    return last.state
+    """Search for a plan worth ``task.enough``. While that lies inside the gap, search again with a smaller gap."""
+    while True:
+        *_, last = rounds(begin(reduced, task, cells, first))
+        if last.was_interrupted:
+            raise KeyboardInterrupt
+        state = last.state
+        is_undecided = state.objective < task.enough <= state.bound
+        if not (is_undecided and state.is_closed and task.gap > SMALLEST_GAP and task.seconds_left > 0):
+            return state
+        shortfall = (task.enough - state.objective) / max(1, abs(state.objective))
+        task, first = replace(task, gap=max(shortfall / 4, SMALLEST_GAP)), state.best
 
 
 def _revalued(found: Candidate, reduced: Reduced) -> Candidate:
     """The same plan under another objective, or a better one at its prices."""
     outcome = PlanOutcome(reduced, found.plan)
-    neutral = Tangent(0, reduced.measure.probability)
-    same = replace(found, outcome=outcome, objective=float(reduced.measure.value(outcome)), tangent=neutral)
+    objective = float(reduced.measure.value(outcome))
+    same = replace(found, outcome=outcome, objective=objective, tangent=reduced.measure.neutral)
     polished = polish(moderated(reduced), found.price, found.supply, money_unit(reduced), None)
     return polished if polished and polished.objective >= same.objective else same
 
@@ -78,7 +84,7 @@ def _within_hedge_ratio(reduced: Reduced, task: Task, cells: Cells) -> Candidate
 def _floor_message(state: State, floor: float, has_ratio: bool) -> str:
     also = " that keeps risk.hedge_ratio" if has_ratio else ""
     reached = f"The best that can be reached is {np.floor(100 * state.objective) / 100:,.2f}"
-    if not state.is_closed:
+    if state.bound - state.objective > max(0.01, 1e-6 * abs(state.objective)):
         reached = f"The best found is {state.objective:,.2f}, and none is above {state.bound:,.2f}"
     return (
         f"risk.min_cvar: {_verdict(state, floor)} with a CVaR of {floor:,.2f} or more{also}. "
@@ -87,6 +93,6 @@ def _floor_message(state: State, floor: float, has_ratio: bool) -> str:
 
 
 def _verdict(state: State, needed: float) -> str:
-    if state.bound < needed:
+    if state.bound < needed - state.rounding:
         return f"there is no plan {state.task.grid.words}"
     return "no plan was found" + " within the time limit" * (state.task.seconds_left <= 0)

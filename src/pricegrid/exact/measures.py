@@ -37,11 +37,16 @@ class Expectation:
     def of(cls, case: Case) -> "Expectation":
         return cls(case.scenarios.probability, case.risk.level, case.risk.weight)
 
+    @property
+    def neutral(self) -> Tangent:
+        """A bound that needs no solve: the objective as if risk did not count."""
+        return Tangent(0, self.probability)
+
     def value(self, outcome: Outcome) -> float:
         return outcome.mean
 
     def model(self, model: Model) -> Objective:
-        return Objective(model.mean, [], lambda: Tangent(0, self.probability))
+        return Objective(model.mean, [], lambda: self.neutral)
 
 
 @dataclass(frozen=True, eq=False)

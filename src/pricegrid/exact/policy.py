@@ -24,6 +24,8 @@ class Policy:
 
     There are two rows for each of the ``months``: all the lowest·needed − bought, then all the
     bought − highest·needed. Each is divided by the month's load on offer.
+
+    A model aims a ``margin`` above the floor. Its tangent reads the floor itself, and so holds for plans right on it.
     """
 
     probability: np.ndarray
@@ -31,6 +33,7 @@ class Policy:
     floor: float | None
     rows: np.ndarray
     months: np.ndarray
+    margin: float = 0
 
     @classmethod
     def of(cls, case: Case) -> "Policy":
@@ -53,8 +56,8 @@ class Policy:
 
     def applied(self, objective: Objective, model: Model) -> Objective:
         """The objective with the limits as constraints, and with their multipliers in its tangent."""
-        floor = [] if self.floor is None else [model.tail.value >= self.floor / model.unit]
-        ratios = [self.rows @ model.amounts <= 0] if len(self.rows) else []
+        floor = [] if self.floor is None else [model.tail.value >= (self.floor + self.margin) / model.unit]
+        ratios = [self.rows @ model.amounts <= 0] if len(self.rows) and not model.amounts.is_constant() else []
 
         def tangent() -> Tangent:
             result = objective.tangent()
@@ -95,6 +98,11 @@ class Breach(Expectation):
     """
 
     rows: np.ndarray
+
+    @property
+    def neutral(self) -> Tangent:
+        """No plan does better than 0. Expected profit is no bound here: it may be negative."""
+        return Tangent(0, np.zeros(len(self.probability)))
 
     def value(self, outcome: Outcome) -> float:
         return -self.weight * (self.rows @ outcome.amounts).max(initial=0)

@@ -87,7 +87,7 @@ def polish(
     # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
     merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.allows(o, clearly=True) for o in outcomes])
     first_good = int(np.argmax(merit >= merit.max() - 1e-9 * unit))
-    tangent = Tangent(0, reduced.measure.probability)
+    tangent = reduced.measure.neutral
     if touched := relaxed or program:
         tangent, watched = curved(reduced, touched.goal.tangent(), price, touched.model.amounts.value), _worst(touched)
     return Candidate(price, supply, outcomes[first_good], float(values[first_good]), tangent, watched)
@@ -105,8 +105,8 @@ def _solved(
     reduced: Reduced, price: np.ndarray, supply: np.ndarray, unit: float, watched: np.ndarray | None
 ) -> Program | None:
     """Solve at fixed prices, adding rows to the tail until none is missed."""
-    if (floor := reduced.policy.floor) is not None:
-        reduced = replace(reduced, policy=replace(reduced.policy, floor=floor + FLOOR_MARGIN * unit))
+    if reduced.policy.floor is not None:
+        reduced = replace(reduced, policy=replace(reduced.policy, margin=FLOOR_MARGIN * unit))
     while True:
         program = build(reduced, [*map(point, reduced.case.sales, price, supply)], unit, watched)
         if not solve_continuous(program.problem):
@@ -151,7 +151,7 @@ def _corners(reduced: Reduced, price: np.ndarray, supply: np.ndarray) -> Iterato
     """Without a solver: trade nothing, or all that gains on average. If risk has no weight, that is the optimum."""
     (low, high), flat = _stated_range(reduced), [None] * len(price)
     nothing = _plan(reduced, price, supply, np.clip(0, low, high), flat)
-    buying, selling = reduced.gains(Tangent(0, reduced.measure.probability), nothing.supply)
+    buying, selling = reduced.gains(reduced.measure.neutral, nothing.supply)
     yield nothing
     yield _plan(reduced, price, supply, np.where(buying > 0, high, np.where(selling > 0, low, 0)).clip(low, high), flat)
 

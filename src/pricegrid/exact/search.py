@@ -17,7 +17,6 @@ from pricegrid.exact.regions import can_divide, divide
 from pricegrid.exact.relaxation import tighten
 from pricegrid.exact.screening import FEW_CELLS, rule_out, score
 from pricegrid.exact.state import State, Task, money_unit
-from pricegrid.exact.tangent import Tangent
 from pricegrid.model.results import ModelSize
 
 MANY_LEVELS = 300  # more survivors than this are grouped, and ungrouped only where the solver looks
@@ -31,8 +30,8 @@ def all_cells(reduced: Reduced, task: Task) -> tuple[np.ndarray, ...]:
 
 def first_plan(reduced: Reduced, task: Task, cells: tuple[np.ndarray, ...]) -> Candidate | None:
     """The best plan at the prices that would be best if risk did not count. Those may not allow the limits."""
-    near, neutral = moderated(reduced), Tangent(0, reduced.measure.probability)
-    prices = score(near, task.grid, cells, neutral, reduced.turnover / 4000).best_prices
+    near = moderated(reduced)
+    prices = score(near, task.grid, cells, reduced.measure.neutral, reduced.turnover / 4000).best_prices
     price, supply = on_grid(reduced, task.grid, *prices)
     return polish(near, price, supply, money_unit(reduced), None)
 
@@ -44,7 +43,7 @@ def begin(reduced: Reduced, task: Task, cells: tuple[np.ndarray, ...], first: Ca
         state = replace(state, tried=frozenset([choice_key(reduced, first.price, first.supply)]))
     else:
         state = try_prices(prove_ceilings(state), first.price, first.supply)
-    state, _ = rule_out(state, Tangent(0, reduced.measure.probability), np.inf)
+    state, _ = rule_out(state, reduced.measure.neutral, np.inf)
     return state
 
 

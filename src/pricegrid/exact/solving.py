@@ -18,14 +18,13 @@ from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.relaxation import tighten
 from pricegrid.exact.screening import rule_out
 from pricegrid.exact.search import all_cells, begin, rounds
-from pricegrid.exact.state import State, Task
+from pricegrid.exact.state import SMALLEST_GAP, State, Task
 from pricegrid.model import checks
 from pricegrid.model.case import Case
 from pricegrid.model.evaluation import evaluate_plan
 from pricegrid.model.results import ModelSize, Result, Round
 
 Levels = int | Mapping[str, ArrayLike]
-SMALLEST_GAP = 1e-9
 ENCODINGS = ("one_hot", "incremental", "log", "zigzag", "integer_zigzag", "auto")
 COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
 

@@ -11,6 +11,8 @@ from pricegrid.exact.polish import Candidate
 from pricegrid.exact.reduction import Reduced
 from pricegrid.exact.tangent import Tangent
 
+SMALLEST_GAP = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -72,7 +74,12 @@ class State:
         return min([self.tangent_bound, *self.claims])
 
     def refutes(self, claim: float) -> bool:
-        return claim < self.objective - 1e-7 * max(abs(self.objective), self.unit)
+        return claim < self.objective - self.rounding
+
+    @property
+    def rounding(self) -> float:
+        """How far a solver's tolerances may move a bound, in money."""
+        return 1e-7 * max(abs(self.objective), self.unit)
 
     @property
     def tolerance(self) -> float:
