@@ -88,3 +88,34 @@ def test_polishing_by_the_simplex_method_matches_the_brute_force(seed, monkeypat
     monkeypatch.setattr("pricegrid.exact.polish.LARGE_TABLE", 0)
     case = book_truth.random_book(seed, "cvar")
     check_against_brute_force(with_floor(case, pg.solve(case, 3).cvar + 5), 3, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("seed", [5, 13])
+def test_a_floor_that_lies_inside_the_gap_is_still_reached(seed):
+    case = book_truth.random_book(seed, "cvar")
+    case = replace(case, risk=replace(case.risk, weight=0.01))
+    highest = pg.solve(replace(case, risk=replace(case.risk, weight=1)), 40).cvar
+    assert pg.solve(with_floor(case, highest - 0.01), 40, gap=0.2).cvar >= highest - 0.01
+
+
+def hedged_by_lots(price, **risk):
+    scenarios = pg.Scenarios(np.full((2, 12), 100), [[30] * 12, [50] * 12], ["all"] * 12, time=book_truth.TIME)
+    block = pg.Block(price, [[price[0], 1], [price[1], 0.5]], max_forward=0)
+    return pg.Case(scenarios, {"all": block}, pg.Risk(weight=0, **risk), {"base": pg.Product(41, 60, lot=60)})
+
+
+def test_a_plan_right_on_the_floor_is_not_ruled_out():
+    # At 55, 75 MW are won. With one lot, the dear scenario earns 12 × (75 × 5 + 60 × 9); at 60, the cheap one less.
+    result = pg.solve(hedged_by_lots((50, 60), min_cvar=10_980), 3)
+    assert (result.prices, result.products, result.status) == ({"all": 55}, {"base": 60}, "optimal")
+    assert result.objective == pytest.approx(12 * (75 * 15 - 60))
+
+
+def test_a_hedge_ratio_is_met_although_every_plan_loses_money():
+    result = pg.solve(hedged_by_lots((10, 20), hedge_ratio=(0.79, 0.81)), 11)
+    assert (result.prices, result.products, result.status) == ({"all": 15}, {"base": 60}, "optimal")
+
+
+def test_a_hedge_ratio_needs_nothing_to_trade():
+    case = replace(hedged_by_lots((50, 60), hedge_ratio=(0.79, 0.81)), products={}, held={"old": pg.Held(40, 60)})
+    assert pg.solve(case, 11).prices == {"all": 55}
