@@ -156,7 +156,7 @@ def test_a_whole_book_builds_from_history_and_its_scenarios_survive_a_table(writ
     offers, scenarios = {offer.name: offer for offer in case.offers}, case.scenarios
     assert scenarios.spot.shape == (30, 14 * 24 - 1)
     assert scenarios.load["shop"] == pytest.approx(4 * scenarios.load["home"])
-    assert scenarios.spot[:, scenarios.block == "peak"].mean() == pytest.approx(60)
+    assert (scenarios.probability @ scenarios.spot)[scenarios.block == "peak"].mean() == pytest.approx(60)
     assert (offers["shop/peak"].price, offers["home/peak"].price) == ((65, 70), (60, 90))
     assert [len(offers[name].charges) for name in ("home/night", "shop/night")] == [1, 0]
     assert [len(contract.periods) for contract in case.contracts] == [168, 120]

@@ -109,7 +109,7 @@ def test_the_out_of_sample_interval_covers_the_truth_about_as_often_as_it_says(w
     true = pg.evaluate(pg.summer_week(20_000, seed=99), result.prices, result.forward).expected_profit
     tables = [pg.out_of_sample(week, result, 100, seed=seed, confidence=0.8) for seed in range(50)]
     assert 33 <= sum(table["low"][1] <= true <= table["high"][1] for table in tables) <= 47
-    assert tables[0]["in_sample"][0] == result.objective and "Money" in drawn(tables[0])
+    assert tables[0]["in_sample"][0] == result.objective and "Value (money)" in drawn(tables[0])
     with pytest.raises(pg.InputError, match="fixed table"):
         pg.out_of_sample(replace(week, scenarios=replace(week.scenarios, source=None)), result)
 

@@ -1,7 +1,7 @@
 """Polish: the best volumes at fixed prices. No bound rests on these solves."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -43,6 +43,7 @@ class Candidate:
 
 def solve_continuous(problem: cp.Problem, seconds: float = np.inf) -> bool:
     """Say whether a solver gave values. Clarabel's own scaling helps as a rule, and fails on far-off caps."""
+    attempts: list[tuple[str, Mapping[str, object]]]
     attempts = [(cp.CLARABEL, ACCURACY | {"equilibrate_enable": scales}) for scales in (True, False)]
     tables = [each.value for each in problem.constants() if isinstance(each.value, np.ndarray) and each.ndim == 2]
     if any(min(table.shape) > LARGE_TABLE for table in tables) and problem.objective.expr.is_affine():
