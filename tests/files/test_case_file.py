@@ -150,6 +150,18 @@ def test_given_scenarios_replace_those_of_the_file(write):
         assert pg.read_case(write(text, "case.toml"), scenarios=scenarios).scenarios is scenarios
 
 
+def test_a_shape_is_read_from_its_file_and_described_as_one(write, tmp_path):
+    invented.write_market_files(tmp_path)
+    pd.read_csv(tmp_path / "prices.csv").assign(price=0.25).to_csv(
+        tmp_path / "wind.csv", header=["time", "capacity factor"], index=False
+    )
+    text = BOOK.replace("[horizon]", '[history.shapes.wind]\nfile = "wind.csv"\n[horizon]')
+    scenarios = pg.read_case(write(text, "case.toml")).scenarios
+    assert scenarios.shapes["wind"] == pytest.approx(0.25)
+    [note] = [note for note in scenarios.notes if "wind.csv" in note]
+    assert note.startswith("The shape 'wind' from wind.csv") and note.endswith("averages 0.25 MWh an hour.")
+
+
 def test_a_whole_book_builds_from_history_and_its_scenarios_survive_a_table(write, tmp_path):
     invented.write_market_files(tmp_path)
     case = pg.read_case(write(BOOK, "case.toml"))

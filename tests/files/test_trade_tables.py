@@ -96,6 +96,28 @@ def test_a_fault_in_a_table_names_its_row(read, table, old, new, message):
         read(**{table: {"quotes": QUOTES, "trades": TRADES}[table].replace(old, new)})
 
 
+@pytest.mark.parametrize(
+    ("table", "row"),
+    [
+        ("trades", "Total,,,,15,143"),
+        ("trades", "Q3 subtotal,,,,6,41.5"),
+        ("trades", "NET POSITION,,,buy,11,50"),
+        ("trades", "Summe,,,,15,"),
+        ("trades", ",,,,15,143"),
+        ("quotes", "Grand total,,,93.75,41,28,5,,,"),
+        ("quotes", ",,,93.75,,,,,,Total"),
+    ],
+)
+def test_a_row_of_totals_is_not_taken_for_a_trade(read, table, row):
+    with pytest.raises(pg.InputError, match=rf"{table}\.csv, row 5.*seems to sum up others"):
+        read(**{table: {"quotes": QUOTES, "trades": TRADES}[table] + row})
+
+
+@pytest.mark.parametrize("row", ["Total,2025-07-01,2025-08-31,buy,15,40", "whole term,,,buy,15,40", ",,,buy,14,40"])
+def test_a_trade_that_only_resembles_a_total_is_kept(read, row):
+    assert list(read(trades=TRADES + row).held.values())[-1].price == 40
+
+
 def test_a_name_in_both_the_case_and_its_table_is_refused(read):
     with pytest.raises(pg.InputError, match=r"products\.July: .*quotes\.csv.* has this name too"):
         read(more="[products.July]\nprice = 40\nbuy = 1\n")

@@ -38,12 +38,19 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
         method=past.get("method", History.method),
         country=past.get("country"),
         shapes={
-            name: _series(read_load, given, folder, f"history.shapes.{name}")
-            for name, given in table(past.get("shapes", {}), "history.shapes").items()
+            name: _shape(name, given, folder) for name, given in table(past.get("shapes", {}), "history.shapes").items()
         },
     )
     draws = numbers_in({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "timezone"])
     return history.scenarios(horizon["start"], horizon["end"], draws["scenarios"], draws["seed"])
+
+
+def _shape(name: str, given: Any, folder: Path) -> pd.Series:
+    """A profile is read as a load is, and means the MWh that each MW of the contract delivers."""
+    series = _series(read_load, given, folder, f"history.shapes.{name}")
+    reading = series.attrs["understood"].partition(" ")[2]
+    series.attrs["understood"] = f"The shape {name!r} {reading} A MW of it averages {series.mean():.3g} MWh an hour."
+    return series
 
 
 def _series(read: Any, given: Any, folder: Path, place: str) -> pd.Series:

@@ -21,6 +21,8 @@ PRICES, VOLUMES = ("price", "bid", "strike"), ("buy", "cap", "sell", "lot", "vol
 OTHER_NAMES = {"product": "name", "trade": "name", "id": "name", "ask": "price", "offer": "price", "mw": "volume"}
 OTHER_NAMES |= {"block": "blocks", "from": "start", "to": "end", "type": "option", "buy/sell": "side"}
 SIDES = dict.fromkeys(("buy", "bought", "long", "b"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
+SUMMARY = re.compile(r"\b((sub|grand)?totals?|totaa?le?|sum|summe|gesamt\w*|net|average|mean)\b", re.IGNORECASE)
+WHEN = {"delivery", "start", "end", "months", "periods"}
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,11 @@ def _rows(table: Table, kind: type) -> Sheet:
         with inside(table.where(row)):
             if given.pop("format", FORMAT) != FORMAT:
                 raise InputError("format: it is not known to this release. Upgrade pricegrid.")
+            if not WHEN & given.keys() and _is_summary(table, row, cells):
+                raise InputError(
+                    "this row seems to sum up others, and would count them twice. Remove it. If it stands for "
+                    "itself, give its delivery, or its start and end."
+                )
             for empty in sorted({"price", "volume"} & cells.keys() - given.keys()):
                 raise InputError(f"{empty}: the cell is empty. Fill it in, or remove the row.")
             if "side" in given:
@@ -85,6 +92,18 @@ def _rows(table: Table, kind: type) -> Sheet:
         name = f"{name} (row {table.rows[row]})" if name in sheet else name
         sheet[name], sheet.places[name] = kind(**given), table.where(row)
     return sheet
+
+
+def _is_summary(table: Table, row: int, cells: dict[str, list[Any]]) -> bool:
+    """Whether a row is called a total, or has no name and the sum of the volumes above it."""
+    if "name" in cells and cells["name"][row] is not None:
+        return bool(SUMMARY.search(cells["name"][row]))
+    if any(SUMMARY.match(tidy(cell)) for cell in table.cells[row]):
+        return True
+    if row < 2 or not any(cells[name][row - 1] is not None for name in cells.keys() & {"name", *WHEN}):
+        return False
+    columns = [np.array(cells[name][: row + 1], float) for name in cells.keys() & set(VOLUMES)]
+    return any(np.isclose(np.nansum(column[:-1]), column[-1]) for column in columns)
 
 
 def _meaning(header: str) -> str:
