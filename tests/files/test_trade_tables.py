@@ -88,6 +88,13 @@ def test_a_dataframe_serves_as_a_table(read, tmp_path):
         ("quotes", "EUR/MWh", "ct/kWh", r"not per MWh"),
         ("trades", "MW,", "volume (MWh),", r"not in MW"),
         ("trades", "buy,4", "buy,-4", r"(row|line) 2.*side: it says buy"),
+        ("quotes", "Bid", "bdi", r"'bdi' is unknown\. If it means bid"),
+        ("quotes", "Delivery", "Tenor", r"'Tenor' is unknown\. If it means delivery"),
+        ("quotes", "Option", "Kind", r"'Kind' is unknown\. If it means option"),
+        ("trades", "side", "direction", r"'direction' is unknown\. If it means side"),
+        ("trades", "side", "B/S", r"'B/S' is unknown\. If it means side"),
+        ("trades", "2025-09-01,2025-12-31,sell,2,45", "2025-07-01,2025-07-31,buy,4,38", r"row 3.*'a' repeats .*row 2"),
+        ("trades", "2025-07-01", "01/07/2025", r"row 2.*the day or the month first.* Write it like 2025-07-31\.$"),
         ("trades", "sell,2", "swap,2", r"(row|line) 3.*side: 'swap' is unknown"),
     ],
 )
@@ -116,6 +123,38 @@ def test_a_row_of_totals_is_not_taken_for_a_trade(read, table, row):
 @pytest.mark.parametrize("row", ["Total,2025-07-01,2025-08-31,buy,15,40", "whole term,,,buy,15,40", ",,,buy,14,40"])
 def test_a_trade_that_only_resembles_a_total_is_kept(read, row):
     assert list(read(trades=TRADES + row).held.values())[-1].price == 40
+
+
+def test_peak_hours_under_another_header_are_not_taken_for_base(read):
+    with pytest.raises(pg.InputError, match=r"'Profile' is unknown\. If it means blocks"):
+        read(trades="delivery,Profile,volume,price\n2025-07,Base,1,40\n2025-07,Peak,1,40\n")
+
+
+def test_a_trade_date_beside_the_delivery_is_only_noted(read):
+    case = read(trades="delivery,dealt,volume,price\n2025-07,2025-01-09,1,40\n,2025-01-09,2,40\n")
+    assert "not used: 'dealt'" in " ".join(case.notes)
+    assert "have no dates, so they span the horizon: (row 3)." in " ".join(case.notes)
+
+
+@pytest.mark.parametrize(
+    ("new", "message"),
+    [
+        ("buy,4,3.8", "a (3.80 against 40.00)"),
+        ("buy,4,380", "a (380.00 against 40.00)"),
+        ("sell,248,38", "load on offer: a."),
+    ],
+)
+def test_a_slip_in_a_held_trade_gets_a_warning(read, new, message):
+    assert not read().warnings
+    [warning] = read(trades=TRADES.replace("buy,4,38", new)).warnings
+    assert message in warning
+
+
+def test_one_wide_spread_among_narrow_ones_gets_a_warning(read):
+    quotes = "name,delivery,bid,price,buy\nJul,2025-07,40,50.2,1\nAug,2025-08,40,40.2,1\nSep,2025-09,40,40.2,1\n"
+    [warning] = read(quotes).warnings
+    assert "wider spread than the others: Jul (20%)." in warning
+    assert not read(quotes.replace("40.2", "50.2")).warnings
 
 
 def test_a_name_in_both_the_case_and_its_table_is_refused(read):

@@ -78,6 +78,13 @@ def test_a_calm_view_of_a_stormy_history_keeps_ordinary_prices_and_a_possible_st
     assert 0.005 < odds @ (spot.max(axis=1) > 5000) < 0.03
 
 
+def test_quotes_far_below_a_stormy_historys_mean_are_pointed_out():
+    drawn = pg.History(STORMY.loc["2022"], LOAD, invented.PEAK).scenarios("2023-02-01", "2023-02-28")
+    assert f"far below the mean that the history gives: base (65.00 against {drawn.spot.mean():,.2f})" in said(
+        case_of(drawn, base=quote(65))
+    )
+
+
 @pytest.mark.parametrize("cap", [3, 12, 30])
 def test_an_option_is_met_by_the_odds_while_the_swap_holds(cap):
     case = case_of(FEBRUARY, base=quote(80), cap=quote(cap, option="call", strike=300))

@@ -149,6 +149,14 @@ sys.exit(main(["solve", sys.argv[1], *"--no-screen --encoding incremental --grid
     assert (process.returncode, error.strip()) == (130, "pricegrid: interrupted.")
 
 
+def test_init_does_not_quote_one_storm_as_the_usual_price(run, tmp_path):
+    invented.write_market_files(tmp_path)
+    spot = invented.history()[0]
+    spot.mask((spot.index >= "2023-02-14") & (spot.index < "2023-02-19"), 9000).rename("price").to_csv("storm.csv")
+    run("init", "--spot", "storm.csv", "--load", "load.csv", "--delivery", "2024-02")
+    assert pd.read_csv("quotes.csv")["price"].between(spot.median(), 3 * spot.median()).all()
+
+
 def test_init_scales_prices_in_cents_a_kilowatt_hour(run, tmp_path):
     invented.write_market_files(tmp_path)
     (invented.history()[0] / 10).rename("price (ct/kWh)").to_csv("cents.csv")

@@ -28,7 +28,7 @@ def read_toml(path: disk.PathLike) -> dict[str, Any]:
             cause = error
     raise InputError(
         f"{path}: this is not valid TOML: {cause}. Write each key once, text in quotes, decimals with a "
-        "point, dates like 2025-07-31, and paths with forward slashes."
+        "point, no commas between thousands, dates like 2025-07-31, and paths with forward slashes."
     )
 
 

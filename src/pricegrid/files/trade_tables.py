@@ -23,6 +23,13 @@ OTHER_NAMES |= {"block": "blocks", "from": "start", "to": "end", "type": "option
 SIDES = dict.fromkeys(("buy", "bought", "long", "b"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
 SUMMARY = re.compile(r"\b((sub|grand)?totals?|totaa?le?|sum|summe|gesamt\w*|net|average|mean)\b", re.IGNORECASE)
 WHEN = {"delivery", "start", "end", "months", "periods"}
+# What a column under another name may hold: its meaning, the columns that say the same, and a pattern for its cells.
+TELLING = (
+    ("side", {"side"}, "|".join(SIDES)),
+    ("option", {"option"}, "calls?|puts?|caps?|floors?"),
+    ("blocks", {"blocks", "hours", "periods"}, r"(off\W?|on\W?)?peak\W?(load)?"),
+    ("delivery", WHEN, r"\d{4}\W?(\d\d\W\d\d.*|q[1-4])|20\d\d(-\d\d)?|(q[1-4]|cal|[a-z]{3,9}(?=\W))\W?(20)?\d\d"),
+)
 
 
 @dataclass(frozen=True)
@@ -89,8 +96,13 @@ def _rows(table: Table, kind: type) -> Sheet:
             name = given.pop("name", f"{described} (row {table.rows[row]})".strip())
             if name in sheet and kind is Product:
                 raise InputError(f"name: {name!r} is in an earlier row too. Rename one, or remove it.")
+            if sheet.get(name) == kind(**given):
+                raise InputError(f"{name!r} repeats {sheet.places[name]}. Remove it, or give it a name of its own.")
         name = f"{name} (row {table.rows[row]})" if name in sheet else name
         sheet[name], sheet.places[name] = kind(**given), table.where(row)
+    undated = [name for name, terms in sheet.items() if all(getattr(terms, each) is None for each in WHEN)]
+    if 0 < len(undated) < len(sheet):
+        sheet.notes += (f"These rows of {table.place} have no dates, so they span the horizon: {listing(undated)}.",)
     return sheet
 
 
@@ -125,7 +137,7 @@ def _columns(table: Table, kind: type) -> tuple[dict[str, int], list[str]]:
             _check_unit(header, name, table.place)
         elif header:
             missing = [each for each in known if each not in meanings]
-            for meant in get_close_matches(name, missing, n=1, cutoff=0.75) or [m for m in missing if m in name][:1]:
+            for meant in _resembling(name, missing) or _telling(table.text(i), missing, set(meanings)):
                 raise InputError(
                     f"{table.place}: the column {header!r} is unknown. If it means {meant}, name it so. If not, "
                     f"remove it, or add an empty column {meant}."
@@ -134,6 +146,21 @@ def _columns(table: Table, kind: type) -> tuple[dict[str, int], list[str]]:
     if missing := [name for name in ("price", "volume") if name in known and name not in found]:
         raise InputError(f"{table.place}: there is no column {listing(missing)}. Add it.")
     return found, unused
+
+
+def _resembling(name: str, missing: list[str]) -> list[str]:
+    close = get_close_matches(name, missing, n=1, cutoff=0.75)
+    return close or [each for each in missing if each in name or sorted(each) == sorted(name)]
+
+
+def _telling(cells: np.ndarray, missing: list[str], present: set[str]) -> list[str]:
+    """The missing columns that these cells would fill. Left unread, they would make a sale a purchase, or the like."""
+    words = {cell.casefold() for cell in cells} - {"", "base", "baseload", "swap"}
+    return [
+        name
+        for name, same, pattern in TELLING
+        if name in missing and not same & present and words and all(re.fullmatch(pattern, word) for word in words)
+    ]
 
 
 def _check_unit(header: str, name: str, place: str) -> None:
@@ -152,12 +179,18 @@ def _cells(table: Table, column: int, name: str) -> list[Any]:
     filled = np.flatnonzero([not (cell == "" if name == "name" else numbers.is_missing(cell)) for cell in text])
     values: Any = text[filled]
     if name in ("start", "end") and len(filled):
-        cells = table.cells[filled, column]
-        values = stamps.read_stamps(cells, lambda row: table.where(filled[row], column), None, None)[0].tolist()
+        values = _days(table.keeping(filled), column)
     result: list[Any] = [None] * len(text)
     for row, value in zip(filled, values, strict=True):
         result[row] = _READERS.get(name, lambda same: same)(value)
     return result
+
+
+def _days(table: Table, column: int) -> list[Any]:
+    try:
+        return stamps.read_stamps(table.cells[:, column], lambda row: table.where(row, column), None, None)[0].tolist()
+    except InputError as error:  # these tables take no reader's options
+        raise InputError(re.sub(r"Give day_first=.*", "Write it like 2025-07-31.", str(error))) from None
 
 
 def _signed(volume: float, side: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pricegrid import limits
 from pricegrid.errors import InputError, listing, suggestion
-from pricegrid.model import arbitrage, checks, consistency, trades
+from pricegrid.model import arbitrage, checks, consistency, slips, trades
 from pricegrid.model.book import cut_short, supply_quotes, views, within_horizon
 from pricegrid.model.market import Agreement, Market, agree
 from pricegrid.model.parts import Part
@@ -72,6 +72,7 @@ class Case:
         consistency.check_hedges(parts, traded, risk)
 
         notes, warnings = [*unquoted, *unheld], [*arbitrage.warnings(quotes, len(given.block))]
+        warnings += [*slips.in_quotes(on_offer), *slips.in_held(traded[len(on_offer) :], agreement.scenarios)]
         if names := cut_short(held, given):
             notes.append(f"These held trades reach past the horizon, and count only inside it: {names}.")
         if names := cut_short(products, given):

@@ -75,7 +75,7 @@ def read_distinct(
     text = ~valid.any(axis=1)
     text[text] = [not is_missing(cell) for cell in distinct[text]]
     if text.any():
-        raise InputError(f"{first(text)} is not a number. Correct it, or leave the cell empty.")
+        raise InputError(f"{first(text)} is not a number. Correct it, or empty the cell if it has no value.")
     proves = valid & ~valid[:, ::-1]
     unclear = valid.all(axis=1) & (both[:, 0] != both[:, 1])
     if decimal is None and proves.any():

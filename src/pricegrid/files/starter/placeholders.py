@@ -1,5 +1,6 @@
 """Terms, quotes and held trades of a size that suits the scenarios, for the user to replace."""
 
+from dataclasses import replace
 from math import floor, log10
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from pricegrid.model.scenarios import Scenarios
 LOSSES = 0.03
 MARGINS = np.array([0.05, 0.2, 0.45])  # of the price scale, at the three points of the acceptance curve
 HALF_SPREAD = 0.002  # of the price scale
+SPIKE = 10  # times the median price
 
 
 class Placeholders(NamedTuple):
@@ -25,6 +27,12 @@ class Placeholders(NamedTuple):
     strike: float
     premium: float
     limit: float
+
+
+def calm(scenarios: Scenarios) -> Scenarios:
+    """Without their spikes, if those more than double the mean: no market quotes one storm as the usual price."""
+    ordinary = np.minimum(scenarios.spot, SPIKE * np.median(abs(scenarios.spot)))
+    return replace(scenarios, spot=ordinary) if scenarios.spot.mean() > 2 * ordinary.mean() > 0 else scenarios
 
 
 def terms(scenarios: Scenarios) -> Placeholders:

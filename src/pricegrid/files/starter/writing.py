@@ -64,7 +64,7 @@ def write_case(
     share = 0.01 if series["load"].mean() > 1000 else 1
     history = History(per_mwh * series["spot"], share * series["load"], {"peak": PEAK, "offpeak": None})
     start, end = _horizon(history, *days)
-    scenarios = history.scenarios(start, end)
+    scenarios = placeholders.calm(history.scenarios(start, end))
 
     sources = {kind: options | {"file": _relative(options["file"], path.parent)} for kind, options in readers.items()}
     sources["spot"] |= {"scale": per_mwh} if per_mwh != 1 else {}

@@ -51,6 +51,15 @@ def warnings(move: Move, quotes: Sequence[tuple[Trade, Quote]], has_views: bool)
             f"The quotes or expected_spot lie far from the scenarios, whose prices were scaled by "
             f"{_range(move.factor)}{added}. Check their units and delivery periods."
         )
+    elif calmer := [
+        f"{row.name} ({row.after:,.2f} against {row.before:,.2f})"
+        for trade, row in quotes
+        if is_linear(trade) and row.before > FAR * max(row.after, typical)
+    ]:
+        said.append(
+            f"These quotes lie far below the mean that the history gives: {listing(calmer)}. Its storms were made "
+            "rarer or milder to meet them. Stress the plan with the history's worst weeks."
+        )
     if (worth := effective(move.scenarios.probability)) < FEW_KEPT * len(move.scenarios):
         said.append(
             f"The odds now rest on about {worth:,.0f} of the {len(move.scenarios):,} scenarios, as the history has few "
