@@ -2,34 +2,22 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from difflib import get_close_matches
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, inside, listing
+from pricegrid.files.trade_columns import PRICES, SIDES, VOLUMES, WHEN, find_columns, meaning
 from pricegrid.model import market, terms
 from pricegrid.model.book import Sheet
 from pricegrid.model.terms import Held, Product
 from pricegrid.tables import disk, numbers, stamps
-from pricegrid.tables.table import Table, key, read_tables, tidy
+from pricegrid.tables.table import Table, read_tables, tidy
 
 FORMAT = 1
-PRICES, VOLUMES = ("price", "bid", "strike"), ("buy", "cap", "sell", "lot", "volume")
-OTHER_NAMES = {"product": "name", "trade": "name", "id": "name", "ask": "price", "offer": "price", "mw": "volume"}
-OTHER_NAMES |= {"block": "blocks", "from": "start", "to": "end", "type": "option", "buy/sell": "side"}
-SIDES = dict.fromkeys(("buy", "bought", "long", "b"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
 SUMMARY = re.compile(r"\b((sub|grand)?totals?|totaa?le?|sum|summe|gesamt\w*|net|average|mean)\b", re.IGNORECASE)
-WHEN = {"delivery", "start", "end", "months", "periods"}
-# What a column under another name may hold: its meaning, the columns that say the same, and a pattern for its cells.
-TELLING = (
-    ("side", {"side"}, "|".join(SIDES)),
-    ("option", {"option"}, "calls?|puts?|caps?|floors?"),
-    ("blocks", {"blocks", "hours", "periods"}, r"(off\W?|on\W?)?peak\W?(load)?"),
-    ("delivery", WHEN, r"\d{4}\W?(\d\d\W\d\d.*|q[1-4])|20\d\d(-\d\d)?|(q[1-4]|cal|[a-z]{3,9}(?=\W))\W?(20)?\d\d"),
-)
 
 
 @dataclass(frozen=True)
@@ -68,14 +56,14 @@ def _sheet(source: Any, kind: type, place: str) -> Any:
         return source
     tables = read_tables(source)
     wanted = "volume" if kind is Held else "price"
-    fitting = [table for table in tables if wanted in map(_meaning, table.header)] or tables[:1]
+    fitting = [table for table in tables if wanted in map(meaning, table.header)] or tables[:1]
     if len(fitting) > 1:
         raise InputError(f"{source}: {len(fitting)} sheets have a column {wanted}. Keep one, or join them.")
     return _rows(fitting[0], kind)
 
 
 def _rows(table: Table, kind: type) -> Sheet:
-    columns, unused = _columns(table, kind)
+    columns, unused = find_columns(table, kind)
     cells = {name: _cells(table, index, name) for name, index in columns.items()}
     sheet = Sheet(notes=[f"These columns of {table.place} are not used: {listing(unused)}."] if unused else [])
     for row, values in enumerate(zip(*cells.values(), strict=True)):
@@ -96,11 +84,12 @@ def _rows(table: Table, kind: type) -> Sheet:
             name = given.pop("name", f"{described} (row {table.rows[row]})".strip())
             if name in sheet and kind is Product:
                 raise InputError(f"name: {name!r} is in an earlier row too. Rename one, or remove it.")
-            if sheet.get(name) == kind(**given):
+            trade = kind(**given)
+            if sheet.get(name) == trade:
                 raise InputError(f"{name!r} repeats {sheet.places[name]}. Remove it, or give it a name of its own.")
         name = f"{name} (row {table.rows[row]})" if name in sheet else name
-        sheet[name], sheet.places[name] = kind(**given), table.where(row)
-    undated = [name for name, terms in sheet.items() if all(getattr(terms, each) is None for each in WHEN)]
+        sheet[name], sheet.places[name] = trade, table.where(row)
+    undated = [name for name, trade in sheet.items() if all(getattr(trade, each) is None for each in WHEN)]
     if 0 < len(undated) < len(sheet):
         sheet.notes += (f"These rows of {table.place} have no dates, so they span the horizon: {listing(undated)}.",)
     return sheet
@@ -118,59 +107,6 @@ def _is_summary(table: Table, row: int, cells: dict[str, list[Any]]) -> bool:
     return any(np.isclose(np.nansum(column[:-1]), column[-1]) for column in columns)
 
 
-def _meaning(header: str) -> str:
-    """A column's name without its unit."""
-    name = key(re.sub(r"\s*[(\[].*[)\]]$", "", header))
-    return OTHER_NAMES.get(name, name)
-
-
-def _columns(table: Table, kind: type) -> tuple[dict[str, int], list[str]]:
-    """The place of each known column, and the names of the others."""
-    known = ["name", "format", *(field.name for field in fields(kind)), *(["side"] if kind is Held else [])]
-    found: dict[str, int] = {}
-    meanings, unused = [*map(_meaning, table.header)], []
-    for i, (header, name) in enumerate(zip(table.header, meanings, strict=True)):
-        stands_in = key(header) in OTHER_NAMES and (name in found or name in map(key, table.header))
-        if name in known and not stands_in:
-            if found.setdefault(name, i) != i:
-                raise InputError(f"{table.place}: there are two columns for {name}. Remove one.")
-            _check_unit(header, name, table.place)
-        elif header:
-            missing = [each for each in known if each not in meanings]
-            for meant in _resembling(name, missing) or _telling(table.text(i), missing, set(meanings)):
-                raise InputError(
-                    f"{table.place}: the column {header!r} is unknown. If it means {meant}, name it so. If not, "
-                    f"remove it, or add an empty column {meant}."
-                )
-            unused.append(repr(header))
-    if missing := [name for name in ("price", "volume") if name in known and name not in found]:
-        raise InputError(f"{table.place}: there is no column {listing(missing)}. Add it.")
-    return found, unused
-
-
-def _resembling(name: str, missing: list[str]) -> list[str]:
-    close = get_close_matches(name, missing, n=1, cutoff=0.75)
-    return close or [each for each in missing if each in name or sorted(each) == sorted(name)]
-
-
-def _telling(cells: np.ndarray, missing: list[str], present: set[str]) -> list[str]:
-    """The missing columns that these cells would fill. Left unread, they would make a sale a purchase, or the like."""
-    words = {cell.casefold() for cell in cells} - {"", "base", "baseload", "swap"}
-    return [
-        name
-        for name, same, pattern in TELLING
-        if name in missing and not same & present and words and all(re.fullmatch(pattern, word) for word in words)
-    ]
-
-
-def _check_unit(header: str, name: str, place: str) -> None:
-    unit = key("".join(re.findall(r"[(\[](.*)[)\]]$", header)))
-    if name in VOLUMES and unit not in ("", "mw", "mwh/h", "mwhaperiod"):
-        raise InputError(f"{place}: the column {header!r} is not in MW. Give the volume in each period, in MW.")
-    if name in PRICES and re.search(r"(?<!m)wh|/mw$", unit):
-        raise InputError(f"{place}: the column {header!r} is not per MWh. Convert it to money per MWh.")
-
-
 def _cells(table: Table, column: int, name: str) -> list[Any]:
     """The column's values as the key ``name`` takes them; None for an empty cell."""
     if name in (*PRICES, *VOLUMES, "format"):
@@ -179,18 +115,12 @@ def _cells(table: Table, column: int, name: str) -> list[Any]:
     filled = np.flatnonzero([not (cell == "" if name == "name" else numbers.is_missing(cell)) for cell in text])
     values: Any = text[filled]
     if name in ("start", "end") and len(filled):
-        values = _days(table.keeping(filled), column)
+        cells, remedy = table.cells[filled, column], stamps.WRITE_ISO  # these tables take no day_first
+        values = stamps.read_stamps(cells, lambda row: table.where(filled[row], column), None, None, remedy)[0].tolist()
     result: list[Any] = [None] * len(text)
     for row, value in zip(filled, values, strict=True):
         result[row] = _READERS.get(name, lambda same: same)(value)
     return result
-
-
-def _days(table: Table, column: int) -> list[Any]:
-    try:
-        return stamps.read_stamps(table.cells[:, column], lambda row: table.where(row, column), None, None)[0].tolist()
-    except InputError as error:  # these tables take no reader's options
-        raise InputError(re.sub(r"Give day_first=.*", "Write it like 2025-07-31.", str(error))) from None
 
 
 def _signed(volume: float, side: str) -> float:

@@ -14,7 +14,9 @@ _GERMAN = "januar februar märz april mai juni juli august september oktober nov
 _MONTHS = {name[:n]: i % 12 + 1 for i, name in enumerate(MONTHS + _GERMAN.split()) for n in range(3, 10)} | {"mrz": 3}
 
 
-def read_days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None) -> np.ndarray:
+def read_days(
+    texts: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None, remedy: str
+) -> np.ndarray:
     codes, distinct = pd.factorize(texts)
     readings = {order: np.array([_day(text, order) for text in distinct], "datetime64[D]") for order in (True, False)}
     faults = {order: np.isnat(days).sum() for order, days in readings.items()}
@@ -30,7 +32,7 @@ def read_days(texts: np.ndarray, where: Callable[[int], str], day_first: bool | 
             row = int(differ[codes].argmax())
             raise InputError(
                 f"{where(row)}: {texts[row]!r} may have the day or the month first, and no other date shows "
-                "which. Give day_first=True or day_first=False (in a case file: true or false)."
+                f"which. {remedy}"
             )
     days = readings[faults[True] <= faults[False] if day_first is None else day_first][codes]
     for row in np.flatnonzero(np.isnat(days))[:1]:

@@ -14,6 +14,8 @@ import pandas as pd
 from pricegrid.errors import InputError
 from pricegrid.tables.days import read_days, unswapped
 
+GIVE_ORDER = "Give day_first=True or day_first=False (in a case file: true or false)."
+WRITE_ISO = "Write it like 2025-07-31."
 # fmt: off
 _OFFSETS: dict[str, float] = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2,
@@ -85,20 +87,20 @@ def zone_offset(name: object) -> float:
 
 
 def read_date(value: object, place: str) -> date:
-    remedy = "Write it like 2025-07-31."
     try:
         days, _ = read_stamps(np.array([str(value)], dtype=object), lambda _: place, None, None)
     except InputError:
-        raise InputError(f"{place}: {value!r} is no date, or day and month could be swapped. {remedy}") from None
+        raise InputError(f"{place}: {value!r} is no date, or day and month could be swapped. {WRITE_ISO}") from None
     return days[0].item()
 
 
 def read_stamps(
-    cells: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None
+    cells: np.ndarray, where: Callable[[int], str], day_first: bool | None, usual: bool | None, remedy: str = GIVE_ORDER
 ) -> tuple[np.ndarray, Times]:
     """The day (datetime64) and the time of each cell. Of a span "from - to", the start is taken.
 
-    ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's habit.
+    ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's habit. If neither
+    they nor the column settle it, the error ends with ``remedy``.
     """
     is_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
     asked = ("\0".join(cells.tolist()), day_first, usual) if is_text else None
@@ -107,7 +109,7 @@ def read_stamps(
     parts = np.fromiter(chain.from_iterable(map(_parts, cells)), object, 3 * len(cells)).reshape(-1, 3)
     for row in np.flatnonzero(parts[:, 0] == "")[:1]:
         raise InputError(f"{where(row)}: {cells[row]!r} is not a date. Write it like 2025-07-31 14:00.")
-    days = read_days(parts[:, 0], where, day_first, usual)
+    days = read_days(parts[:, 0], where, day_first, usual, remedy)
     if not is_text and 0 < (typed := np.array([isinstance(cell, date) for cell in cells])).sum() < len(cells):
         days = unswapped(days, typed)
     times = read_times(parts[:, 1], where, midnight="0")
