@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from pricegrid.cli.arguments import parser
+from pricegrid.cli.outputs import guarding_inputs
 from pricegrid.errors import InputError
 
 
@@ -16,7 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a terminal that lacks a symbol still gets the plan
     arguments = parser().parse_args(argv)
     try:
-        arguments.run(arguments)
+        with guarding_inputs(arguments):
+            arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"pricegrid: {error}", file=sys.stderr)

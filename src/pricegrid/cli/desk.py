@@ -6,18 +6,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import pricegrid as pg
-from pricegrid.cli.shared import (
-    CASE,
-    PLAN,
-    Commands,
-    check_writable,
-    command,
-    load_case,
-    say,
-    solve_flags,
-    solve_options,
-)
-from pricegrid.cli.study_command import check_outputs, output_flags, save_outputs
+from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError
 from pricegrid.model import display
 
@@ -73,7 +63,6 @@ def evaluate(arguments: Namespace) -> None:
 
     for path in arguments.out:
         saved.check_suffix(path)
-    check_writable(arguments, [arguments.report, *arguments.out], [arguments.plan])
     case = load_case(arguments)
     if arguments.no_solve:
         review = Review(valued(case, arguments.plan), None)
@@ -95,7 +84,6 @@ def evaluate(arguments: Namespace) -> None:
 def stress(arguments: Namespace) -> None:
     from pricegrid.desk.reviewing import valued
 
-    check_outputs(arguments, arguments.plan)
     case = load_case(arguments)
     plan = None if arguments.plan is None else valued(case, arguments.plan)
     shocks = {name: given for name in SHOCKS if (given := getattr(arguments, name)) is not None}
@@ -118,7 +106,6 @@ def stress(arguments: Namespace) -> None:
 
 
 def fit_acceptance(arguments: Namespace) -> None:
-    check_outputs(arguments, arguments.quotes)
     if arguments.names and arguments.case is None:
         raise InputError("fit-acceptance: --for names what a case sells. Add --case, or remove it.")
     fit = pg.fit_acceptance(arguments.quotes, market_price=arguments.market_price, level=arguments.level)

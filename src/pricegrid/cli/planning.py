@@ -36,7 +36,7 @@ def solve(arguments: Namespace) -> None:
 
     for path in arguments.out:
         saved.check_suffix(path)
-    case = load_case(arguments, arguments.report, *arguments.out)
+    case = load_case(arguments)
     interrupt = None
     try:
         with progress_line() as show:
@@ -55,7 +55,7 @@ def solve(arguments: Namespace) -> None:
 
 
 def scenarios(arguments: Namespace) -> None:
-    case = load_case(arguments, arguments.out)
+    case = load_case(arguments)
     traded = [*case.products.values(), *case.held.values()]
     dated = any(t.days or t.hours or t.months or t.start or t.end or t.delivery for t in traded)
     monthly = case.risk.hedge_ratio is not None or any(block.each for block in case.blocks.values())

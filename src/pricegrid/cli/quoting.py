@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pricegrid as pg
 from pricegrid.cli.reading import reader_flags, reader_options, with_flags
 from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
-from pricegrid.cli.study_command import check_outputs, output_flags, save_outputs
+from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError, listing
 from pricegrid.model import display
 
@@ -34,7 +34,6 @@ def add(commands: Commands) -> None:
 
 
 def quote(arguments: Namespace) -> None:
-    check_outputs(arguments, arguments.plan, *arguments.files)
     case = load_case(arguments)
     terms = {name: getattr(arguments, name) for name in ("plan", "like", "cost", "losses", "jobs")}
     meters = _meters(arguments, case)

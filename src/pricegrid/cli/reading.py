@@ -1,8 +1,6 @@
 """``pricegrid read``."""
 
-import glob
 import io
-import os
 import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -64,7 +62,7 @@ def read(arguments: Namespace) -> None:
         say(*(with_flags(f"Warning: {warning}") for warning in series.attrs["warnings"]))
     say(*remarks)
     if arguments.out:
-        _write(found, arguments.out, arguments.files)
+        _write(found, arguments.out)
     if arguments.plot:
         _plot(found, arguments.plot)
 
@@ -116,14 +114,11 @@ def _figures(series: "pd.Series") -> str:
     )
 
 
-def _write(found: dict[str, "pd.Series"], path: str, files: list[str]) -> None:
+def _write(found: dict[str, "pd.Series"], path: str) -> None:
     import pandas as pd
 
     from pricegrid.tables import disk
 
-    sources = {os.path.realpath(name) for pattern in files for name in [pattern, *glob.glob(pattern, recursive=True)]}  # noqa: PTH207
-    if os.path.realpath(path) in sources:
-        raise InputError(f"{path}: this is a file that was read. Name another file to write.")
     named = {f"{kind} ({unit})" if (unit := series.attrs["unit"]) else kind: series for kind, series in found.items()}
     disk.write_text(path, pd.DataFrame(named).rename_axis("start").to_csv(lineterminator="\n"))
     print(f"Wrote {path}.")
@@ -133,8 +128,6 @@ def _plot(found: dict[str, "pd.Series"], path: str) -> None:
     from pricegrid.plots.series import overview
     from pricegrid.tables import disk
 
-    if (kind := Path(path).suffix[1:].lower()) not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: this kind of image cannot be written. End its name with .png, .svg or .pdf.")
-    overview(found).savefig(image := io.BytesIO(), format=kind, dpi=150)
+    overview(found).savefig(image := io.BytesIO(), format=Path(path).suffix[1:].lower(), dpi=150)
     disk.write_bytes(path, image.getvalue())
     print(f"Wrote {path}.")

@@ -1,14 +1,11 @@
 """What commands share. Heavy modules load only when a command runs, so that --help is quick."""
 
-import os
 import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import pricegrid as pg
-from pricegrid.errors import InputError
 
 CASE = "a case file (TOML); `pricegrid init` writes one"
 PLAN = "a plan that was saved, or written by hand as JSON, TOML or a table"
@@ -39,20 +36,8 @@ def grid_value(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def load_case(arguments: Namespace, *outputs: str | None) -> "pg.Case":
-    """Read the case, after making sure that the work will have somewhere to go."""
-    check_writable(arguments, outputs)
+def load_case(arguments: Namespace) -> "pg.Case":
     return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
-
-
-def check_writable(arguments: Namespace, outputs: Sequence[str | None], inputs: Sequence[str | None] = ()) -> None:
-    for output in map(Path, filter(None, outputs)):
-        if not os.path.isdir(output.absolute().parent):  # noqa: PTH112 (pathlib raises for a closed folder)
-            raise InputError(f"{output}: there is no folder {output.parent}. Make it first.")
-        if arguments.case and os.path.realpath(output) == os.path.realpath(arguments.case):
-            raise InputError(f"{output}: this is the case file. Name another file to write.")
-        if any(output.resolve() == Path(name).resolve() for name in inputs if name):
-            raise InputError(f"{output}: this command reads that file. Name another file to write.")
 
 
 def solve_options(arguments: Namespace, case: "pg.Case") -> dict[str, Any]:

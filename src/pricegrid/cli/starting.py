@@ -1,8 +1,10 @@
 """``pricegrid init``."""
 
+import os
 import re
 import shlex
 from argparse import ArgumentTypeError, Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pricegrid as pg
@@ -56,7 +58,9 @@ def _hint(text: str) -> tuple[str, str | bool]:
 def init(arguments: Namespace) -> None:
     from pricegrid.files.starter import writing
 
-    path, given = writing.case_path(arguments.target), vars(arguments)
+    # A path through a folder that is yet to be made, like new/.., would hide the files that are there.
+    target = os.path.realpath(arguments.target) if ".." in Path(arguments.target).parts else arguments.target
+    path, given = writing.case_path(target), vars(arguments)
     readers = {}
     for kind in ("spot", "load"):
         options = {"file": given[kind], "node": given[f"{kind}_node"], "column": given[f"{kind}_column"]}

@@ -7,8 +7,7 @@ from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pricegrid.cli.shared import CASE, Commands, check_writable, command, load_case, solve_flags, solve_options
-from pricegrid.errors import InputError
+from pricegrid.cli.shared import CASE, Commands, command, load_case, solve_flags, solve_options
 from pricegrid.model import display
 from pricegrid.tables import disk
 
@@ -30,7 +29,6 @@ def study_command(
 
 def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | None = None, **settings: Any) -> Any:
     """Run a study, save its table and figure, and print its ``summary``."""
-    check_outputs(arguments)
     case = load_case(arguments)
     table = run(case, jobs=arguments.jobs, **settings, **solve_options(arguments, case))
     save_outputs(arguments, table, table)
@@ -41,12 +39,6 @@ def run_study(arguments: Namespace, run: Any, summary: Callable[[Any], Any] | No
 def output_flags(sub: ArgumentParser) -> None:
     sub.add_argument("--out", metavar="FILE", help="save the whole table, as .csv or .xlsx")
     sub.add_argument("--plot", metavar="IMAGE", help="save the figure, as .png, .svg or .pdf")
-
-
-def check_outputs(arguments: Namespace, *inputs: str | None) -> None:
-    if Path(arguments.plot or "any.png").suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{arguments.plot}: the name does not show a format. End it in .png, .svg or .pdf.")
-    check_writable(arguments, [arguments.out, arguments.plot], inputs)
 
 
 def save_outputs(arguments: Namespace, table: "pd.DataFrame", drawable: Any) -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,9 +15,30 @@ from pricegrid.errors import InputError
 PathLike = str | os.PathLike[str]
 # Many Western texts are valid Shift-JIS by chance, but their accents then give rare kanji, and not two common signs.
 _JAPANESE = re.compile(rb"(?:[\x82\x83\x88-\x98][\x40-\xfc]){2}|\x89\x7e/")  # or the sign for yen
+_before_reading: list[Callable[[PathLike], None]] = []
+
+
+@contextmanager
+def before_each_read(check: Callable[[PathLike], None]) -> Iterator[None]:
+    """In this block, ``check`` sees the path of every file that is about to be read."""
+    _before_reading.append(check)
+    try:
+        yield
+    finally:
+        _before_reading.remove(check)
+
+
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    """However the two are spelt or linked. They need not exist."""
+    with suppress(OSError, ValueError):
+        one, other = os.path.realpath(one), os.path.realpath(other)
+        return one == other or Path(one).samefile(other)
+    return False
 
 
 def size(path: PathLike) -> int:
+    for check in _before_reading:
+        check(path)
     with _reading(path):
         found = Path(path).stat().st_size
     limits.check(found, limits.FILE_BYTES, f"{path}: its bytes", "Split the file.")
