@@ -1,4 +1,4 @@
-"""Record what a release offers and writes. Run it on that release, with an empty folder to fill:
+"""Record what a release offers and writes. Run it on that release, on a folder with a case and its tables:
 
 PYTHONPATH=tests python tests/release/record.py tests/release/COMMIT
 """
@@ -7,14 +7,17 @@ import argparse
 import hashlib
 import inspect
 import json
+import shutil
 import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
 
 import invented
 import pricegrid as pg
 import reformulations as rf
-from pricegrid.cli import main
 from pricegrid.cli.arguments import parser
 
 
@@ -65,21 +68,37 @@ def digest(**options):
     return hashlib.sha256(drawn.spot.tobytes() + drawn.load.tobytes() + drawn.block.tobytes()).hexdigest()
 
 
+def drawn_case(release, scratch):
+    """A release's case file and tables, beside the invented history that they name."""
+    for name in ("case.toml", "quotes.csv", "trades.csv"):
+        shutil.copy(release / name, scratch)
+    invented.write_market_files(scratch)
+    return pg.read_case(scratch / "case.toml")
+
+
+def scenario_digest(scenarios):
+    """Sums that tell any two draws apart. Calibration solves equations, so its last bits depend on the machine."""
+    tables = {"spot": scenarios.spot, "load": scenarios.load, "probability": scenarios.probability[:, None]}
+    return {
+        name: [table.sum(), (np.cos(np.arange(table.size)) * table.ravel()).sum()] for name, table in tables.items()
+    }
+
+
 def record(folder):
-    main(["init", str(folder)])
-    with (folder / "case.toml").open("a") as file:
-        file.write('\n[products.base]\nprice = 27\ncap = 400\nlot = 25\nblocks = ["peak", "offpeak"]\n')
+    with TemporaryDirectory() as scratch:
+        case = drawn_case(folder, Path(scratch))
     pg.write_scenarios(pg.summer_week(scenarios=4).scenarios, folder / "scenarios.csv", time=True)
-    case = pg.read_case(folder / "case.toml")
     exact = pg.solve(case)
     results = {"exact": exact, "local": pg.solve_local(case), "evaluation": pg.evaluate(case, exact.prices)}
     for kind, result in results.items():
         pg.save_result(result, folder / f"{kind}.json")
-    pg.save_result(exact, folder / "plan.csv")
+    for name in ("plan.csv", "plan.xlsx"):
+        pg.save_result(exact, folder / name)
+    (folder / "scenarios.json").write_text(json.dumps(scenario_digest(case.scenarios)) + "\n")
     rows = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in surface().items()]
     (folder / "names.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
     (folder / "flags.json").write_text(json.dumps(flags()) + "\n")
-    (folder / "draws.sha256").write_text(digest() + "\n")
+    (folder / "draws.sha256").write_text(digest(method="weeks") + "\n")
 
 
 if __name__ == "__main__":

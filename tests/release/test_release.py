@@ -10,13 +10,23 @@ import pytest
 import pricegrid as pg
 from release import record
 
-RELEASE = Path(__file__).parent / "d71d530"
+FIRST, SECOND = (Path(__file__).parent / commit for commit in ("d71d530", "4e8c05b"))
 WEEKS = {"method": "weeks"}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-def stored(name):
-    return json.loads((RELEASE / name).read_text())
+@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def book(tmp_path_factory):
+    return record.drawn_case(SECOND, tmp_path_factory.mktemp("book"))
+
+
+def stored(release, name):
+    return json.loads((release / name).read_text())
 
 
 def breaks(then, now):
@@ -40,31 +50,31 @@ def test_a_changed_signature_is_seen():
         assert [*breaks(then, now)]
 
 
-def test_every_released_name_takes_the_same_calls():
-    then = stored("names.json")
+def test_every_released_name_takes_the_same_calls(release):
+    then = stored(release, "names.json")
     now = record.surface(only=then)
     assert not then.keys() - now.keys()
     assert not [f"{name}: {fault}" for name in then if then[name] for fault in breaks(then[name], now[name])]
 
 
-def test_every_released_flag_takes_as_many_values():
+def test_every_released_flag_takes_as_many_values(release):
     now = record.flags()
-    for command, flags in stored("flags.json").items():
+    for command, flags in stored(release, "flags.json").items():
         assert flags.items() <= now[command].items(), command
 
 
-def test_seeded_draws_from_history_are_the_same_number_for_number():
-    assert record.digest(**WEEKS) == (RELEASE / "draws.sha256").read_text().strip()
+def test_seeded_draws_from_history_are_the_same_number_for_number(release):
+    assert record.digest(**WEEKS) == (release / "draws.sha256").read_text().strip()
 
 
 def test_the_released_case_file_gives_the_released_plan():
-    result, then = pg.solve(pg.read_case(RELEASE / "case.toml")), stored("exact.json")
+    result, then = pg.solve(pg.read_case(FIRST / "case.toml")), stored(FIRST, "exact.json")
     assert (result.prices, result.products) == (then["prices"], then["products"])
     assert result.objective == pytest.approx(then["objective"], rel=1e-9)
 
 
-def test_the_released_scenario_table_opens_whole():
-    table, drawn = pg.read_scenarios(RELEASE / "scenarios.csv"), pg.summer_week(scenarios=4).scenarios
+def test_the_released_scenario_table_opens_whole(release):
+    table, drawn = pg.read_scenarios(release / "scenarios.csv"), pg.summer_week(scenarios=4).scenarios
     for name in ("load", "spot", "block", "probability", "time"):
         assert np.array_equal(getattr(table, name), getattr(drawn, name)), name
 
@@ -81,17 +91,43 @@ def holds(new, old):
 @pytest.mark.parametrize(
     ("name", "kind"), {"exact": "Result", "local": "LocalResult", "evaluation": "Evaluation"}.items()
 )
-def test_a_released_result_opens_whole(name, kind, tmp_path):
-    result, then = pg.load_result(RELEASE / f"{name}.json"), stored(f"{name}.json")
+def test_a_released_result_opens_whole(release, name, kind, tmp_path):
+    result, then = pg.load_result(release / f"{name}.json"), stored(release, f"{name}.json")
     assert type(result) is getattr(pg, kind) and "peak" in repr(result)
     pg.save_result(result, tmp_path / "again.json")
     del then["format"], then["pricegrid"]
     assert holds(json.loads((tmp_path / "again.json").read_text()), then)
-    revenue, *_, risk = result.terms["peak"]
+    revenue, _, _, _, risk, *added = result.terms["peak"]
+    assert len(added) == len(then["terms"]["peak"]) - 5
     assert (revenue, risk) == (then["terms"]["peak"]["revenue"], then["terms"]["peak"]["risk"])
 
 
-def test_a_plan_as_csv_keeps_the_released_columns_in_their_places(tmp_path):
-    pg.save_result(pg.load_result(RELEASE / "exact.json"), tmp_path / "plan.csv")
-    then, now = ([*csv.reader((at / "plan.csv").read_text("utf-8-sig").splitlines())] for at in (RELEASE, tmp_path))
+def test_a_plan_as_csv_keeps_the_released_columns_in_their_places(release, tmp_path):
+    pg.save_result(pg.load_result(release / "exact.json"), tmp_path / "plan.csv")
+    then, now = ([*csv.reader((at / "plan.csv").read_text("utf-8-sig").splitlines())] for at in (release, tmp_path))
     assert [row[: len(then[0])] for row in now] == then
+
+
+def test_a_released_case_from_history_has_the_released_scenarios(book):
+    for name, sums in record.scenario_digest(book.scenarios).items():
+        assert sums == pytest.approx(stored(SECOND, "scenarios.json")[name], rel=1e-7), name
+
+
+def test_released_tables_of_quotes_and_trades_give_the_released_book_and_optimum(book):
+    result, then = pg.solve(book), stored(SECOND, "exact.json")
+    assert result.tariffs == then["tariffs"] and result.products == pytest.approx(then["products"], abs=1e-3)
+    assert result.objective == pytest.approx(then["objective"], rel=1e-7)
+    for name, ticket in then["held"].items():
+        assert (
+            result.held[name]._asdict().items() >= {k: ticket[k] for k in ("kind", "volume", "energy", "price")}.items()
+        )
+    assert {name: [*terms] for name, terms in result.inputs.products.items()} == {
+        name: [*terms.values()] for name, terms in then["inputs"]["products"].items()
+    }
+
+
+@pytest.mark.parametrize("name", ["plan.xlsx", "plan.csv", "exact.json"])
+def test_a_released_workbook_or_plan_is_read_back_as_the_same_plan(book, name):
+    plan, then = pg.review(book, SECOND / name, time_limit=0).plan, stored(SECOND, "exact.json")
+    assert plan.prices == pytest.approx(then["prices"]) and plan.products == pytest.approx(then["products"])
+    assert plan.objective == pytest.approx(then["objective"], rel=1e-7)
