@@ -190,3 +190,19 @@ def test_a_calm_view_after_ercots_storm_leaves_ordinary_hours_and_a_possible_sto
     assert mean(case) == pytest.approx(45, rel=1e-10) and mean(case, pays=lambda spot: spot < 0) < 0.07
     assert mean(case, pays=lambda spot: (spot > 10) & (spot < 100)) > 0.75
     assert 0.005 < case.scenarios.probability @ (case.scenarios.spot.mean(axis=1) > 300) < 0.03
+
+
+@pytest.mark.parametrize("first", [1, 11, 25])
+def test_an_unquoted_month_follows_the_level_of_the_quotes_and_not_a_part_of_one(first):
+    january = quote(0.95 * QUARTER.spot[:, MONTH == 1].mean(), delivery="2024-01")
+    week = quote(3.7 * january.price, start=f"2024-01-{first:02}", end=f"2024-01-{first + 6:02}")
+    alone, with_week = (mean(case_of(**each), MONTH == 2) for each in ({"jan": january}, {"jan": january, "w": week}))
+    assert with_week == pytest.approx(alone, rel=0.03)
+    assert with_week == pytest.approx(0.95 * QUARTER.spot[:, MONTH == 2].mean(), rel=0.03)
+
+
+def test_an_unquoted_month_follows_its_neighbour_if_that_has_a_quote_of_its_own():
+    months = {"jan": quote(120, delivery="2024-01"), "feb": quote(40, delivery="2024-02")}
+    both = quote((120 * 31 + 40 * 29) / 60, start="2024-01-01", end="2024-02-29")
+    assert mean(case_of(**months, both=both), MONTH == 3) == pytest.approx(mean(case_of(**months), MONTH == 3), 1e-3)
+    assert mean(case_of(**months), MONTH == 3) == pytest.approx(40, rel=0.15)

@@ -19,6 +19,7 @@ ROUNDS = 12  # each may halve or double a price
 ALIKE = 5e-4  # swaps that differ in less than about this share of their periods count as the same
 VIEW_WEIGHT = 1e6  # of a view against a quote, in least squares
 NEIGHBOURS = 168  # covered periods, whose mean factor an uncovered one takes
+MONTH, SHORTER = 600, 120  # periods: what any month's peak spans, and more than base and peak of one delivery differ by
 
 
 class Swaps:
@@ -74,7 +75,7 @@ class Swaps:
             if np.array_equal(factor, wanted):
                 break
             scaled = part * factor
-        return self._with_neighbours(factor)
+        return self._with_neighbours(factor, part)
 
     def _step(self, part: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         multipliers = self._multipliers(self._moments(part), gaps)
@@ -103,9 +104,24 @@ class Swaps:
         expected = np.einsum("s" + ",st" * len(tables) + "->t", self.odds, *tables) if tables else 1
         return (shared * expected).ravel()
 
-    def _with_neighbours(self, factor: np.ndarray) -> np.ndarray:
+    def _with_neighbours(self, factor: np.ndarray, part: np.ndarray) -> np.ndarray:
         if self.covers.all() or not self.covers.any():
             return factor
         covered = np.flatnonzero(self.covers)
-        nearby = uniform_filter1d(self.expected(factor)[covered], NEIGHBOURS, mode="reflect")
+        nearby = uniform_filter1d(self._quoted_level(factor, part)[covered], NEIGHBOURS, mode="reflect")
         return np.where(self.covers, factor, np.interp(np.arange(self.covers.size), covered, nearby))
+
+    def _quoted_level(self, factor: np.ndarray, part: np.ndarray) -> np.ndarray:
+        """(periods,): the factor that each period passes on to uncovered neighbours.
+
+        A dear week leaves little for the rest of its month, and neither says what the next month costs. So a period
+        speaks for its shortest swap of a month or more, or else its longest: as a whole, if shorter ones cut it up.
+        """
+        covers = self.weights != 0
+        span = covers.shape[1] - covers[:, ::-1].argmax(axis=1) - covers.argmax(axis=1)
+        is_cut = ((self.weights @ self.weights.T != 0) & (span <= span[:, None] - SHORTER)).any(axis=1)
+        order = np.lexsort([np.where(span < MONTH, -span, span), span < MONTH])
+        own = order[covers[order].argmax(axis=0)]
+        before, after = self.means(part), self.means(part * factor)
+        whole = np.divide(after, before, out=np.ones(len(span)), where=before != 0)
+        return np.where(is_cut[own], whole[own], self.expected(factor))
