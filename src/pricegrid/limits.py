@@ -1,6 +1,13 @@
 """Sizes past which input is refused before memory is spent on it. All are far above real use."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
 from pricegrid.errors import InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 FILE_BYTES = 1_000_000_000
 UNPACKED_BYTES = 1_000_000_000
@@ -20,3 +27,26 @@ def check(size: float, limit: int, what: str, remedy: str) -> None:
     """``what`` is the place and the thing counted, as in ``"grid: price levels"``."""
     if size > limit:
         raise InputError(f"{what} come to {size:,.0f}, and the limit is {limit:,}. {remedy}")
+
+
+class OutOfMemoryError(InputError, MemoryError):
+    """Input that is within the limits, and too large for this machine."""
+
+
+def within_memory(work: Callable[P, T]) -> Callable[P, T]:
+    """Give a ``MemoryError`` its cause and its remedy."""
+
+    @wraps(work)
+    def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return work(*arguments, **keywords)
+        except OutOfMemoryError:
+            raise
+        except MemoryError as error:
+            detail = f" ({error})" if str(error) else ""
+        raise OutOfMemoryError(  # outside the handler, whose traceback would keep the arrays alive
+            f"scenarios: this machine's memory ran out{detail}. A case takes about 80 bytes for each scenario, period "
+            "and class. Use fewer scenarios, a shorter horizon or fewer trades, or allow more memory."
+        )
+
+    return guarded

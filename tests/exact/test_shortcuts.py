@@ -126,3 +126,18 @@ def test_cutting_a_supply_range_into_regions_loses_no_plan(measure, seed, monkey
     cuts = watch(monkeypatch, regions, "_cut")
     assert_proven(pg.solve(case, 15), truth.brute_force(case, 15))
     assert any(parts for _, parts in cuts)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curved_tangent_allows_for_fees_that_hedge_the_variance(seed):
+    case, rng = truth.random_case(seed, "variance", blocks=1, scenarios=30), np.random.default_rng(seed)
+    terms = case.blocks["b0"]
+    dearer = {side: replace(fee := getattr(terms, side), rate=10 * fee.rate) for side in ("overuse", "underuse")}
+    case = case.changed("b0", **dearer)
+    reduced, supply = Reduced.of(case), np.array([terms.supply_price])
+    prices = np.linspace(*terms.price, 9)
+    best = [truth.best_at(case, [price], supply) for price in prices]
+    for here in rng.uniform(*terms.price, (4, 1)):
+        tangent = polish(reduced, here, supply, money_unit(reduced), None).tangent
+        cells = np.concatenate([point(case.sales[0], price, supply[0]) for price in prices])
+        assert (tangent.constant + Scorer.of(reduced, 0, tangent).ceiling(cells) >= np.array(best) - 1e-6).all()

@@ -115,3 +115,34 @@ def test_a_reduction_that_contradicts_the_evaluator_certifies_nothing(week, monk
 def test_bad_arguments_name_their_remedy(week, options, message):
     with pytest.raises(pg.InputError, match=message):
         pg.solve(week, **options)
+
+
+def test_a_bound_below_the_evaluated_plan_certifies_nothing(week, monkeypatch):
+    monkeypatch.setattr("pricegrid.exact.solving._continuous_bound", lambda _, state: 0.99 * state.objective)
+    with pytest.raises(RuntimeError, match="nothing is certified"):
+        pg.solve(week)
+
+
+@pytest.mark.parametrize(("cap", "is_believed"), [(1e4, True), (1e13, False)])
+def test_a_solver_bound_counts_only_on_a_well_scaled_model(week, cap, is_believed, monkeypatch):
+    case = replace(week, risk=pg.Risk()).changed("peak", max_forward=cap, supply_price=25)
+    claim = pg.solve(case, 3, screen=False).objective
+    solve = rf.solve
+
+    def closed(*arguments, **options):
+        """The solver proves its own plan, and no other bound is of any use."""
+        report = solve(*arguments, **options)
+        return replace(report, bound=report.objective)
+
+    monkeypatch.setattr(rf, "solve", closed)
+    monkeypatch.setattr("pricegrid.exact.solving._continuous_bound", lambda *_: 2 * claim)
+    monkeypatch.setattr("pricegrid.exact.screening._best_trades", lambda *_: claim)
+    assert (pg.solve(case, 3, screen=False).status == "optimal") == is_believed
+
+
+@pytest.mark.parametrize("place", ["pricegrid.exact.ledger._sums", "pricegrid.model.profit._fees"])
+def test_a_lack_of_memory_names_its_remedy(week, place, monkeypatch):
+    monkeypatch.setattr(place, lambda *_: np.empty(2**55))
+    with pytest.raises(pg.InputError, match=r"memory ran out .* Use fewer scenarios") as error:
+        pg.solve(week)
+    assert isinstance(error.value, MemoryError)

@@ -22,16 +22,24 @@ from pricegrid.model.figures import by_month
 Cells = tuple[np.ndarray, ...]
 
 
+class InfeasibleError(InputError):
+    """No plan was found within the limits. ``is_proven``: the grid has none."""
+
+    def __init__(self, message: str, is_proven: bool = False) -> None:
+        super().__init__(message)
+        self.is_proven = is_proven
+
+
 def feasible_plan(reduced: Reduced, task: Task, cells: Cells) -> Candidate:
     if found := first_plan(reduced, task, cells):
         return found
     probability, level, floor = reduced.measure.probability, reduced.measure.level, reduced.policy.floor
     safest = replace(reduced, measure=CVaR(probability, level, 1), policy=replace(reduced.policy, floor=None))
     found = first_plan(safest, task, cells) or _revalued(_within_hedge_ratio(reduced, task, cells), safest)
-    if floor is not None and not reduced.policy.allows(found.outcome):
+    if floor is not None and not reduced.policy.admits(found.outcome):
         state = _search(safest, replace(task, enough=floor), cells, found)
-        if not reduced.policy.allows(state.best.outcome):
-            raise InputError(_floor_message(state, floor, bool(len(reduced.policy.rows))))
+        if not reduced.policy.admits(state.best.outcome):
+            raise InfeasibleError(_floor_message(state, floor, bool(reduced.policy.ratios)), _is_proven(state, floor))
         found = state.best
     return _revalued(found, reduced)
 
@@ -62,7 +70,7 @@ def _revalued(found: Candidate, reduced: Reduced) -> Candidate:
 def _within_hedge_ratio(reduced: Reduced, task: Task, cells: Cells) -> Candidate:
     rows, size = reduced.policy.rows, reduced.turnover
     breach = policy.Breach(reduced.measure.probability, reduced.measure.level, size, rows)
-    free = replace(reduced, measure=breach, policy=replace(reduced.policy, floor=None, rows=rows[:0]))
+    free = replace(reduced, measure=breach, policy=replace(reduced.policy, floor=None, ratios=None))
     first = first_plan(free, task, cells)
     assert first is not None  # without limits, every price allows a plan
     task = replace(task, gap=max(task.gap, 1e-4), enough=-policy.ROUNDING * size)
@@ -70,14 +78,15 @@ def _within_hedge_ratio(reduced: Reduced, task: Task, cells: Cells) -> Candidate
     if state.objective >= task.enough:
         return state.best
 
-    case, worst = reduced.case, (rows @ state.best.outcome.amounts).argmax() % len(reduced.policy.months)
+    case, worst = reduced.case, (rows @ state.best.outcome.amounts).argmax() % (len(rows) // 2)
     month = by_month(position.by_month_and_block(case, position.by_period(case, state.best.plan)))[worst]
-    reached = f"{month.after / month.needed:.1%}" if month.needed > 0 else f"{month.after:,.0f} MWh against no load"
+    reached = f"{month.after / month.needed:.1%}" if month.needed else f"{month.after:,.0f} MWh against no load"
     low, high = np.asarray(case.risk.hedge_ratio)
-    raise InputError(
+    raise InfeasibleError(
         f"risk.hedge_ratio: {_verdict(state, task.enough)} between {low:.1%} and {high:.1%} in every month. The "
         f"nearest has {reached} in {month.month.replace('horizon', 'the horizon')}. Widen the range, or allow more "
-        "to be bought or sold there."
+        "to be bought or sold there.",
+        _is_proven(state, task.enough),
     )
 
 
@@ -92,7 +101,11 @@ def _floor_message(state: State, floor: float, has_ratio: bool) -> str:
     )
 
 
+def _is_proven(state: State, needed: float) -> bool:
+    return state.bound < needed - state.rounding
+
+
 def _verdict(state: State, needed: float) -> str:
-    if state.bound < needed - state.rounding:
+    if _is_proven(state, needed):
         return f"there is no plan {state.task.grid.words}"
     return "no plan was found" + " within the time limit" * (state.task.seconds_left <= 0)

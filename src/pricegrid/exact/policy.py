@@ -5,6 +5,7 @@ on every plan that keeps the limit. So a tangent of that sum is a bound too, wha
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -19,11 +20,49 @@ ROUNDING = 1e-9  # of a month's load on offer: an exact ratio cannot be met to t
 
 
 @dataclass(frozen=True, eq=False)
+class Ratios:
+    """low ≤ ``bought`` @ z / ``needed`` @ z ≤ high. Both are (limits, amounts), over each limit's load on offer.
+
+    Where some customers export and others do not, the prices decide the sign of what is needed, and the limit is a
+    disjunction of two cones. Its ``sign`` picks one of them, or with 0 their convex hull.
+    """
+
+    needed: np.ndarray
+    bought: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    sign: np.ndarray
+
+    @classmethod
+    def of(cls, case: Case) -> "Ratios":
+        needed, bought = _monthly_energy(case)
+        on_offer = abs(needed).sum(axis=1, keepdims=True)
+        size = np.where(on_offer > 0, on_offer, on_offer.max(initial=0) or 1)
+        low, high = np.outer(np.asarray(case.risk.hedge_ratio), np.ones(len(needed)))
+        return cls(needed / size, bought / size, low, high, np.zeros(len(needed)))
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """rows @ z ≤ 0: first every limit's floor, then every ceiling. No share is negative, so 0 gives the hull."""
+        imports = np.where(self.sign[:, None], self.sign[:, None], self.needed) > 0
+        ends = self.low[:, None] * self.needed, self.high[:, None] * self.needed
+        return np.r_[np.where(imports, *ends) - self.bought, self.bought - np.where(imports, *ends[::-1])]
+
+    def headroom(self, amounts: np.ndarray) -> np.ndarray:
+        return risk.headroom(self.needed @ amounts, self.bought @ amounts, self.low, self.high)
+
+    def branches(self, amounts: np.ndarray) -> list["Ratios"]:
+        """The two cones of a limit that these amounts break, their own last. None if they keep all."""
+        room = np.where(self.sign, 0, self.headroom(amounts).min(axis=0))
+        if room.min(initial=0) >= -ROUNDING:
+            return []
+        at, own = np.arange(len(room)) == room.argmin(), np.copysign(1, self.needed[room.argmin()] @ amounts)
+        return [replace(self, sign=np.where(at, sign, self.sign)) for sign in (-own, own)]
+
+
+@dataclass(frozen=True, eq=False)
 class Policy:
     """CVaR ≥ ``floor``, and ``rows`` @ z ≤ 0.
-
-    There are two rows for each of the ``months``: all the lowest·needed − bought, then all the
-    bought − highest·needed. Each is divided by the month's load on offer.
 
     A model aims a ``margin`` above the floor. Its tangent reads the floor itself, and so holds for plans right on it.
     """
@@ -31,23 +70,25 @@ class Policy:
     probability: np.ndarray
     level: float
     floor: float | None
-    rows: np.ndarray
-    months: np.ndarray
+    ratios: Ratios | None
     margin: float = 0
 
     @classmethod
     def of(cls, case: Case) -> "Policy":
-        rows, months = np.zeros((0, len(case.sales) + len(case.parts) + len(case.trades))), np.zeros(0, str)
-        if case.risk.hedge_ratio is not None:
-            months, needed, bought = _monthly_energy(case)
-            (lowest, highest), on_offer = np.asarray(case.risk.hedge_ratio), abs(needed).sum(axis=1, keepdims=True)
-            size = np.where(on_offer > 0, on_offer, on_offer.max() or 1)
-            rows = np.r_[(lowest * needed - bought) / size, (bought - highest * needed) / size]
-        return cls(case.scenarios.probability, case.risk.level, case.risk.min_cvar, rows, months)
+        ratios = None if case.risk.hedge_ratio is None else Ratios.of(case)
+        return cls(case.scenarios.probability, case.risk.level, case.risk.min_cvar, ratios)
 
-    def allows(self, outcome: Outcome, clearly: bool = False) -> bool:
-        """Whether the plan keeps the limits up to rounding; or ``clearly``, so that no rounding can break the floor."""
-        if (self.rows @ outcome.amounts > ROUNDING).any():
+    @property
+    def rows(self) -> np.ndarray:
+        return self.ratios.rows if self.ratios else np.zeros((0, 0))
+
+    def allows(self, outcome: Outcome) -> bool:
+        """Whether the plan keeps the limits as the case states them."""
+        return self.admits(outcome) and not (self.ratios and self.ratios.branches(outcome.amounts))
+
+    def admits(self, outcome: Outcome, clearly: bool = False) -> bool:
+        """Whether the plan is feasible in a model up to rounding; or ``clearly``, so that none can break the floor."""
+        if self.ratios and (self.rows @ outcome.amounts > ROUNDING).any():
             return False
         if self.floor is None:
             return True
@@ -73,8 +114,8 @@ class Policy:
         return Objective(objective.value, [*objective.constraints, *floor, *ratios], tangent)
 
 
-def _monthly_energy(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The months, and the expected MWh that one unit of each amount needs and buys in each: (months, amounts)."""
+def _monthly_energy(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The expected MWh that one unit of each amount needs and buys in each month: (months, amounts)."""
     scenarios, sales = case.scenarios, len(case.sales)
     months, month = np.unique(delivery.labels(scenarios), return_inverse=True)
     needed, bought = np.zeros((2, len(months), sales + len(case.parts) + len(case.trades)))
@@ -87,7 +128,7 @@ def _monthly_energy(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not trade.option:
             shape = shapes[trade.shape][trade.periods] if trade.shape else None
             bought[:, j] = np.bincount(month[trade.periods], shape, len(months))
-    return months, needed, bought
+    return needed, bought
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,12 +81,12 @@ def polish(
     if not plans:
         plans += _corners(reduced, price, supply)
 
-    outcomes = [each for plan in plans if reduced.policy.allows(each := PlanOutcome(reduced, plan))]
+    outcomes = [each for plan in plans if reduced.policy.admits(each := PlanOutcome(reduced, plan))]
     if not outcomes:
         return None
     values = np.array([reduced.measure.value(outcome) for outcome in outcomes])
     # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
-    merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.allows(o, clearly=True) for o in outcomes])
+    merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.admits(o, clearly=True) for o in outcomes])
     first_good = int(np.argmax(merit >= merit.max() - 1e-9 * unit))
     tangent = reduced.measure.neutral
     if touched := relaxed or program:

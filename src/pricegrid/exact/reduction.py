@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pricegrid import limits
 from pricegrid.exact.ledger import Ledger
 from pricegrid.exact.measures import Expectation, Objective, measure_of
 from pricegrid.exact.outcome import Model
@@ -39,6 +40,7 @@ class Reduced:
     high: np.ndarray
 
     @classmethod
+    @limits.within_memory
     def of(cls, case: Case) -> "Reduced":
         measure, ledgers = measure_of(case), tuple(Ledger.of(sale, case.scenarios) for sale in case.sales)
         value, energy = settlement(case.trades, case.scenarios)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from inspect import signature
 from time import perf_counter
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricegrid import limits
 from pricegrid.errors import InputError
+from pricegrid.exact.disjunctions import Interrupted, over_disjunctions
 from pricegrid.exact.feasible import feasible_plan
 from pricegrid.exact.grid import Grid, make_grid
 from pricegrid.exact.integer import Show
@@ -29,6 +32,7 @@ ENCODINGS = ("one_hot", "incremental", "log", "zigzag", "integer_zigzag", "auto"
 COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
 
 
+@limits.within_memory
 def solve(
     case: Case,
     grid: Levels | str | None = None,
@@ -105,18 +109,17 @@ class Options:
         )
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. ``result`` is the best plan so far, with bounds that hold."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__("The best plan so far is this exception's result: in a notebook, sys.last_value.result.")
-        self.result = result
-
-
 def solve_reduced(reduced: Reduced, options: Options, started: float, progress: Show | None = None) -> Result:
     task = Task(
         options.grid, options.gap, started + options.time_limit, options.solver, options.encoding, options.screen
     )
+    root = partial(_solved, task=task, started=started, progress=progress)
+    if reduced.policy.ratios is None:
+        return root(reduced)
+    return replace(over_disjunctions(reduced, task, root), seconds=perf_counter() - started)
+
+
+def _solved(reduced: Reduced, task: Task, started: float, progress: Show | None) -> Result:
     cells = all_cells(reduced, task)
     state = begin(reduced, task, cells, feasible_plan(reduced, task, cells))
     history: list[Round] = []
@@ -134,10 +137,9 @@ def solve_reduced(reduced: Reduced, options: Options, started: float, progress: 
                 progress(*history[-1][2:4])
     except KeyboardInterrupt:
         interrupted = True
-    stopped_by = "interrupted" if interrupted else "time_limit" if task.seconds_left <= 0 else "precision_limit"
     if interrupted:
         state = replace(state, task=replace(task, deadline=0))
-    result = _certified(reduced, state, stopped_by, size, tuple(history) or (_round(state, started),), started)
+    result = _certified(reduced, state, interrupted, size, tuple(history) or (_round(state, started),), started)
     if interrupted:
         raise Interrupted(result)
     return result
@@ -151,7 +153,7 @@ def _round(state: State, started: float) -> Round:
 
 
 def _certified(
-    reduced: Reduced, state: State, stopped_by: str, size: ModelSize, history: tuple[Round, ...], started: float
+    reduced: Reduced, state: State, interrupted: bool, size: ModelSize, history: tuple[Round, ...], started: float
 ) -> Result:
     """The result, once the evaluator has agreed with the search."""
     task, grid = state.task, state.task.grid
@@ -168,7 +170,7 @@ def _certified(
     gap = (bound - objective) / max(1, abs(objective))
     return Result(
         **vars(evaluation),
-        status="optimal" if gap <= task.gap else stopped_by,
+        status=task.status(gap, interrupted),
         bound=bound,
         gap=gap,
         continuous_bound=float(max(anywhere, bound)),

@@ -30,6 +30,11 @@ class Task:
     def seconds_left(self) -> float:
         return self.deadline - perf_counter()
 
+    def status(self, gap: float, interrupted: bool) -> str:
+        if gap <= self.gap:
+            return "optimal"
+        return "interrupted" if interrupted else "time_limit" if self.seconds_left <= 0 else "precision_limit"
+
 
 @dataclass(frozen=True, eq=False)
 class State:

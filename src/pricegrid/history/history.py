@@ -130,6 +130,7 @@ class Sampler:
     count: int = 500
     seed: int = 0
 
+    @limits.within_memory
     def __call__(self, count: int, seed: int) -> Scenarios:
         source, series = replace(self, count=count, seed=seed), self.history.series.values()
         draw = source._draw(self.history._past())

@@ -107,10 +107,11 @@ def _slsqp(box: _Box, start: np.ndarray) -> np.ndarray:
 
     def slack(x: np.ndarray) -> np.ndarray:
         outcome = PlanOutcome(reduced, box.plan(values(x)))
+        ratios = policy.ratios.headroom(outcome.amounts).ravel() if policy.ratios else np.zeros(0)
         if policy.floor is None:
-            return -policy.rows @ outcome.amounts
+            return ratios
         above = (risk.cvar(outcome.profit, policy.probability, policy.level) - policy.floor) / reduced.turnover
-        return np.r_[-policy.rows @ outcome.amounts, above - FLOOR_MARGIN]
+        return np.r_[ratios, above - FLOOR_MARGIN]
 
     if not free.any():
         return start

@@ -8,6 +8,7 @@ from pricegrid.errors import listing
 from pricegrid.model.case import Case
 from pricegrid.model.figures import Position, by_month
 from pricegrid.model.plan import Plan, shares
+from pricegrid.model.risk import headroom
 from pricegrid.model.sales import Sale
 
 FAR = 0.02  # a forward price this far from the expected spot price, relatively, makes a bet worth naming
@@ -47,9 +48,7 @@ def broken_limits(case: Case, cvar: float, position: tuple[Position, ...]) -> It
     if case.risk.hedge_ratio is not None:
         low, high = np.asarray(case.risk.hedge_ratio)
         slack = RATIO_ROUNDING * sum(abs(part.needed).sum() for part in case.parts)
-        months = [
-            m.month for m in by_month(position) if not low * m.needed - slack <= m.after <= high * m.needed + slack
-        ]
+        months = [m.month for m in by_month(position) if headroom(m.needed, m.after, low, high).min() < -slack]
         if months:
             yield f"The plan breaks risk.hedge_ratio, {low:.0%} to {high:.0%}, in: {listing(months)}."
 

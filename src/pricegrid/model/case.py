@@ -48,6 +48,7 @@ class Case:
     notes: tuple[str, ...] = field(init=False)
     warnings: tuple[str, ...] = field(init=False)
 
+    @limits.within_memory
     def __post_init__(self) -> None:
         given, market = (
             checks.instance(self.scenarios, Scenarios, "scenarios"),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid import limits
 from pricegrid.model import advice, position, risk
 from pricegrid.model.bet import bet_of
 from pricegrid.model.case import Case
@@ -33,6 +34,7 @@ def evaluate(
     return evaluate_plan(case, stated_plan(case, prices, forward, supply_prices, products))
 
 
+@limits.within_memory
 def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     probability, level, share = case.scenarios.probability, case.risk.level, shares(case, plan)
     money = money_by_scenario(case, plan)
@@ -42,7 +44,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     energy = position.by_period(case, plan)
     table = position.by_month_and_block(case, energy)
     tickets = _tickets(case, plan, expected[len(case.parts) :])
-    limits: Any = case.risk.hedge_ratio
+    ratio: Any = case.risk.hedge_ratio
 
     def per_block(values: np.ndarray) -> dict[str, float]:
         return {part.name: value for part, value in zip(case.parts, values.tolist(), strict=True)}
@@ -84,7 +86,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         calibrated=case.agreement.calibrated,
         bet=bet_of(case, plan, tickets, energy[1] - energy[0]),
         min_cvar=case.risk.min_cvar,
-        hedge_limits=limits,
+        hedge_limits=ratio,
         currency=case.market.currency,
         profits_before=_before(case, plan, share, money),
         build_up=_build_up(case, plan, share, expected),

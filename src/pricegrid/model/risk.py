@@ -59,3 +59,12 @@ def chunks(rows: int, width: int, values: int = 3_000_000) -> Iterator[slice]:
     """Slices over ``rows`` that each hold about ``values`` numbers, to bound the memory of a pass."""
     step = max(1, values // width)
     return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def headroom(needed: ArrayLike, bought: ArrayLike, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    """(2, ...): how far what is bought lies above the least, and below the most, that a hedge ratio allows.
+
+    Where customers export, ``needed`` is negative, and the highest ratio gives the least to buy.
+    """
+    ends = np.multiply(low, needed), np.multiply(high, needed)
+    return np.array([bought - np.minimum(*ends), np.maximum(*ends) - bought])

@@ -41,6 +41,7 @@ class Scenarios:
     warnings: tuple[str, ...]
     calibration: Any
 
+    @limits.within_memory
     def __init__(
         self,
         load: ArrayLike | Mapping[str, ArrayLike],

@@ -60,7 +60,7 @@ def _tickets(title: str, sides: tuple[str, str], tickets: dict[str, Ticket]) -> 
 
 def month_table(plan: Figures) -> Table:
     def ratio(bought: float, needed: float) -> str:
-        return f"{bought / needed:.0%}" if needed > 0 else "-"
+        return f"{bought / needed:.0%}" if needed else "-"
 
     rows = [
         [m.month, *(f"{round(mwh):,}" for mwh in m[2:]), ratio(m.before, m.needed), ratio(m.after, m.needed)]
@@ -111,7 +111,7 @@ def hedge_lines(plan: Figures) -> list[str]:
     if not plan.hedge_limits:
         return []
     low, high = plan.hedge_limits
-    ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed > 0}
+    ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed}
     at_an_end = [month for month, ratio in ratios.items() if min(abs(ratio - low), abs(ratio - high)) < 1e-5]
     months = "every month" if len(at_an_end) == len(ratios) else ", ".join(at_an_end)
     where = f" It binds in {months}." if at_an_end else ""

@@ -6,6 +6,7 @@ from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, day, exhibit
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.model.figures import Figures, Position, Ticket, by_month, placed
+from pricegrid.model.risk import headroom
 
 SUPPLY = "block's supply"
 RATIO_ROUNDING = 1e-5
@@ -114,11 +115,11 @@ def _month(row: Position) -> Any:
 
 def _position(row: Position) -> list[float | None]:
     """The cells under ``POSITION``. An open position is negative where it is short."""
-    ratios = [bought / row.needed if row.needed > 0 else None for bought in (row.before, row.after)]
+    ratios = [bought / row.needed if row.needed else None for bought in (row.before, row.after)]
     return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]
 
 
 def _standing(month: Position, low: float, high: float) -> str:
-    room = min(month.after - low * month.needed, high * month.needed - month.after)
+    room = headroom(month.needed, month.after, low, high).min()
     rounding = RATIO_ROUNDING * max(abs(month.needed), 1)
     return "BROKEN" if room < -rounding else "at the limit" if room <= rounding and month.needed else "met"
