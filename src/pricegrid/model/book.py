@@ -21,13 +21,20 @@ class Sheet(dict):
         self.places: dict[str, str] = {}
         self.notes = tuple(notes)
 
+    def fitted(self, scenarios: Scenarios, currency: str | None) -> "Sheet":
+        """In a case's own terms. What a table means by peak, by a MW or by a time in UTC depends on the case."""
+        return self
 
-def within_horizon(rows: Any, kind: type, place: str, scenarios: Scenarios) -> tuple[dict[str, Any], list[str]]:
+
+def within_horizon(
+    rows: Any, kind: type, place: str, scenarios: Scenarios, currency: str | None
+) -> tuple[dict[str, Any], list[str]]:
     """The rows of a table that bear on the horizon, and a note on the rest.
 
     A held trade counts as far as it lies inside. A quote that reaches past the horizon is left out, as its price is
     that of other hours too.
     """
+    rows = rows.fitted(scenarios, currency) if isinstance(rows, Sheet) else rows
     table = checks.named({} if rows is None else rows, kind, place)
 
     def counts(name: str, terms: Any) -> bool:

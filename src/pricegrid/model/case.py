@@ -56,8 +56,9 @@ class Case:
         )
         blocks, tariffs = checks.named(self.blocks, Block, "blocks"), checks.named(self.tariffs, Tariff, "tariffs")
         risk = consistency.checked_risk(checks.instance(self.risk, Risk, "risk"), len(given.block))
-        sheet, unquoted = within_horizon(market.quotes, Product, "market.quotes", given)
-        rows, unheld = within_horizon(checks.instance(self.book, Book, "book").trades, Held, "book.trades", given)
+        sheet, unquoted = within_horizon(market.quotes, Product, "market.quotes", given, market.currency)
+        book = checks.instance(self.book, Book, "book")
+        rows, unheld = within_horizon(book.trades, Held, "book.trades", given, market.currency)
         products = checks.named(self.products, Product, "products") | sheet
         held = checks.named(self.held, Held, "held") | rows
         slots = slots_of(blocks, given)

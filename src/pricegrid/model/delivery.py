@@ -1,12 +1,11 @@
 """When a trade delivers, and the months, quarters and years of a horizon."""
 
-import re
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from pricegrid.dates import MONTHS
+from pricegrid.dates import period_named
 from pricegrid.errors import InputError
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar
@@ -16,15 +15,6 @@ from pricegrid.model.terms import Instrument
 Days = tuple[np.datetime64, np.datetime64]  # the first and the last
 FOREVER = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
 WHOLE_HORIZON = "horizon"  # the one month of scenarios that have no time
-
-# The parts of a year, each as its first month (from 0) and its length in months.
-_PARTS = {
-    **{name[:length]: (i, 1) for i, name in enumerate(MONTHS) for length in range(3, 10)},
-    **{text: (i, 1) for i in range(12) for text in (f"{i + 1}", f"{i + 1:02}", f"m{i + 1:02}")},
-    **{f"q{i + 1}": (3 * i, 3) for i in range(4)},
-    **{f"h{i + 1}": (6 * i, 6) for i in range(2)},
-    **dict.fromkeys(("", "cal", "cy", "year"), (0, 12)),
-}
 
 
 def delivers(terms: Instrument, place: str, scenarios: Scenarios) -> np.ndarray:
@@ -77,19 +67,13 @@ def days_of(terms: Instrument, place: str) -> Days:
 
 
 def span(name: Any, place: str) -> Days:
-    """The days of a month, quarter, half or year, written like 2025-07, Jul-25, 2025-Q3, Q3 25, Cal-26 or 2026."""
-    text = str(name).strip().lower()
-    year_first = re.fullmatch(r"(?P<year>[0-9]{4})[-/ .]?(?P<part>[a-z0-9]*)", text)
-    year_last = re.fullmatch(r"(?P<part>[a-z]+|[qh][1-4])[-/ .']*(?P<year>[0-9]{2}|[0-9]{4})", text)
-    match = year_first or year_last or re.fullmatch(r"(?P<part>[0-9]{1,2})[-/.](?P<year>[0-9]{4})", text)
-    if not match or match["part"] not in _PARTS:
+    """The days of a named period, such as 2025-07, Jul-25, Q3 25, Wk02-26, Win-25 or Cal-26."""
+    if (days := period_named(str(name))) is None:
         raise InputError(
             f'{place}: {str(name)!r} is no month, quarter or year. Write it like "2025-07", "2025-Q3" or "2026", '
             "or give start and end."
         )
-    month, length = _PARTS[match["part"]]
-    first = np.datetime64(match["year"] if len(match["year"]) == 4 else f"20{match['year']}", "M") + month
-    return first.astype("datetime64[D]"), (first + length).astype("datetime64[D]") - 1
+    return np.datetime64(days[0]), np.datetime64(days[1])
 
 
 def labels(scenarios: Scenarios, each: str = "month") -> np.ndarray:
