@@ -1,36 +1,31 @@
-"""The range of an affine expression, from the ``bounds=`` of its variables. Every big-M comes from here."""
+"""Interval arithmetic on CVXPY's expressions. Every big-M comes from here.
+
+CVXPY's own ``get_bounds`` is asked about leaves only: above them it turns 0·∞ into NaN, and NaN times a number into 0.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-# CVXPY gives these atoms no bounds. They only move and add real entries, so they map ends to ends.
-INCREASING = (
-    "Hstack", "Vstack", "Concatenate", "broadcast_to", "cumsum", "diag_mat", "diag_vec", "Trace", "upper_tri", "conj"
-)  # fmt: skip
+Interval = list[Any]  # the lowest and the highest value of each entry. A sparse constant stays sparse.
 
 
 def known_bounds(x: cp.Expression) -> list[np.ndarray]:
-    """The lowest and highest value of each entry, by interval arithmetic. They are infinite where unknown."""
-    with np.errstate(invalid="ignore"):
-        ends = [dense(end) for end in x.get_bounds()]
-        if x.args and not all(np.isfinite(end).all() for end in ends):
-            ends = _from_arguments(x)
-    return [_shaped(dense(end), x.shape, unknown) for end, unknown in zip(ends, (-np.inf, np.inf), strict=True)]
+    """The lowest and highest value of each entry. They are infinite where unknown."""
+    seen: dict[int, Interval] = {}
 
+    def interval(node: cp.Expression) -> Interval:
+        if id(node) not in seen:
+            seen[id(node)] = _of_atom(node, [*map(interval, node.args)]) if node.args else _of_leaf(node)
+        return seen[id(node)]
 
-def _shaped(end: np.ndarray, shape: tuple[int, ...], unknown: float) -> np.ndarray:
-    """CVXPY gives NaN for 0·∞, and a wrong shape for some products of which it knows nothing."""
-    is_known = np.isfinite(end)
-    return np.broadcast_to(np.where(is_known, end, unknown) if is_known.any() else unknown, shape)
-
-
-def _from_arguments(x: cp.Expression) -> list[np.ndarray]:
-    if type(x).__name__ in INCREASING:
-        return [x.numeric(list(ends)) for ends in zip(*map(known_bounds, x.args), strict=True)]
-    stand_ins = [cp.Variable(part.shape, bounds=known_bounds(part)) if part.args else part for part in x.args]
-    return x.copy(stand_ins).get_bounds()
+    with np.errstate(all="ignore"):
+        return [np.broadcast_to(dense(end), x.shape) for end in interval(x)]
 
 
 def finite_bounds(x: cp.Expression, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> list[np.ndarray]:
@@ -53,3 +48,80 @@ def finite_bound(bound: ArrayLike, x: cp.Expression) -> np.ndarray:
 
 def dense(values: ArrayLike) -> np.ndarray:
     return values.toarray() if isinstance(values, sp.sparray | sp.spmatrix) else np.asarray(values)
+
+
+def product_interval(a: Interval, b: Interval) -> Interval:
+    """Of a product, entry by entry. An end of 0 is attained and an infinite one is not, so 0·∞ is 0."""
+    with np.errstate(invalid="ignore"):
+        corners = [np.where((u == 0) | (v == 0), 0, u * v) for u in map(dense, a) for v in map(dense, b)]
+    return [reduce(np.minimum, corners), reduce(np.maximum, corners)]
+
+
+def reciprocal_interval(a: Interval) -> Interval:
+    low, high = map(dense, a)
+    has_pole = (low < 0) & (high > 0)
+    with np.errstate(divide="ignore"):
+        return [np.where(has_pole | (high == 0), -np.inf, 1 / high), np.where(has_pole | (low == 0), np.inf, 1 / low)]
+
+
+def _of_leaf(leaf: cp.Expression) -> Interval:
+    """A parameter may change, so it counts by its declared bounds and not by its value."""
+    if leaf.is_complex():
+        return _unknown(leaf)
+    if isinstance(leaf, cp.Constant):
+        return [leaf.value * 1.0] * 2
+    low, high = (np.broadcast_to(dense(end), leaf.shape) for end in leaf.get_bounds())
+    has_zeros = leaf.attributes["diag"] or leaf.sparse_idx is not None
+    return [np.minimum(low, 0), np.maximum(high, 0)] if has_zeros else [low, high]
+
+
+def _of_atom(atom: cp.Expression, args: list[Interval]) -> Interval:
+    rule = next((RULES[kind.__name__] for kind in type(atom).__mro__ if kind.__name__ in RULES), _unknown)
+    is_constant = not atom.variables() and not atom.parameters() and not atom.is_complex()
+    low, high = (np.reshape(dense(end), atom.shape) for end in ([atom.value] * 2 if is_constant else rule(atom, *args)))
+    return [np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)]
+
+
+def _unknown(x: cp.Expression, *_: Interval) -> Interval:
+    return [np.full(x.shape, -np.inf), np.full(x.shape, np.inf)]
+
+
+def _increasing(atom: cp.Expression, *args: Interval) -> Interval:
+    return [atom.numeric([dense(end) for end in ends]) for ends in zip(*args, strict=True)]
+
+
+def _sum_of_products(atom: cp.Expression, a: Interval, b: Interval) -> Interval:
+    """Split each factor into parts of one sign, in which the atom is monotone. This is exact for a constant factor."""
+
+    def parts(ends: Interval) -> list[Any]:
+        signed = ends[0], ends[1], -ends[1], -ends[0]
+        return [end.maximum(0) if sp.issparse(end) else np.maximum(end, 0) for end in signed]
+
+    def times(u: Any, v: Any) -> np.ndarray:
+        if u.max() < np.inf and v.max() < np.inf:
+            return dense(atom.numeric([u, v]))
+        u_open, v_open = (u == np.inf) * 1.0, (v == np.inf) * 1.0
+        finite = [w if sp.issparse(w) else np.where(w < np.inf, w, 0) for w in (u, v)]
+        is_open = times(u_open, (v > 0) * 1.0) + times((u > 0) * 1.0, v_open) > 0.5
+        return np.where(is_open, np.inf, dense(atom.numeric(finite)))
+
+    (a_least, a_most, a_least_below, a_most_below), (b_least, b_most, b_least_below, b_most_below) = parts(a), parts(b)
+    low = times(a_least, b_least) + times(a_least_below, b_least_below)
+    high = times(a_most, b_most) + times(a_most_below, b_most_below)
+    low = low - times(a_most, b_most_below) - times(a_most_below, b_most)
+    return [low, high - times(a_least, b_least_below) - times(a_least_below, b_least)]
+
+
+# These only move and add entries, so they map ends to ends.
+REARRANGING = (
+    "AddExpression", "Sum", "cumsum", "Trace", "index", "special_index", "reshape", "transpose", "Promote", "Wrap",
+    "broadcast_to", "Hstack", "Vstack", "Concatenate", "diag_mat", "diag_vec", "upper_tri", "conj", "real",
+)  # fmt: skip
+RULES: dict[str, Callable[..., Interval]] = {
+    **dict.fromkeys(REARRANGING, _increasing),
+    **dict.fromkeys(("MulExpression", "kron", "conv", "convolve"), _sum_of_products),
+    "NegExpression": lambda _, a: [-a[1], -a[0]],
+    "multiply": lambda _, a, b: product_interval(a, b),
+    "DivExpression": lambda _, a, b: product_interval(a, reciprocal_interval(b)),
+    "LogicExpression": lambda atom, *_: [np.zeros(atom.shape), np.ones(atom.shape)],
+}

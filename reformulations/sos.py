@@ -27,7 +27,9 @@ def sos1(n: int | Sequence[int], method: str = "auto") -> Formulation:
         n: the length, or several lengths for as many independent sets, laid end to end in one vector.
         method: ``one_hot``, ``incremental``, ``log``, ``zigzag``, ``integer_zigzag``, ``native`` or ``auto``.
     """
-    return _ordered_set(n, method, joined=False, when_short="one_hot")
+    chosen = _ordered_set(n, method, joined=False, when_short="one_hot")
+    chosen.value.is_one_hot = np.size(n) == 1
+    return chosen
 
 
 def sos2(n: int | Sequence[int], method: str = "auto") -> Formulation:

@@ -47,6 +47,15 @@ class _Target(ConicSolver):
         return Solution(cp.OPTIMAL, value, {inverse_data[self.VAR_ID]: x}, {}, {})
 
 
+class _Copy(cp.Problem):
+    """Variables keep their bounds, but those that CVXPY adds get none: it would derive them by ``get_bounds``."""
+
+    def _construct_chain(self, *arguments: Any, **options: Any) -> Any:
+        chain = super()._construct_chain(*arguments, **options)
+        chain.solver_context.solver_supports_bounds = False
+        return chain
+
+
 @dataclass(frozen=True)
 class Compiled:
     """A problem as a minimisation in arrays, ``form``, and the way between its columns and its variables."""
@@ -94,7 +103,7 @@ def compile_problem(problem: cp.Problem) -> Compiled:
     """Turn a problem into arrays for a solver of your own. A maximisation is negated, and nothing is scaled."""
     plain = [each.args[0] >= 0 if isinstance(each, NativeSets) else each for each in problem.constraints]
     # A copy leaves the caller's compilation cache alone. The spare variable lets a constant problem compile.
-    copy = cp.Problem(problem.objective, [*plain, cp.Variable() == 0])
+    copy = _Copy(problem.objective, [*plain, cp.Variable() == 0])
     try:
         data, chain, inverse = copy.get_problem_data(_Target(), ignore_dpp=True)
     except cp.SolverError:
@@ -125,7 +134,10 @@ def _ordered_sets(constraints: list[NativeSets], first_column: dict[int, int]) -
 
 
 def record(problem: cp.Problem, status: str, value: float | None) -> None:
-    """Make ``problem.status`` and ``.value`` agree with the report, and clear values that are no solution."""
+    """Make ``problem.status`` and ``.value`` agree with the report, and clear values that are out of date."""
+    for constraint in problem.constraints:
+        for dual in constraint.dual_variables:
+            dual.save_value(None)
     problem._status = status if status in ("optimal", "infeasible", "unbounded") else cp.USER_LIMIT
     problem._value = value
     if value is None or status in ("infeasible", "unbounded"):

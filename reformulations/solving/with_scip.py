@@ -79,7 +79,12 @@ def _model(form: Form) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
         x.append(model.addVar(obj=1))
         model.addCons(form.squares[j] * x[j] * x[j] <= x[-1])
     for top, *rest in form.cones:
-        model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(x[j] * x[j] for j in rest)) <= x[top])
+        # SCIP sees a cone only in this shape. Under a root, or with its columns substituted, it branches without end.
+        model.chgVarLb(x[top], max(form.lower[top], 0))
+        model.addCons(pyscipopt.quicksum(x[j] * x[j] for j in rest) <= x[top] * x[top])
+        for j in (top, *rest):
+            model.markDoNotAggrVar(x[j])
+            model.markDoNotMultaggrVar(x[j])
     for members, width in form.sets:
         add = model.addConsSOS1 if width == 1 else model.addConsSOS2
         add([x[j] for j in members], list(range(len(members))))
