@@ -6,7 +6,7 @@ from reformulations.curve import PiecewiseLinear
 from reformulations.formulation import Formulation
 from reformulations.graphs import piecewise
 from reformulations.products import implies, level_product, product
-from reformulations.solving.compiler import compile_problem
+from reformulations.solving.compile.compiler import compile_problem
 from reformulations.solving.form import Form
 from reformulations.solving.report import Report
 from reformulations.solving.solve import solve

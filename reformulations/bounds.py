@@ -3,7 +3,7 @@
 CVXPY's own ``get_bounds`` is asked about leaves only: above them it turns 0·∞ into NaN, and NaN times a number into 0.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -15,13 +15,20 @@ from numpy.typing import ArrayLike
 Interval = list[Any]  # the lowest and the highest value of each entry. A sparse constant stays sparse.
 
 
-def known_bounds(x: cp.Expression) -> list[np.ndarray]:
-    """The lowest and highest value of each entry. They are infinite where unknown."""
+def known_bounds(x: cp.Expression, ranges: Mapping[int, Interval] | None = None) -> list[np.ndarray]:
+    """The lowest and highest value of each entry. They are infinite where unknown, and never NaN.
+
+    ``ranges`` replaces the declared bounds of variables and parameters, by their ``id``.
+    """
     seen: dict[int, Interval] = {}
 
     def interval(node: cp.Expression) -> Interval:
-        if id(node) not in seen:
-            seen[id(node)] = _of_atom(node, [*map(interval, node.args)]) if node.args else _of_leaf(node)
+        if id(node) in seen:
+            return seen[id(node)]
+        if node.args:
+            seen[id(node)] = atom_interval(node, [*map(interval, node.args)])
+        else:
+            seen[id(node)] = (ranges or {}).get(getattr(node, "id", -1)) or _of_leaf(node)
         return seen[id(node)]
 
     with np.errstate(all="ignore"):
@@ -75,7 +82,8 @@ def _of_leaf(leaf: cp.Expression) -> Interval:
     return [np.minimum(low, 0), np.maximum(high, 0)] if has_zeros else [low, high]
 
 
-def _of_atom(atom: cp.Expression, args: list[Interval]) -> Interval:
+def atom_interval(atom: cp.Expression, args: list[Interval]) -> Interval:
+    """An atom's range, given those of its arguments."""
     rule = next((RULES[kind.__name__] for kind in type(atom).__mro__ if kind.__name__ in RULES), _unknown)
     is_constant = not atom.variables() and not atom.parameters() and not atom.is_complex()
     low, high = (np.reshape(dense(end), atom.shape) for end in ([atom.value] * 2 if is_constant else rule(atom, *args)))

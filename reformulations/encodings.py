@@ -4,7 +4,7 @@ A group's weights sum to its ``total``: 1, or a binary that can switch the group
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -14,11 +14,52 @@ from scipy.sparse.linalg import spsolve
 from reformulations.codes import Code
 from reformulations.formulation import Formulation
 from reformulations.layout import Layout, ranges, summing
-from reformulations.native import NativeSets
-from reformulations.selector import Selector
 
 Total: TypeAlias = cp.Expression | float
 Encoding = Callable[[Layout, Total], Formulation]
+
+
+class Selector(cp.Variable):
+    """``spell`` maps each group's piece to this variable's value. ``locate`` gives the pieces at x's value.
+
+    ``solve`` uses the two to turn the relaxation's x into a first solution.
+    """
+
+    locate: Callable[[], np.ndarray] | None = None
+
+    def __init__(self, size: int, spell: Callable[[np.ndarray], np.ndarray], **attributes: Any) -> None:
+        super().__init__(size, **attributes)
+        self.spell = spell
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"spell": None, "locate": None}  # closures cannot be pickled, and only save time
+
+
+class NativeSets(cp.Constraint):
+    """In each group of ``weights``, at most ``width`` neighbours are above 0.
+
+    CVXPY has no such constraint. So that its own ``solve`` cannot ignore this one, it is declared not convex.
+    """
+
+    def __init__(self, weights: cp.Variable, group: np.ndarray, width: int) -> None:
+        super().__init__([weights])
+        self.group, self.width = group, width
+
+    def name(self) -> str:
+        return f'SOS{self.width}({self.args[0]}) from method="native", which needs rf.solve with SCIP'
+
+    def is_dcp(self, dpp: bool = False) -> bool:
+        return False
+
+    is_dgp = is_dqcp = is_dcp
+
+    @property
+    def residual(self) -> np.ndarray | None:
+        """For each group, the weight that lies outside its heaviest neighbours."""
+        if (weights := self.args[0].value) is None:
+            return None
+        groups = np.split(weights, np.flatnonzero(np.diff(self.group)) + 1)
+        return np.array([each.sum() - np.convolve(each, np.ones(self.width)).max() for each in groups])
 
 
 def simplex(layout: Layout, total: Total) -> Formulation:

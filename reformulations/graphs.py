@@ -9,13 +9,12 @@ import numpy as np
 
 from reformulations import encodings
 from reformulations.curve import PiecewiseLinear
-from reformulations.encodings import Total
+from reformulations.curve_check import OnCurves
+from reformulations.encodings import Selector, Total
 from reformulations.formulation import Formulation, affine, check_choice, flattened
 from reformulations.layout import summing
 from reformulations.points import Points
 from reformulations.products import as_switch
-from reformulations.promises import OnCurves
-from reformulations.selector import Selector
 from reformulations.sos import ENCODINGS
 
 
@@ -82,8 +81,8 @@ def piecewise(
         if entries.any():
             rows = slice(None) if entries.all() else np.flatnonzero(entries)
             switch = None if flat_on is None else flat_on[rows]
-            promise = OnCurves(flat_x[rows], flat_y[rows], points[entries[points.curve]], sense, switch)
-            constraints += _graph(promise, how)
+            graph = OnCurves(flat_x[rows], flat_y[rows], points[entries[points.curve]], sense, switch)
+            constraints += _graph(graph, how)
     return Formulation(y, constraints, method)
 
 
@@ -93,21 +92,21 @@ def _best_method(points: Points) -> str:
     return "multiple_choice" if bend_one_way and np.bincount(points.curve).max() <= 65 else "log"
 
 
-def _graph(promise: OnCurves, method: Method) -> list[cp.Constraint]:
+def _graph(graph: OnCurves, method: Method) -> list[cp.Constraint]:
     """Weights on each curve's points, and x and y as their weighted sums."""
-    x, y, points, total = promise.x, promise.y, promise.points, 1 if promise.active is None else promise.active
+    x, y, points, total = graph.x, graph.y, graph.points, 1 if graph.active is None else graph.active
     layout = points.layout()
     if method.disaggregate:
         layout, original = layout.disaggregated()
         points = points[original]
     weights, constraints = method.encoding(layout, total)
     for variable in {each for constraint in constraints for each in constraint.variables()}:
-        if isinstance(variable, Selector) and promise.active is None:
+        if isinstance(variable, Selector) and graph.active is None:
             variable.locate = lambda: layout.piece_at(points.x, x.value)
     constraints.append(interpolates(x, "==", points.x, layout.group, weights, total))
-    promise.attach_to(constraints[-1])
+    graph.attach_to(constraints[-1])
     for output, values in enumerate(points.y.T):
-        constraints.append(interpolates(y[:, output], promise.sense, values, layout.group, weights, total))
+        constraints.append(interpolates(y[:, output], graph.sense, values, layout.group, weights, total))
     return constraints
 
 

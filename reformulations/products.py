@@ -144,7 +144,10 @@ def as_switch(value: cp.Expression, name: str = "switch") -> tuple[cp.Expression
     binary = cp.Variable(switch.shape, boolean=True)
     if (low >= 0).all() and (high <= 1).all():
         return binary, [binary == switch]
-    return binary, [switch <= cp.multiply(high.clip(1), binary), 1 - switch <= cp.multiply((1 - low).clip(1), 1 - binary)]
+    return binary, [
+        switch <= cp.multiply(high.clip(1), binary),
+        1 - switch <= cp.multiply((1 - low).clip(1), 1 - binary),
+    ]
 
 
 def _is_binary(x: cp.Expression) -> bool:
@@ -159,7 +162,9 @@ def _switch_bounds(switch: cp.Expression) -> list[np.ndarray]:
     ends, variables = known_bounds(switch), switch.variables()
     if switch.parameters() and not np.isfinite(ends).all():
         return [np.zeros(switch.shape), np.ones(switch.shape)] if not variables else _refuse(switch)
-    is_count = sum(each.size for each in variables) > 1 and all(np.isin(known_bounds(v), (0, 1)).all() for v in variables)
+    is_count = sum(each.size for each in variables) > 1 and all(
+        np.isin(known_bounds(v), (0, 1)).all() for v in variables
+    )
     is_whole = np.isfinite(ends).all() and (np.round(ends) == ends).all()
     is_valid = (np.isin(ends, (0, 1)).all() or (is_count and is_whole)) and not _has_fraction(switch)
     return ends if is_valid else _refuse(switch)

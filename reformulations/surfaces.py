@@ -5,11 +5,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reformulations.curve import PiecewiseLinear, finite
+from reformulations.curve_check import OnCurves
 from reformulations.formulation import Formulation, affine, common_shape, flattened
 from reformulations.graphs import interpolates
 from reformulations.layout import summing
 from reformulations.points import Points
-from reformulations.promises import OnCurves
 from reformulations.sos import sos2
 
 
@@ -47,7 +47,7 @@ def surface(
 
 
 def _on_axis(value: cp.Expression, grid: np.ndarray, weights: cp.Expression) -> cp.Constraint:
-    """Tie a coordinate to its weights. The promise is that their mean place on the grid is the coordinate's."""
+    """Tie a coordinate to its weights. ``rf.solve`` checks that their mean place on the grid is the coordinate's."""
     entry, place = np.indices((value.size, len(grid))).reshape(2, -1)
     constraint = interpolates(value, "==", grid[place], entry, weights)
     places = Points.of([PiecewiseLinear(grid, np.arange(len(grid)))], value.size, margin=0)

@@ -5,6 +5,8 @@ from math import fsum
 import numpy as np
 
 EPSILON = float(np.finfo(float).eps)
+CANCELLATION = 2**8  # proof: a sum this much smaller than its terms is computed exactly
+WHOLE = 2**40  # proof: whole terms up to this size add up exactly as they are
 
 
 def largest(owner: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -33,8 +35,8 @@ def exact_product(row: np.ndarray, a: np.ndarray, x: np.ndarray, constant: np.nd
     """
     terms, count = a * x, len(constant)
     result = constant + np.bincount(row, terms, count)
-    cancels = np.bincount(row, abs(terms), count) > 2**8 * abs(result)
-    cancels &= largest(row, abs(terms), count) > np.where(largest(row, terms % 1 > 0, count), 0, 2**40)
+    cancels = np.bincount(row, abs(terms), count) > CANCELLATION * abs(result)
+    cancels &= largest(row, abs(terms), count) > np.where(largest(row, terms % 1 > 0, count), 0, WHOLE)
     if cancels.any():
         used = cancels[row] & (terms != 0)
         parts = np.stack([left * right for left in _halves(a[used]) for right in _halves(x[used])], axis=1)

@@ -8,16 +8,16 @@ import cvxpy as cp
 import numpy as np
 
 from reformulations.formulation import check_choice
-from reformulations.solving.checking import Judge
-from reformulations.solving.compiler import compile_problem, record
+from reformulations.solving.branching import Node
+from reformulations.solving.compile.compiler import compile_problem, record
+from reformulations.solving.feasibility import Checker
 from reformulations.solving.form import Form
-from reformulations.solving.regions import Region
+from reformulations.solving.presolve.scaling import scale_form
 from reformulations.solving.report import Report
-from reformulations.solving.rounds import FINISHED, State, search
-from reformulations.solving.runs import Limits
-from reformulations.solving.scaling import view_of
+from reformulations.solving.search import FINISHED, State, search
+from reformulations.solving.solvers.run import Limits
 
-SMALLEST_GAP = 1e-9
+SMALLEST_GAP = 1e-9  # proof: the solvers resolve no finer gap
 
 
 def solve(
@@ -54,36 +54,36 @@ def solve(
     compiled = compile_problem(problem)
     form = compiled.form
     _check_takes(solver, form)
-    state = State((Region(form),))
+    state = State((Node(form),))
 
-    def watch(value: float, bound: float) -> None:
-        value = min(value, state.best.value)
-        bound = min(value, max(bound, state.bound) if len(state.regions) == 1 else state.bound)
+    def show(value: float, bound: float) -> None:
+        value = min(value, state.incumbent.value)
+        bound = min(value, max(bound, state.bound) if len(state.nodes) == 1 else state.bound)
         if progress:
             progress(sign * value if value < np.inf else None, sign * bound)
 
     try:
         if (form.lower > form.upper).any() or np.isneginf(form.ceiling).any() or np.isposinf(form.floor).any():
-            state = State((Region(form, (np.inf,)),))
+            state = State((Node(form, (np.inf,)),))
         else:
-            judge = Judge(form, view_of(form), compiled)
-            watched = replace(limits, watch=watch if progress else None)
-            for state in search(judge, solver, watched, compiled.read() if start else None):  # noqa: B007
+            checker = Checker(form, scale_form(form), compiled)
+            watched = replace(limits, progress=show if progress else None)
+            for state in search(checker, solver, watched, compiled.read() if start else None):  # noqa: B007
                 pass
-            state = _with_attainable_gap(state, judge, limits.gap)
+            state = _with_attainable_gap(state, checker, limits.gap)
     except KeyboardInterrupt:
         state = replace(state, reason="interrupted")
 
-    status, stopped_by = _verdict(state, limits.gap)
+    status, stopped_by = _status(state, limits.gap)
     bound, objective = -sign * np.inf if status == "unbounded" else sign * float(state.bound), None
-    if state.best.x is not None and status != "unbounded":
-        compiled.write(state.best.x)
-        objective = sign * state.best.value
+    if state.incumbent.x is not None and status != "unbounded":
+        compiled.write(state.incumbent.x)
+        objective = sign * state.incumbent.value
     record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
-    rounds = tuple((sign * v if v < np.inf else None, sign * float(_unless_refuted(b, state))) for v, b in state.rounds)
+    rounds = tuple((sign * v if v < np.inf else None, sign * _unless_refuted(b, state)) for v, b in state.rounds)
     size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
     seconds = perf_counter() - started
-    report = Report(status, objective, bound, stopped_by, solver, rounds, seconds, *size, state.best.gap_unit)
+    report = Report(status, objective, bound, stopped_by, solver, rounds, seconds, *size, state.incumbent.gap_unit)
     if status == "interrupted":
         interrupt = KeyboardInterrupt()
         interrupt.report = report  # type: ignore[attr-defined]
@@ -108,14 +108,15 @@ def _check_takes(solver: str, form: Form) -> None:
         raise ValueError('HiGHS has no SOS constraints, which method="native" needs. Use solver="SCIP", or "auto".')
 
 
-def _with_attainable_gap(state: State, judge: Judge, gap: float) -> State:
+def _with_attainable_gap(state: State, checker: Checker, gap: float) -> State:
     """Where an optimum is too near 0 for a relative gap to close, measure it against the smallest term."""
-    if state.reason not in FINISHED or state.best.is_within(gap, state.bound):
+    if state.reason not in FINISHED or state.incumbent.is_within(gap, state.bound):
         return state
-    return replace(state, best=replace(state.best, gap_unit=max(state.best.gap_unit, judge.smallest_term)))
+    gap_unit = max(state.incumbent.gap_unit, checker.smallest_term)
+    return replace(state, incumbent=replace(state.incumbent, gap_unit=gap_unit))
 
 
-def _verdict(state: State, gap: float) -> tuple[str, str]:
+def _status(state: State, gap: float) -> tuple[str, str]:
     """The status, and what stopped the search."""
     if state.reason == "interrupted":
         return "interrupted", "interrupted"
@@ -123,12 +124,12 @@ def _verdict(state: State, gap: float) -> tuple[str, str]:
         return "unbounded", "proof"
     if state.bound == np.inf:
         return "infeasible", "proof"
-    if state.best.is_within(gap, state.bound):
+    if state.incumbent.is_within(gap, state.bound):
         return "optimal", "proof" if state.reason in ("proof", "infeasible") else "gap"
     reason = "precision_limit" if state.reason in FINISHED else state.reason
-    return "no_solution" if state.best.x is None else reason, reason
+    return "no_solution" if state.incumbent.x is None else reason, reason
 
 
 def _unless_refuted(bound: float, state: State) -> float:
     """An earlier round's bound, or the final one if a later solution has beaten it."""
-    return bound if bound <= state.best.value else state.bound
+    return float(bound if bound <= state.incumbent.value else state.bound)

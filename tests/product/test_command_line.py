@@ -132,7 +132,7 @@ def test_ctrl_c_ends_a_solve_cleanly(cases, solver):
     code = f"""
 import signal, sys
 from pricegrid.cli import main
-from reformulations.solving.backends import Limits
+from reformulations.solving.solvers.run import Limits
 signal.signal(signal.SIGINT, signal.default_int_handler)
 Limits.seconds = property(lambda self: print("solving", flush=True) or 600)
 sys.exit(main(["solve", sys.argv[1], *"--no-screen --encoding incremental --grid 500 --solver {solver}".split()]))

@@ -6,7 +6,7 @@ import pytest
 
 import reformulations as rf
 from reformulations.graphs import METHODS
-from reformulations.solving.backends import Run
+from reformulations.solving.solvers.run import Run
 
 SOLVERS = ["SCIP", "HIGHS"]
 STEP = rf.PiecewiseLinear([0, 1, 1, 3], [0, 2, 1, 3])
@@ -137,9 +137,9 @@ def test_a_large_model_starts_from_its_relaxations_pieces(method, solver, monkey
     curves, x = [random_curve(rng, points) for points in range(2, 14)], cp.Variable(12)
     y, constraints = rf.piecewise(x, curves, method)
     problem = cp.Problem(cp.Minimize(cp.sum(y)), [*constraints, x == [rng.uniform(c.x[0], c.x[-1]) for c in curves]])
-    monkeypatch.setattr("reformulations.solving.rounds.LARGE", 0)
+    monkeypatch.setattr("reformulations.solving.search.LARGE", 0)
     best = rf.solve(problem, solver).objective
-    monkeypatch.setattr("reformulations.solving.backends.scip", lambda *_: Run("time_limit"))
+    monkeypatch.setattr("reformulations.solving.solvers.scip.run", lambda *_: Run("time_limit"))
     report = rf.solve(problem)
     assert (report.status, report.objective) == ("time_limit", pytest.approx(best))
     assert rf.solve(pickle.loads(pickle.dumps(cp.Problem(cp.Minimize(0), constraints))), "HIGHS").status == "optimal"

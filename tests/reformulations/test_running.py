@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import reformulations as rf
-from reformulations.solving.attending import attend
+from reformulations.solving.solvers.interrupts import run_interruptibly
 
 both = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 
 
 @pytest.fixture(autouse=True)
 def quick_pulse(monkeypatch):
-    monkeypatch.setattr("reformulations.solving.attending.PULSE", 0.02)
+    monkeypatch.setattr("reformulations.solving.solvers.interrupts.PULSE", 0.02)
 
 
 def planted():
@@ -141,5 +141,5 @@ def test_many_runs_share_a_few_threads():
     """SCIP's nonlinear code crashes the process when it meets a 65th thread."""
     threads = set()
     for _ in range(70):
-        attend(lambda: threads.add(current_thread()), stop=print, look=lambda: None)
+        run_interruptibly(lambda: threads.add(current_thread()), stop=print, poll=lambda: None)
     assert len(threads) <= 8

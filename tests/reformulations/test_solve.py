@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import reformulations as rf
-from reformulations.solving import backends
+from reformulations.solving.solvers import highs, scip
+from reformulations.solving.solvers.run import Run
 
 both = pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 
@@ -43,7 +44,7 @@ def test_a_stop_without_a_solution_gives_no_values_and_keeps_the_bound(solver):
     report = rf.solve(problem, solver, time_limit=0.5)
     assert (report.status, report.stopped_by) == ("no_solution", "time_limit")
     assert report.objective is None and x.value is None
-    assert 115 <= report.bound <= 140
+    assert 115 <= report.bound <= 140 + 1e-9  # rounded outwards, if the solver had no time to start
 
 
 @both
@@ -119,7 +120,7 @@ def test_scip_takes_cones_and_the_rest_is_refused_in_words():
 
 
 def test_a_solution_that_breaks_a_constraint_is_never_returned(monkeypatch):
-    monkeypatch.setattr(backends, "scip", lambda form, *_: backends.Run("proof", np.ones(len(form.cost)), -2))
+    monkeypatch.setattr(scip, "run", lambda form, *_: Run("proof", np.ones(len(form.cost)), -2))
     x = cp.Variable(2, boolean=True)
     report = rf.solve(cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= 1]))
     assert (report.status, report.stopped_by, x.value) == ("no_solution", "precision_limit", None)
@@ -146,12 +147,12 @@ def test_a_square_with_a_tiny_coefficient_still_counts(solver):
 
 
 def test_infeasible_is_not_believed_if_a_run_without_presolve_finds_a_solution(monkeypatch):
-    honest = backends.highs
+    honest = highs.run
 
     def faulty(form, limits, start=None):
-        return honest(form, limits, start) if limits.careful else backends.Run("infeasible")
+        return honest(form, limits, start) if limits.strict else Run("infeasible")
 
-    monkeypatch.setattr(backends, "highs", faulty)
+    monkeypatch.setattr(highs, "run", faulty)
     x = cp.Variable(2, boolean=True)
     report = rf.solve(cp.Problem(cp.Maximize(x[0] + 2 * x[1]), [cp.sum(x) <= 1]), "HIGHS")
     assert (report.status, report.objective, report.bound) == ("optimal", 2, 2)

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import reformulations as rf
 from reformulations.graphs import METHODS
-from reformulations.solving.compiler import compile_problem
+from reformulations.solving.compile.compiler import compile_problem
 from reformulations.sos import ENCODINGS
 
 

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from reformulations.solving import backends
 from reformulations.solving.form import Form
-from reformulations.solving.runs import Limits, Run
+from reformulations.solving.solvers import clarabel, highs
+from reformulations.solving.solvers.run import Limits, Run
 
-FAN = np.r_[0, 4.0 ** np.arange(6), -(4.0 ** np.arange(6))]
+FAN = np.r_[0, 4.0 ** np.arange(6), -(4.0 ** np.arange(6))]  # speed: the first tangents, in steps from the relaxation
+NEARBY = np.array([0, 1, -1, 8, -8])  # speed: those around an incumbent
+FAR = 1e6, 1e9, 1e12  # speed: those that end a false ray
+FINEST_GAP = 1e-7  # speed: the least gap that sets the step
+VISIBLE = 1e-8  # proof: HiGHS drops smaller entries, so such a tangent is left to s ≥ 0
 
 
 class OuterApproximation:
@@ -19,10 +23,10 @@ class OuterApproximation:
         self.form, self.squared = form, np.flatnonzero(form.squares)
         self.root = np.sqrt(form.squares[self.squared])
         self.master = replace(form, squares=0 * form.squares).with_columns(len(self.root), cost=1, lower=0)
-        relaxed = backends.continuous(form, limits.seconds)
+        relaxed = clarabel.run(form, limits.seconds)
         self.centre = np.zeros(len(form.cost)) if relaxed is None else relaxed
         # Between tangents this far apart, the squares together are underestimated by about the gap.
-        self.step = np.sqrt(max(limits.gap, 1e-7) * max(1, abs(form.objective(self.centre))) / len(self.root))
+        self.step = np.sqrt(max(limits.gap, FINEST_GAP) * max(1, abs(form.objective(self.centre))) / len(self.root))
         self.cut(self.centre, self.step * FAN)
 
     def cut(self, x: np.ndarray, offsets: np.ndarray) -> None:
@@ -32,18 +36,18 @@ class OuterApproximation:
         entries = np.r_[np.ones(len(at)), -2 * at * self.root[square]]
         columns = np.r_[len(self.form.cost) + square, self.squared[square]]
         cuts = sp.csr_array((entries, (np.r_[row, row], columns)), shape=(len(at), len(self.master.cost)))
-        useful = abs(2 * at * self.root[square]) > 1e-8  # HiGHS drops smaller entries; s ≥ 0 covers these
+        useful = abs(2 * at * self.root[square]) > VISIBLE
         self.master = self.master.with_rows(cuts[useful], -(at[useful] ** 2), np.full(useful.sum(), np.inf))
 
     def run(self, limits: Limits, best: np.ndarray | None) -> Run:
         start = None if best is None else np.r_[best, (self.root * best[self.squared]) ** 2]
         if best is not None and not np.isnan(best).any():
-            self.cut(best, self.step * np.array([0, 1, -1, 8, -8]))
-        for widening in (1e3, 1e6, 1e9):
-            run = backends.highs(self.master, limits, start)
+            self.cut(best, self.step * NEARBY)
+        for distance in FAR:
+            run = highs.run(self.master, limits, start)
             if run.reason != "unbounded" or self._has_ray(limits):
                 break
-            self.cut(self.centre, self.step * widening * np.array([1e3, -1e3]))
+            self.cut(self.centre, self.step * np.array([distance, -distance]))
         else:
             return Run("precision_limit")
         if run.x is None:
@@ -54,8 +58,8 @@ class OuterApproximation:
     def _has_ray(self, limits: Limits) -> bool:
         """Is the MIQP itself unbounded, or infeasible? Along a ray of descent no square can change."""
         linear = replace(self.form, squares=0 * self.form.squares)
-        anywhere = backends.highs(linear.without_objective(), limits).unless_interrupted().x
+        anywhere = highs.run(linear.without_objective(), limits).unless_interrupted().x
         if anywhere is None:
             return True
-        along = backends.highs(linear.fixing(self.form.squares > 0, anywhere), limits)
+        along = highs.run(linear.fixing(self.form.squares > 0, anywhere), limits)
         return along.unless_interrupted().reason == "unbounded"

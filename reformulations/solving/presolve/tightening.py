@@ -1,4 +1,4 @@
-"""The range that the rows leave to each column. Every step rounds outwards, so no solution is lost."""
+"""Bound tightening: the range that the rows leave to each column. Every step rounds outwards."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,8 @@ import numpy as np
 from reformulations.solving.arithmetic import EPSILON
 from reformulations.solving.form import Form
 
-PASSES = 12
+PASSES = 12  # speed
+INTEGRALITY = 1e-6  # proof: an integer's bound is rounded inwards only from this far past a whole number
 
 
 class Box(NamedTuple):
@@ -60,7 +61,7 @@ def least_objective(form: Form, box: Box) -> float:
 
 
 def no_worse_than(form: Form, value: float) -> Form:
-    """Bounds that every solution worth ``value`` or less meets: no term can exceed what the others leave."""
+    """Bounds that every solution with an objective up to ``value`` meets: no term can exceed what the others leave."""
     box = implied_box(form)
     terms = least_terms(form, box)
     is_open = np.isinf(terms)
@@ -126,4 +127,5 @@ def _within_cones(form: Form, box: Box) -> Box:
 
 
 def _whole(form: Form, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.where(form.integer, np.ceil(lower - 1e-6), lower), np.where(form.integer, np.floor(upper + 1e-6), upper)
+    whole = np.ceil(lower - INTEGRALITY), np.floor(upper + INTEGRALITY)
+    return np.where(form.integer, whole[0], lower), np.where(form.integer, whole[1], upper)

@@ -1,23 +1,15 @@
-"""The solvers, each as a function of a ``Form``. Only this file and the two that it imports know their interfaces."""
+"""One run of Clarabel, on a form without its integers."""
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
 from reformulations.solving.form import Form
-from reformulations.solving.runs import Limits, Run
-from reformulations.solving.with_highs import highs
-from reformulations.solving.with_scip import scip
 
-__all__ = ["Limits", "Run", "continuous", "highs", "scip"]
-
-# Options that are in the objective's units, and so are scaled with it.
-OBJECTIVE_LEVELS = ("objective_bound", "objective_target", "limits/primal", "limits/dual")
-OBJECTIVE_DISTANCES = ("mip_abs_gap", "limits/absgap")
-GAPS = ("mip_rel_gap", "limits/gap", *OBJECTIVE_DISTANCES)
+TOLERANCE = 1e-11  # speed: its points are checked, and give no bound
 
 
-def continuous(form: Form, seconds: float) -> np.ndarray | None:
+def run(form: Form, seconds: float) -> np.ndarray | None:
     """Solve without integrality, by Clarabel's interior point. The caller checks what comes back."""
     free = form.lower < form.upper
     x = np.where(free, 0, form.lower)
@@ -35,7 +27,7 @@ def continuous(form: Form, seconds: float) -> np.ndarray | None:
     cones += [clarabel.SecondOrderConeT(len(cone)) for cone in form.cones]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, seconds
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
     quadratic = sp.diags_array(2 * form.squares[free], format="csc")
     problem = quadratic, form.cost[free], matrix[:, free], right - matrix @ x, cones, settings
     solution = clarabel.DefaultSolver(*problem).solve()

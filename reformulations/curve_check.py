@@ -10,7 +10,8 @@ import numpy as np
 
 from reformulations.points import Points
 
-TOLERANCE = 1e-6  # of a curve's shortest step in x, and of its least step in y
+TOLERANCE = 1e-6  # proof: of a curve's shortest step in x, and of its least step in y
+FLAT, HEIGHT_ERROR = 1e-13, 1e-14  # proof: of a curve's height, the step that is none and the rounding in y
 ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -26,7 +27,7 @@ class OnCurves:
 
     def attach_to(self, constraint: cp.Constraint) -> None:
         """Have ``rf.solve`` make this check in every problem that holds the constraint."""
-        constraint.promise = self
+        constraint.curve_check = self
 
     def holds(self) -> bool:
         """At the variables' present values, is each (x, y) within tolerance of one of its curve's pieces?"""
@@ -35,7 +36,7 @@ class OnCurves:
         x, y = self.x.value[curve], self.y.value[curve]
         dx = (TOLERANCE * _least_step(points.x[:, None], points, 0)[:, 0] + ROUNDING * _magnitude(self.x))[curve]
         height = np.maximum.reduceat(points.y, starts) - np.minimum.reduceat(points.y, starts)
-        dy = (TOLERANCE * _least_step(points.y, points, 1e-13 * height[curve]) + 1e-14 * height)[curve]
+        dy = (TOLERANCE * _least_step(points.y, points, FLAT * height[curve]) + HEIGHT_ERROR * height)[curve]
         dy += ROUNDING * abs(y)
 
         end = np.arange(len(x)) + points.joined

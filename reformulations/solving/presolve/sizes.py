@@ -4,11 +4,12 @@ import numpy as np
 
 from reformulations.solving.arithmetic import EPSILON, largest, smallest
 from reformulations.solving.form import Form
-from reformulations.solving.ranges import Box
+from reformulations.solving.presolve.tightening import Box
 
-NOISE = 1e-14  # an entry this much smaller than the largest of its row, and of its column, is a rounded 0
-ENDLESS = 1e13  # a range this many times what the rows ask of a column stands for no bound at all
-PASSES = 30
+NOISE = 1e-14  # proof: an entry this much smaller than the largest of its row, and of its column, is a rounded 0
+ENDLESS = 1e13  # proof: a range this many times what the rows ask of a column stands for no bound at all
+FILLS = 2**10  # speed: an equation that asks for this part of a column's range asks for all of it
+PASSES, SETTLED = 30, 4  # speed: passes end once no size changes by this factor
 
 
 def centres(form: Form, box: Box, around: np.ndarray | None) -> np.ndarray:
@@ -62,13 +63,13 @@ def sizes(form: Form, reach: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     for _ in range(PASSES):
         asked = _largest_other(row, a * typical[column], sides) / a
         guess = np.minimum(np.maximum(smallest(column, asked, count), 1), largest(column, asked, count))
-        fills = largest(column, asked * in_equation, count) * 2**10 >= reach
+        fills = largest(column, asked * in_equation, count) * FILLS >= reach
         guess = np.where(fills, reach, np.minimum(np.maximum(guess, form.integer), reach))
         if not ((guess > 0) & (typical == 0)).any():
             guess = np.where(guess > 0, guess, _unasked(form, reach))
         for cone in form.cones:
             guess[cone] = np.where(guess[cone] > 0, guess[cone], guess[cone].max())
-        is_settled = ((guess <= 4 * typical) & (typical <= 4 * guess)).all()
+        is_settled = ((guess <= SETTLED * typical) & (typical <= SETTLED * guess)).all()
         typical = guess
         if is_settled:
             break

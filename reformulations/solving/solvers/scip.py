@@ -4,9 +4,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from reformulations.solving.attending import attend
 from reformulations.solving.form import Form
-from reformulations.solving.runs import Limits, Run
+from reformulations.solving.solvers.interrupts import run_interruptibly
+from reformulations.solving.solvers.run import Limits, Run
 
 REASONS = {
     "optimal": "proof",
@@ -37,7 +37,7 @@ SETTINGS = {
 }
 
 
-def scip(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
+def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     """Solve a form. NaN in ``start`` leaves a value to the solver."""
     model, x = _model(form)
     _configure(model, limits)
@@ -48,7 +48,7 @@ def scip(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
             model.setSolVal(solution, x[j], values[j])
         model.addSol(solution)
     try:
-        interrupted = _run(model, limits)
+        interrupted = _optimize(model, limits)
     except Exception as error:  # PySCIPOpt raises a bare Exception when SCIP gives up
         if not any(words in str(error) for words in ("LP solver", "branching depth")):
             raise
@@ -98,7 +98,7 @@ def _configure(model: pyscipopt.Model, limits: Limits) -> None:
         "limits/time": limits.seconds,
         "limits/totalnodes": limits.nodes or -1,
         "numerics/feastol": limits.tolerance,
-        "presolving/maxrounds": 0 if limits.careful else -1,
+        "presolving/maxrounds": 0 if limits.strict else -1,
     }
     for name, value in {**SETTINGS, **ours, **limits.options}.items():
         try:
@@ -109,7 +109,7 @@ def _configure(model: pyscipopt.Model, limits: Limits) -> None:
             raise ValueError(f"SCIP's parameter {name!r} does not take {value!r}.") from None
 
 
-def _run(model: pyscipopt.Model, limits: Limits) -> bool:
+def _optimize(model: pyscipopt.Model, limits: Limits) -> bool:
     """Run, and say whether Ctrl-C stopped the run."""
     latest = [np.inf, -np.inf]
 
@@ -117,6 +117,6 @@ def _run(model: pyscipopt.Model, limits: Limits) -> bool:
         ends = model.getPrimalbound(), model.getDualbound()
         latest[:] = (end if abs(end) < model.infinity() else np.sign(end) * np.inf for end in ends)
 
-    if limits.watch:
+    if limits.progress:
         model.attachEventHandlerCallback(note, [pyscipopt.SCIP_EVENTTYPE.GAPUPDATED])
-    return attend(model.optimizeNogil, model.interruptSolve, lambda: limits.watch and limits.watch(*latest))
+    return run_interruptibly(model.optimizeNogil, model.interruptSolve, lambda: limits.show(*latest))

@@ -6,6 +6,14 @@ from time import perf_counter
 
 import numpy as np
 
+TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9  # speed: the solver's own. Every point is checked afterwards.
+FOREVER = 1e9  # seconds, for a solver that takes no infinite limit
+
+# Options that are in the objective's units, and so are scaled with it.
+OBJECTIVE_LEVELS = ("objective_bound", "objective_target", "limits/primal", "limits/dual")
+OBJECTIVE_DISTANCES = ("mip_abs_gap", "limits/absgap")
+GAPS = ("mip_rel_gap", "limits/gap", *OBJECTIVE_DISTANCES)
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -14,18 +22,22 @@ class Limits:
     gap: float
     deadline: float  # on the clock of perf_counter
     nodes: int | None = None
-    careful: bool = False  # no presolve and the tightest tolerance, for when an answer failed its check
+    strict: bool = False  # no presolve and the tightest tolerance, for when an answer failed its check
     options: Mapping[str, object] = field(default_factory=dict)
-    watch: Callable[[float, float], None] | None = None  # is shown a running solver's objective and bound
+    progress: Callable[[float, float], None] | None = None  # is shown a running solver's objective and bound
     gap_unit: float = 1.0
+
+    def show(self, objective: float, bound: float) -> None:
+        if self.progress:
+            self.progress(objective, bound)
 
     @property
     def tolerance(self) -> float:
-        return 1e-9 if self.careful else 1e-7
+        return STRICT_TOLERANCE if self.strict else TOLERANCE
 
     @property
     def seconds(self) -> float:
-        return min(max(self.deadline - perf_counter(), 0), 1e9)
+        return min(max(self.deadline - perf_counter(), 0), FOREVER)
 
 
 @dataclass(frozen=True)

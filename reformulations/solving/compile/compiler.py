@@ -16,11 +16,11 @@ from cvxpy.reductions.cvx_attr2constr import lower_value
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from reformulations.native import NativeSets
-from reformulations.selector import Selector
-from reformulations.solving.cones import with_cones
+from reformulations.encodings import NativeSets, Selector
+from reformulations.solving.compile.quadratics import with_cones, with_squares
 from reformulations.solving.form import Form, OrderedSet
-from reformulations.solving.squares import with_squares
+
+WHOLE = 1e-9  # proof: an integer's bound this near a whole number is that number
 
 
 class _Target(ConicSolver):
@@ -92,11 +92,11 @@ class Compiled:
         return float(self._problem.objective.value) * (-1 if isinstance(self._problem.objective, cp.Maximize) else 1)
 
     def on_curves(self, x: np.ndarray) -> bool:
-        """Does a point keep what the builders promised? This writes it into the variables."""
-        promises = [each.promise for each in self._problem.constraints if hasattr(each, "promise")]
-        if promises:
+        """Does a point lie on the builders' curves? This writes it into the variables."""
+        curve_checks = [each.curve_check for each in self._problem.constraints if hasattr(each, "curve_check")]
+        if curve_checks:
             self.write(x)
-        return all(promise.holds() for promise in promises)
+        return all(curve_check.holds() for curve_check in curve_checks)
 
 
 def compile_problem(problem: cp.Problem) -> Compiled:
@@ -158,8 +158,8 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     integer[np.array(data["param_prob"].x.integer_idx, int).ravel()] = True
     integer |= binary
     lower, upper = np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper)
-    lower = np.where(integer, np.ceil(lower - 1e-9), lower)
-    upper = np.where(integer, np.floor(upper + 1e-9), upper)
+    lower = np.where(integer, np.ceil(lower - WHOLE), lower)
+    upper = np.where(integer, np.floor(upper + WHOLE), upper)
     floor = np.r_[right[: dims.zero], np.full(dims.nonneg, -np.inf)]
     form = Form(offset, cost, np.zeros(n), lower, upper, integer, matrix[:linear], floor, right[:linear])
     if dims.soc:

@@ -10,15 +10,15 @@ from concurrent.futures import Future, wait
 from queue import SimpleQueue
 from threading import Thread
 
-PULSE = 0.25  # seconds between two looks at a running solver
+PULSE = 0.25  # speed: seconds between two polls of a running solver
 
 Work = Callable[[], object]
 Inbox = SimpleQueue[tuple[Work, Future[BaseException | None]]]
 _idle: dict[int, list[Inbox]] = defaultdict(list)  # by process, because a fork inherits no threads
 
 
-def attend(work: Work, stop: Work, look: Work) -> bool:
-    """Run ``work``, which must release the GIL, and ``look`` at it every pulse. Say whether Ctrl-C stopped it.
+def run_interruptibly(work: Work, stop: Work, poll: Work) -> bool:
+    """Run ``work``, which must release the GIL, and ``poll`` it every pulse. Say whether Ctrl-C stopped it.
 
     A second Ctrl-C does not wait for the solver.
     """
@@ -26,7 +26,7 @@ def attend(work: Work, stop: Work, look: Work) -> bool:
     try:
         _idle_thread().put((work, outcome))
         while not wait([outcome], PULSE).done:
-            look()
+            poll()
     except BaseException as error:
         outcome.cancel()  # which succeeds only if the work has not begun
         while not outcome.done():

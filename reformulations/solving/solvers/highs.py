@@ -7,9 +7,12 @@ from time import perf_counter
 import highspy
 import numpy as np
 
-from reformulations.solving.attending import attend
 from reformulations.solving.form import Form
-from reformulations.solving.runs import Limits, Run
+from reformulations.solving.solvers.interrupts import run_interruptibly
+from reformulations.solving.solvers.run import Limits, Run
+
+COMPLETION_NODES = 500  # speed: spent on completing a partial start
+CLOSED = 1e-12  # a gap that counts as none, in ``stopped_by`` only
 
 # Any other status is a failure of the solver, after which its bound means nothing.
 REASONS = {
@@ -26,13 +29,13 @@ REASONS = {
 }
 
 
-def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
+def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     """Solve a linear form. NaN in ``start`` leaves a value to the solver."""
     if start is not None and np.isnan(start).any():
         # HiGHS completes a start in the same way. Done here, the attempt's bound cannot pass for the model's.
         known = form.integer & ~np.isnan(start)
-        attempt = replace(limits, nodes=500, deadline=perf_counter() + limits.seconds / 2, watch=None)
-        completed = highs(form.fixing(known, start), attempt) if known.any() else Run("infeasible")
+        attempt = replace(limits, nodes=COMPLETION_NODES, deadline=perf_counter() + limits.seconds / 2, progress=None)
+        completed = run(form.fixing(known, start), attempt) if known.any() else Run("infeasible")
         if completed.reason == "interrupted":
             return Run("interrupted", completed.x)
         start = completed.x
@@ -48,9 +51,9 @@ def highs(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
         return Run("precision_limit")  # it has refused an entry, or dropped one
     if start is not None:
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    interrupted = _run(model, limits)
-    run = _outcome(model, form, limits)
-    return replace(run, reason="interrupted") if interrupted else run
+    interrupted = _optimize(model, limits)
+    outcome = _outcome(model, form, limits)
+    return replace(outcome, reason="interrupted") if interrupted else outcome
 
 
 def _configure(model: highspy.Highs, limits: Limits) -> None:
@@ -61,7 +64,7 @@ def _configure(model: highspy.Highs, limits: Limits) -> None:
         "mip_max_nodes": min(limits.nodes or highspy.kHighsIInf, highspy.kHighsIInf),
         "mip_feasibility_tolerance": limits.tolerance,
         "primal_feasibility_tolerance": limits.tolerance,
-        "presolve": "off" if limits.careful else "choose",
+        "presolve": "off" if limits.strict else "choose",
     }
     for name, value in {**ours, **limits.options}.items():
         is_count = model.getOptionType(name)[1] == highspy.HighsOptionType.kInt
@@ -70,7 +73,7 @@ def _configure(model: highspy.Highs, limits: Limits) -> None:
             raise ValueError(f"HiGHS has no option {name!r} that takes {value!r}.")
 
 
-def _run(model: highspy.Highs, limits: Limits) -> bool:
+def _optimize(model: highspy.Highs, limits: Limits) -> bool:
     """Run, and say whether Ctrl-C stopped the run."""
     latest, stopping = [np.inf, -np.inf], Event()
 
@@ -86,9 +89,9 @@ def _run(model: highspy.Highs, limits: Limits) -> bool:
 
     for moment in (model.cbSimplexInterrupt, model.cbIpmInterrupt, model.cbMipInterrupt):
         moment.subscribe(obey)
-    if limits.watch:
+    if limits.progress:
         model.cbMipInterrupt.subscribe(note)
-    return attend(work, stopping.set, lambda: limits.watch and limits.watch(*latest))
+    return run_interruptibly(work, stopping.set, lambda: limits.show(*latest))
 
 
 def _outcome(model: highspy.Highs, form: Form, limits: Limits) -> Run:
@@ -101,7 +104,7 @@ def _outcome(model: highspy.Highs, form: Form, limits: Limits) -> Run:
     cutoff = model.getOptionValue("objective_bound")[1]
     if cutoff < np.inf and (reason == "infeasible" or bound > cutoff):  # only what beats the cutoff was searched
         return Run("objective_limit", x, cutoff)
-    if reason == "proof" and info.mip_gap > 1e-12:
+    if reason == "proof" and info.mip_gap > CLOSED:
         reason = "gap"
     node_limit = model.getOptionValue("mip_max_nodes")[1]
     if reason == "node_limit" and "mip_max_improving_sols" in limits.options and info.mip_node_count < node_limit:

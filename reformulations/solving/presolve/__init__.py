@@ -1,0 +1,1 @@
+"""Bound tightening and scaling. No step loses a solution."""

@@ -1,0 +1,1 @@
+"""The solvers, each as a function ``run`` of a ``Form``."""
