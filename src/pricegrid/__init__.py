@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pricegrid.case.case import Case as Case
+    from pricegrid.case.published import summer_week as summer_week
     from pricegrid.desk.acceptance import fit_acceptance as fit_acceptance
     from pricegrid.desk.quoting import quote as quote
     from pricegrid.desk.reviewing import review as review
@@ -25,12 +27,6 @@ if TYPE_CHECKING:
     from pricegrid.markets.series import read_meters as read_meters
     from pricegrid.markets.series import read_spot as read_spot
     from pricegrid.model.calendar import Calendar as Calendar
-    from pricegrid.model.case import Case as Case
-    from pricegrid.model.evaluation import evaluate as evaluate
-    from pricegrid.model.published import summer_week as summer_week
-    from pricegrid.model.results import Evaluation as Evaluation
-    from pricegrid.model.results import LocalResult as LocalResult
-    from pricegrid.model.results import Result as Result
     from pricegrid.model.scenarios import Scenarios as Scenarios
     from pricegrid.model.terms import Block as Block
     from pricegrid.model.terms import Fee as Fee
@@ -39,6 +35,10 @@ if TYPE_CHECKING:
     from pricegrid.model.terms import Risk as Risk
     from pricegrid.model.terms import Tariff as Tariff
     from pricegrid.report.page import write_report as write_report
+    from pricegrid.results.evaluation import evaluate as evaluate
+    from pricegrid.results.results import Evaluation as Evaluation
+    from pricegrid.results.results import LocalResult as LocalResult
+    from pricegrid.results.results import Result as Result
     from pricegrid.studies.backtesting import backtest as backtest
     from pricegrid.studies.checking import check_scenarios as check_scenarios
     from pricegrid.studies.holdout import out_of_sample as out_of_sample
@@ -67,13 +67,13 @@ else:
         "history.history": ["History"],
         "local.slsqp": ["solve_local"],
         "model.calendar": ["Calendar"],
-        "model.case": ["Case"],
-        "model.evaluation": ["evaluate"],
-        "model.published": ["summer_week"],
+        "case.case": ["Case"],
+        "results.evaluation": ["evaluate"],
+        "case.published": ["summer_week"],
         "model.scenarios": ["Scenarios"],
         "model.terms": ["Block", "Fee", "Held", "Product", "Risk", "Tariff"],
         "report.page": ["write_report"],
-        "model.results": ["Evaluation", "LocalResult", "Result"],
+        "results.results": ["Evaluation", "LocalResult", "Result"],
         "studies.backtesting": ["backtest"],
         "studies.checking": ["check_scenarios"],
         "studies.holdout": ["out_of_sample"],

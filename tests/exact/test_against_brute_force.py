@@ -77,7 +77,7 @@ def test_grouped_levels_reach_the_optimum_of_the_whole_grid(measure):
 def test_pairs_of_price_and_supply_price_need_not_be_listed(monkeypatch):
     case = truth.random_case(0, "cvar", ("negotiated",))
     listed = pg.solve(case, 15, screen=False, solver="HIGHS")
-    monkeypatch.setattr("pricegrid.exact.cells.MANY_PAIRS", 0)
+    monkeypatch.setattr("pricegrid.exact.master.cells.MANY_PAIRS", 0)
     in_cells = pg.solve(case, 15)
     assert in_cells.status == "optimal"
     assert in_cells.objective == pytest.approx(listed.objective, rel=1e-6)

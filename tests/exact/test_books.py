@@ -85,7 +85,7 @@ def test_a_hedge_ratio_out_of_reach_names_the_month_and_the_nearest():
 
 @pytest.mark.parametrize("seed", [31, 33])
 def test_polishing_by_the_simplex_method_matches_the_brute_force(seed, monkeypatch):
-    monkeypatch.setattr("pricegrid.exact.polish.LARGE_TABLE", 0)
+    monkeypatch.setattr("pricegrid.exact.master.continuous.LARGE_TABLE", 0)
     case = book_truth.random_book(seed, "cvar")
     check_against_brute_force(with_floor(case, pg.solve(case, 3).cvar + 5), 3, np.random.default_rng(seed))
 

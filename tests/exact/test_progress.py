@@ -37,7 +37,7 @@ def test_ctrl_c_leaves_the_best_plan_so_far_with_a_valid_bound(path, best):
 
 
 def test_the_command_saves_the_plan_after_ctrl_c(path, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pricegrid.exact.search.solve_cells", press_ctrl_c)
+    monkeypatch.setattr("pricegrid.exact.search.rounds.solve_cells", press_ctrl_c)
     assert main(["solve", str(path), "--json", "--out", str(tmp_path / "plan.json")]) == 130
     assert json.loads(capsys.readouterr().out)["status"] == "interrupted"
     assert pg.load_result(tmp_path / "plan.json").status == "interrupted"

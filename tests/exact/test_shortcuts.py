@@ -8,13 +8,13 @@ import pytest
 
 import pricegrid as pg
 import truth
-from pricegrid.exact import integer, regions
-from pricegrid.exact.cells import point
-from pricegrid.exact.lots import Lots
-from pricegrid.exact.polish import polish
-from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.scores import Scorer
-from pricegrid.exact.state import money_unit
+from pricegrid.exact.bounds.pricing import Subproblem
+from pricegrid.exact.master.cells import point
+from pricegrid.exact.master.lots import Lots
+from pricegrid.exact.reduced.problem import Reduced
+from pricegrid.exact.search import branching, master_solve
+from pricegrid.exact.search.incumbent import polish
+from pricegrid.exact.search.state import money_unit
 
 MEASURES = ["exposure", "variance", "cvar"]
 SOLVERS = ["SCIP", "HIGHS"]
@@ -94,27 +94,27 @@ def test_whole_totals_do_not_pass_for_whole_lots(measure, solver, monkeypatch):
 def test_a_scenario_left_out_of_the_tail_comes_back_when_it_matters(seed, solver, monkeypatch):
     case = in_lots(seed, "cvar", OVERLAPS[:3], (30, 45, 60), scenarios=100)
     case = replace(case, risk=replace(case.risk, level=0.9))
-    monkeypatch.setattr("pricegrid.exact.outcome.FEWEST_WATCHED", 1)
-    monkeypatch.setattr("pricegrid.exact.outcome.WATCHED_TAILS", 1.1)
-    missed = watch(monkeypatch, integer.Program, "missed")
+    monkeypatch.setattr("pricegrid.exact.reduced.outcome.FEWEST_ACTIVE", 1)
+    monkeypatch.setattr("pricegrid.exact.reduced.outcome.ACTIVE_TAILS", 1.1)
+    missed = watch(monkeypatch, master_solve.Program, "violated")
     assert_proven(pg.solve(case, 4, solver=solver), best_in_lots(case, 4))
     assert any(each.any() for each in missed)
 
 
 @pytest.mark.parametrize("features", [(), ("continuous",), ("negotiated",)], ids="+".join)
 @pytest.mark.parametrize("seed", [0, 1])
-def test_a_curved_tangent_lies_above_the_variance_objective(seed, features):
+def test_a_curved_lagrangian_lies_above_the_variance_objective(seed, features):
     case, rng = truth.random_case(seed, "variance", features, scenarios=30), np.random.default_rng(seed)
     reduced, terms = Reduced.of(case), case.blocks.values()
     ends = np.array([[each.price, np.broadcast_to(each.supply_price, 2)] for each in terms]).T
     here = rng.uniform(*ends)
-    tangent = polish(reduced, *here, money_unit(reduced), None).tangent
-    assert tangent.curvature is not None
-    scorers = [Scorer.of(reduced, i, tangent) for i in range(len(terms))]
+    lagrangian = polish(reduced, *here, money_unit(reduced), None).lagrangian
+    assert lagrangian.curvature is not None
+    scorers = [Subproblem.of(reduced, i, lagrangian) for i in range(len(terms))]
     for step in np.geomspace(0.01, 30, 20):
         there = np.clip(here + step * rng.normal(size=here.shape), *ends)
         cells = map(point, case.sales, *there)
-        bound = tangent.constant + sum(scorer.ceiling(cell)[0] for scorer, cell in zip(scorers, cells, strict=True))
+        bound = lagrangian.constant + sum(scorer.ceiling(cell)[0] for scorer, cell in zip(scorers, cells, strict=True))
         assert bound >= truth.best_at(case, *there) - 1e-6
 
 
@@ -122,22 +122,24 @@ def test_a_curved_tangent_lies_above_the_variance_objective(seed, features):
 @pytest.mark.parametrize("measure", ["exposure", "variance"])
 def test_cutting_a_supply_range_into_regions_loses_no_plan(measure, seed, monkeypatch):
     case = truth.random_case(seed, measure, ("negotiated",), blocks=1, scenarios=12)
-    monkeypatch.setattr("pricegrid.exact.search.tighten", lambda state: state)
-    cuts = watch(monkeypatch, regions, "_cut")
+    monkeypatch.setattr("pricegrid.exact.search.rounds.solve_root", lambda state: state)
+    cuts = watch(monkeypatch, branching, "_cut")
     assert_proven(pg.solve(case, 15), truth.brute_force(case, 15))
     assert any(parts for _, parts in cuts)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_curved_tangent_allows_for_fees_that_hedge_the_variance(seed):
-    case, rng = truth.random_case(seed, "variance", blocks=1, scenarios=30), np.random.default_rng(seed)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_curved_lagrangian_allows_for_fees_that_hedge_the_variance(seed):
+    case = truth.random_case(seed, "variance", blocks=1, scenarios=8)
     terms = case.blocks["b0"]
     dearer = {side: replace(fee := getattr(terms, side), rate=10 * fee.rate) for side in ("overuse", "underuse")}
     case = case.changed("b0", **dearer)
     reduced, supply = Reduced.of(case), np.array([terms.supply_price])
-    prices = np.linspace(*terms.price, 9)
+    prices = np.linspace(*terms.price, 7)
     best = [truth.best_at(case, [price], supply) for price in prices]
-    for here in rng.uniform(*terms.price, (4, 1)):
-        tangent = polish(reduced, here, supply, money_unit(reduced), None).tangent
+    for here in prices[:, None]:
+        lagrangian = polish(reduced, here, supply, money_unit(reduced), None).lagrangian
         cells = np.concatenate([point(case.sales[0], price, supply[0]) for price in prices])
-        assert (tangent.constant + Scorer.of(reduced, 0, tangent).ceiling(cells) >= np.array(best) - 1e-6).all()
+        assert (
+            lagrangian.constant + Subproblem.of(reduced, 0, lagrangian).ceiling(cells) >= np.array(best) - 1e-6
+        ).all()

@@ -89,7 +89,7 @@ def test_a_risk_neutral_plan_goes_all_the_way_to_a_vast_cap(week):
 
 
 def test_a_reduction_that_contradicts_the_evaluator_certifies_nothing(week, monkeypatch):
-    monkeypatch.setattr("pricegrid.model.profit._fees", lambda offer, price, load: np.zeros(len(load)))
+    monkeypatch.setattr("pricegrid.results.profit._fees", lambda offer, price, load: np.zeros(len(load)))
     with pytest.raises(RuntimeError, match="nothing is certified"):
         pg.solve(week)
 
@@ -136,11 +136,11 @@ def test_a_solver_bound_counts_only_on_a_well_scaled_model(week, cap, is_believe
 
     monkeypatch.setattr(rf, "solve", closed)
     monkeypatch.setattr("pricegrid.exact.solving._continuous_bound", lambda *_: 2 * claim)
-    monkeypatch.setattr("pricegrid.exact.screening._best_trades", lambda *_: claim)
+    monkeypatch.setattr("pricegrid.exact.bounds.pricing._best_trades", lambda *_: claim)
     assert (pg.solve(case, 3, screen=False).status == "optimal") == is_believed
 
 
-@pytest.mark.parametrize("place", ["pricegrid.exact.ledger._sums", "pricegrid.model.profit._fees"])
+@pytest.mark.parametrize("place", ["pricegrid.exact.reduced.ledger._sums", "pricegrid.results.profit._fees"])
 def test_a_lack_of_memory_names_its_remedy(week, place, monkeypatch):
     monkeypatch.setattr(place, lambda *_: np.empty(2**55))
     with pytest.raises(pg.InputError, match=r"memory ran out .* Use fewer scenarios") as error:

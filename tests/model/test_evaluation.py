@@ -34,7 +34,7 @@ def test_chunks_do_not_change_a_result(monkeypatch):
         case = truth.random_case(0, features=("classes", "products"), scenarios=scenarios)
         whole = pg.solve(case, 2).objective
         with monkeypatch.context() as patch:
-            for module in ("pricegrid.model.risk", "pricegrid.exact.exposure"):
+            for module in ("pricegrid.model.risk", "pricegrid.exact.reduced.exposure"):
                 patch.setattr(f"{module}.chunks", lambda rows, *_, **__: (slice(i, i + 3) for i in range(0, rows, 3)))
             assert pg.solve(case, 2).objective == pytest.approx(whole, rel=1e-10)
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import pricegrid as pg
 import truth
 from pricegrid.files.saved import to_json
-from pricegrid.model.figures import by_month
+from pricegrid.results.records import by_month
 
 NAMES = {"offpeak": "<b>x</b> $a_$", "peak": "=1+1"}
 CURRENCY = "=$<u>$"

@@ -9,7 +9,7 @@ from scipy import stats
 import invented
 import pricegrid as pg
 from pricegrid.cli import main
-from pricegrid.model import bands
+from pricegrid.model import risk
 
 SPOT, LOAD = invented.history("2022-01-01")
 HISTORY = pg.History(SPOT, LOAD)
@@ -19,9 +19,9 @@ def test_the_crps_is_that_of_its_definition_and_of_a_normal_forecast():
     rng = np.random.default_rng(0)
     outcomes, odds = rng.normal(size=30).round(1), rng.dirichlet(np.ones(30))
     by_pairs = odds @ abs(outcomes - 0.3) - odds @ abs(outcomes - outcomes[:, None]) @ odds / 2
-    assert bands.crps(outcomes, odds, 0.3) == pytest.approx(by_pairs)
+    assert risk.crps(outcomes, odds, 0.3) == pytest.approx(by_pairs)
     normal = stats.norm.ppf((np.arange(5000) + 0.5) / 5000)
-    assert bands.crps(normal, np.full(5000, 1 / 5000), 0) == pytest.approx((2**0.5 - 1) / np.pi**0.5, rel=1e-4)
+    assert risk.crps(normal, np.full(5000, 1 / 5000), 0) == pytest.approx((2**0.5 - 1) / np.pi**0.5, rel=1e-4)
 
 
 def test_a_quarter_is_scored_on_the_scenarios_that_could_have_been_drawn_then():

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import pricegrid as pg
 import truth
-from pricegrid.exact import exposure
+from pricegrid.exact.reduced import objective
 
 MEASURES = ["exposure", "variance", "cvar"]
 
@@ -48,8 +48,8 @@ def test_grid_sensitivity_bounds_what_each_grid_loses(measure):
 
 
 def test_a_sweep_equals_separate_solves_and_reduces_once(week, monkeypatch):
-    calls, original = [], exposure.exposure_matrix
-    monkeypatch.setattr(exposure, "exposure_matrix", lambda case: calls.append(1) or original(case))
+    calls, original = [], objective.exposure_matrix
+    monkeypatch.setattr(objective, "exposure_matrix", lambda *given: calls.append(1) or original(*given))
     table = pg.supply_sweep(week, {"peak": [30, 36], "offpeak": [15, 22]})
     assert len(calls) == 1
     alone = pg.solve(week.changed("peak", supply_price=36).changed("offpeak", supply_price=15))

@@ -9,7 +9,7 @@ import pricegrid as pg
 from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
 from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError
-from pricegrid.model import display
+from pricegrid.results import display
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pricegrid.model.display import money
+from pricegrid.results.display import money
 
 DELAY = 1.0  # seconds: a quick solve shows nothing
 

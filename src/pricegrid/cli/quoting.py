@@ -10,7 +10,7 @@ from pricegrid.cli.reading import reader_flags, reader_options, with_flags
 from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
 from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError, listing
-from pricegrid.model import display
+from pricegrid.results import display
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,9 @@ def quote(arguments: Namespace) -> None:
 
 def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
     """Stamps that state no zone are on the case's clock, unless a flag says otherwise."""
-    history = getattr(case.scenarios.source, "history", None)
+    from pricegrid.history.history import Sampler
+
+    history = source.history if isinstance(source := case.scenarios.source, Sampler) else None
     options: dict[str, Any] = {"timezone": str(history.zone)} if history else {}
     try:
         meters = pg.read_meters(arguments.files, **options | reader_options(arguments))

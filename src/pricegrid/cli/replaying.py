@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pricegrid as pg
 from pricegrid.cli.shared import CASE, Commands, command, say
 from pricegrid.cli.study_command import run_study, study_command
-from pricegrid.model import display
+from pricegrid.results import display
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pricegrid.cli.shared import CASE, Commands, command, load_case, solve_flags, solve_options
-from pricegrid.model import display
+from pricegrid.results import display
 from pricegrid.tables import disk
 
 if TYPE_CHECKING:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.case.case import Case
 from pricegrid.desk.falling_curve import band, falling_curve, pooled
 from pricegrid.desk.past_quotes import PastQuotes, read_quotes
 from pricegrid.errors import InputError
-from pricegrid.model import checks, display
-from pricegrid.model.case import Case
+from pricegrid.model import checks
 from pricegrid.model.checks import Curve
-from pricegrid.model.inputs import Points
+from pricegrid.results import display
+from pricegrid.results.inputs import Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid.case.case import Case
+from pricegrid.case.sales import Sale
 from pricegrid.errors import InputError, listing
 from pricegrid.exact.solving import solve
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.inputs import Points
-from pricegrid.model.plan import plan_of, shares
-from pricegrid.model.results import Evaluation
-from pricegrid.model.sales import Sale
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.inputs import Points
+from pricegrid.results.plan import plan_of, shares
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.study import Study, figures, plan_columns, study
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pricegrid.errors import InputError
-from pricegrid.model import risk
-from pricegrid.model.results import Evaluation, Result
+from pricegrid.model.measures import MEASURES
+from pricegrid.results.results import Result
 
 LAST_STEP = 1e-4  # of the usual price. A Newton step leaves an error far below its own size
 CLOSE = 1e-6  # of the usual price, for a step whose slope may be wrong
@@ -34,9 +34,10 @@ def indifference(
     """
     expected = float(before.probability @ energy)
     tolerance = usual * (LAST_STEP if before.min_cvar is None else CLOSE)
+    measure = MEASURES[before.measure](before.probability, before.level, before.weight)
     plans: dict[float, Result] = {}
 
-    def doubt(after: Result) -> float:
+    def error_bound(after: Result) -> float:
         return (before.bound - before.objective + after.bound - after.objective) / abs(expected)
 
     @cache
@@ -56,26 +57,16 @@ def indifference(
         sides[surplus(price) >= 0] = price
         if price not in plans:
             step = np.sign(expected) * usual * 2.0 ** (attempt - 4)
-        elif (slope := _odds(plans[price]) @ energy) * expected <= 0:
+        elif (slope := measure.dual_weights(plans[price].profits) @ energy) * expected <= 0:
             break
         elif abs(step := -surplus(price) * abs(expected) / slope) <= tolerance:
-            return float(price + step), doubt(plans[price])
+            return float(price + step), error_bound(plans[price])
         if len(sides) == 2:
             root = brentq(lambda p: max(surplus(p), -1e3 * usual), *sides.values(), xtol=CLOSE * usual)
             price = min((p for p in plans if surplus(p) >= 0), key=lambda p: abs(p - root))
-            return float(price), doubt(plans[price])
+            return float(price), error_bound(plans[price])
         price += step
     raise InputError(
         "no flat price makes up for its risk, because its revenue is uncertain too. Check its unit and its size "
         f"against the book, or lower risk.weight{f' or {FLOOR}' * (before.min_cvar is not None)}."
     )
-
-
-def _odds(plan: Evaluation) -> np.ndarray:
-    """(scenarios,): what one more unit of profit in each adds to the objective."""
-    probability, profit = plan.probability, plan.profits
-    if plan.measure == "cvar":
-        return (1 - plan.weight) * probability + plan.weight * risk.tail_weights(profit, probability, plan.level)
-    if plan.measure == "variance":
-        return probability * (1 - 2 * plan.weight * (profit - plan.expected_profit))
-    return probability

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pricegrid import limits
+from pricegrid.case.case import Case
 from pricegrid.desk.like_days import AROUND, SEASON, like_days, weather_scores
 from pricegrid.desk.real_weeks import sampler_of
 from pricegrid.errors import InputError
 from pricegrid.history.clock import DAY, MONDAY, days_apart, hour_numbers, on_holiday
 from pricegrid.history.history import History, check_series
-from pricegrid.model.case import Case
-from pricegrid.model.describing import inputs_of
+from pricegrid.results.inputs import inputs_of
 
 FEWEST_DAYS = 14
 YEAR = 364  # days, so that weekdays match

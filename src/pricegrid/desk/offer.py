@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricegrid.desk.signing import Customer
-from pricegrid.model import display
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.results import display
 
 PARTS = {
     "energy": "Energy, at the base price",

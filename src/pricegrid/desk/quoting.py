@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.case.case import Case
 from pricegrid.desk.indifference import indifference
 from pricegrid.desk.meter import Drawn, Origins, draw_meter
 from pricegrid.desk.offer import Offer, costs
 from pricegrid.desk.signing import Customer, Signing, serving_terms, with_prices_held
 from pricegrid.errors import InputError, listing
-from pricegrid.exact.solving import Options, solve
+from pricegrid.exact.solving import options_of, solve
 from pricegrid.files.plan_file import read_plan
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.results import Evaluation, Result
+from pricegrid.results.results import Evaluation, Result
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, study
 from pricegrid.tables.disk import PathLike
@@ -55,13 +55,13 @@ def quote(
         An ``Offer``. For several customers, a ``Study`` with a row for each, priced as if it alone signed. One that
         cannot be priced has the reason in ``refused``. ``attrs["offers"]`` holds the others' offers by name.
     """
-    Options.of(case, **options)
+    options_of(case, **options)
     terms = serving_terms(case, like, cost, losses)
     origins = cache(lambda: Origins.of(case))
 
-    def book() -> Book:
+    def book() -> Quoter:
         decided = read_plan(solve(case, **options) if plan is None else plan, case)[0]
-        return Book.of(with_prices_held(case, decided), terms, options)
+        return Quoter.of(with_prices_held(case, decided), terms, options)
 
     if isinstance(load, pd.DataFrame) and isinstance(load.index, pd.DatetimeIndex):
         load = dict(load.items())
@@ -76,7 +76,7 @@ def quote(
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Quoter:
     """What all quotes share: the case with its prices held, its best hedge, and the terms of ``serving_terms``."""
 
     case: Case
@@ -85,7 +85,7 @@ class Book:
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, case: Case, terms: tuple[np.ndarray, np.ndarray, list[str]], options: dict[str, Any]) -> "Book":
+    def of(cls, case: Case, terms: tuple[np.ndarray, np.ndarray, list[str]], options: dict[str, Any]) -> "Quoter":
         kept: dict[str, Any] = {"grid": "adaptive", "gap": GAP}  # so that a held price need not be on a tick
         kept |= {name: options[name] for name in ("solver", "time_limit") if name in options}
         try:
@@ -161,7 +161,7 @@ def _drawn(load: Any, case: Case, origins: Callable[[], Any], place: str) -> Dra
     return drawn
 
 
-def _offer_or_reason(book: Book, origins: Origins | None, name: str, load: Any) -> Offer | str:
+def _offer_or_reason(book: Quoter, origins: Origins | None, name: str, load: Any) -> Offer | str:
     try:
         return book.offer(_drawn(load, book.case, lambda: origins, name), name)
     except InputError as error:

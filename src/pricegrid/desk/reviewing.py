@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
-from pricegrid.exact.solving import Options, solve
+from pricegrid.exact.solving import options_of, solve
 from pricegrid.files.plan_file import read_plan
-from pricegrid.model import checks, display, summary
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.results import Evaluation, Result
+from pricegrid.model import checks
+from pricegrid.results import display, terminal
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.results import Evaluation, Result
 from pricegrid.tables.disk import PathLike
 
 
@@ -33,7 +34,7 @@ class Review:
         return display.html(self._parts())
 
     def _parts(self) -> list[display.Part]:
-        own = summary.parts(self.plan, [])
+        own = terminal.parts(self.plan, [])
         if self.best is None:
             return own
         table = [["", "This plan", "Best plan", "Difference"], *_differences(self.plan, self.best)]
@@ -49,7 +50,7 @@ def review(case: Case, plan: Evaluation | PathLike, **options: Any) -> Review:
         plan: a result, or a file: one that ``save_result`` wrote, or JSON, TOML or a table written by hand.
         options: as in ``solve``.
     """
-    Options.of(case, **options)  # after this, a solve can only refuse the case's limits
+    options_of(case, **options)  # after this, a solve can only refuse the case's limits
     today = valued(case, plan)
     try:
         return Review(today, solve(case, **options))

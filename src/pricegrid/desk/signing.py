@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
 from pricegrid.model import checks, delivery
-from pricegrid.model.case import Case
-from pricegrid.model.plan import Plan, averages, shares
-from pricegrid.model.results import Evaluation
 from pricegrid.model.terms import Block
+from pricegrid.results.plan import Plan, averages, shares
+from pricegrid.results.results import Evaluation
 
 AT_CAP = 1 - 1e-6
 

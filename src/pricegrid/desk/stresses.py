@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricegrid.case.case import Case
 from pricegrid.desk.real_weeks import real_weeks
 from pricegrid.errors import InputError
 from pricegrid.exact.solving import solve
 from pricegrid.model import checks, risk
-from pricegrid.model.case import Case
-from pricegrid.model.plan import Plan, averages, plan_of, shares
-from pricegrid.model.profit import LOSSES, SETTLEMENT, money_by_scenario
-from pricegrid.model.results import Evaluation
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import delivery_matrix
+from pricegrid.results.plan import Plan, averages, plan_of, shares
+from pricegrid.results.profit import LOSSES, SETTLEMENT, money_by_scenario
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.study import Study, study
 
 

@@ -1,35 +1,37 @@
 """``solve``: from a case to a plan with its proof."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from inspect import signature
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricegrid import limits
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
-from pricegrid.exact.disjunctions import Interrupted, over_disjunctions
-from pricegrid.exact.feasible import feasible_plan
-from pricegrid.exact.grid import Grid, make_grid
-from pricegrid.exact.integer import Show
-from pricegrid.exact.reach import prove_ceilings
-from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.relaxation import tighten
-from pricegrid.exact.screening import rule_out
-from pricegrid.exact.search import all_cells, begin, rounds
-from pricegrid.exact.state import SMALLEST_GAP, State, Task
+from pricegrid.exact.master.grid import make_grid
+from pricegrid.exact.reduced.problem import Reduced
+from pricegrid.exact.search.column_generation import solve_root
+from pricegrid.exact.search.disjunctions import Interrupted, over_disjunctions
+from pricegrid.exact.search.feasibility import feasible_plan
+from pricegrid.exact.search.fixing import fix_cells
+from pricegrid.exact.search.master_solve import Show
+from pricegrid.exact.search.rounds import all_cells, begin, rounds
+from pricegrid.exact.search.state import SMALLEST_GAP, Options, State
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.results import ModelSize, Result, Round
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.results import ModelSize, Result, Round
 
 Levels = int | Mapping[str, ArrayLike]
 ENCODINGS = ("one_hot", "incremental", "log", "zigzag", "integer_zigzag", "auto")
-COARSE = 200  # levels in a block, below which the grid's own tangents say little about other prices
+AGREEMENT = 1e-7  # the proof rests on it: evaluator and search must agree to this share of the turnover
+
+# For speed only.
+CONTINUOUS_GAP = 1e-6
+COARSE = 200  # levels in a block, below which the grid's own Lagrangians say little about other prices
 
 
 @limits.within_memory
@@ -65,63 +67,38 @@ def solve(
         InputError: also if no plan keeps the case's limits. It names the limit and the best that can be reached.
         KeyboardInterrupt: after Ctrl-C. If a plan was found by then, the exception's ``result`` holds it.
     """
-    started = perf_counter()
-    options = Options.of(
-        case,
-        grid,
-        tick=tick,
-        gap=gap,
-        time_limit=time_limit,
-        solver=solver,
-        encoding=encoding,
-        screen=screen,
-        supply_grid=supply_grid,
+    settings: dict[str, Any] = {"tick": tick, "gap": gap, "time_limit": time_limit, "solver": solver}
+    options = options_of(case, grid, **settings, encoding=encoding, screen=screen, supply_grid=supply_grid)
+    return solve_reduced(Reduced.of(case), options, progress)
+
+
+def options_of(case: Case, *arguments: Any, **keywords: Any) -> Options:
+    """Check what ``solve`` takes, and start the clock. The names and defaults are those of its signature."""
+    if not isinstance(case, Case):
+        raise InputError(f"case: this is a {type(case).__name__}. Give a Case; read_case reads a file.")
+    call = signature(solve).bind(case, *arguments, **keywords)
+    call.apply_defaults()
+    given, seconds = call.arguments, call.arguments["time_limit"]
+    return Options(
+        make_grid(case, given["grid"], given["tick"], given["supply_grid"]),
+        max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
+        np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
+        checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
+        checks.choice(given["encoding"], "encoding", ENCODINGS),
+        bool(given["screen"]),
     )
-    return solve_reduced(Reduced.of(case), options, started, progress)
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments of ``solve``, checked."""
-
-    grid: Grid
-    gap: float
-    time_limit: float
-    solver: str
-    encoding: str
-    screen: bool
-
-    @classmethod
-    def of(cls, case: Case, *arguments: Any, **keywords: Any) -> "Options":
-        """Take what ``solve`` takes. The names and defaults are those of its signature."""
-        if not isinstance(case, Case):
-            raise InputError(f"case: this is a {type(case).__name__}. Give a Case; read_case reads a file.")
-        call = signature(solve).bind(case, *arguments, **keywords)
-        call.apply_defaults()
-        given, seconds = call.arguments, call.arguments["time_limit"]
-        return cls(
-            make_grid(case, given["grid"], given["tick"], given["supply_grid"]),
-            max(checks.number(given["gap"], "gap", least=0), SMALLEST_GAP),
-            np.inf if seconds in (None, np.inf) else checks.number(seconds, "time_limit", least=0),
-            checks.choice(given["solver"], "solver", ("SCIP", "HIGHS")),
-            checks.choice(given["encoding"], "encoding", ENCODINGS),
-            bool(given["screen"]),
-        )
-
-
-def solve_reduced(reduced: Reduced, options: Options, started: float, progress: Show | None = None) -> Result:
-    task = Task(
-        options.grid, options.gap, started + options.time_limit, options.solver, options.encoding, options.screen
-    )
-    root = partial(_solved, task=task, started=started, progress=progress)
+def solve_reduced(reduced: Reduced, options: Options, progress: Show | None = None) -> Result:
+    root = partial(_solved, options=options, progress=progress)
     if reduced.policy.ratios is None:
         return root(reduced)
-    return replace(over_disjunctions(reduced, task, root), seconds=perf_counter() - started)
+    return replace(over_disjunctions(reduced, options, root), seconds=options.seconds)
 
 
-def _solved(reduced: Reduced, task: Task, started: float, progress: Show | None) -> Result:
-    cells = all_cells(reduced, task)
-    state = begin(reduced, task, cells, feasible_plan(reduced, task, cells))
+def _solved(reduced: Reduced, options: Options, progress: Show | None) -> Result:
+    cells = all_cells(reduced, options)
+    state = begin(reduced, options, cells, feasible_plan(reduced, options, cells))
     history: list[Round] = []
     size, interrupted = ModelSize(), False
     try:
@@ -132,35 +109,33 @@ def _solved(reduced: Reduced, task: Task, started: float, progress: Show | None)
                 or run.size.levels
                 or (state.objective, max(state.bound, state.objective)) != history[-1][2:4]
             ):
-                history.append(_round(state, started))
+                history.append(_round(state))
             if progress:
                 progress(*history[-1][2:4])
     except KeyboardInterrupt:
         interrupted = True
     if interrupted:
-        state = replace(state, task=replace(task, deadline=0))
-    result = _certified(reduced, state, interrupted, size, tuple(history) or (_round(state, started),), started)
+        state = replace(state, options=replace(options, time_limit=0))
+    result = _certified(reduced, state, interrupted, size, tuple(history) or (_round(state),))
     if interrupted:
         raise Interrupted(result)
     return result
 
 
-def _round(state: State, started: float) -> Round:
-    prices = {part.name: float(p) for part, p in zip(state.reduced.case.parts, state.best.plan.price, strict=True)}
-    return Round(
-        state.size, prices, state.objective, float(max(state.bound, state.objective)), perf_counter() - started
-    )
+def _round(state: State) -> Round:
+    prices = {part.name: float(p) for part, p in zip(state.reduced.case.parts, state.incumbent.plan.price, strict=True)}
+    return Round(state.size, prices, state.objective, float(max(state.bound, state.objective)), state.options.seconds)
 
 
 def _certified(
-    reduced: Reduced, state: State, interrupted: bool, size: ModelSize, history: tuple[Round, ...], started: float
+    reduced: Reduced, state: State, interrupted: bool, size: ModelSize, history: tuple[Round, ...]
 ) -> Result:
     """The result, once the evaluator has agreed with the search."""
-    task, grid = state.task, state.task.grid
+    options, grid = state.options, state.options.grid
     anywhere = state.bound if grid.is_free else _continuous_bound(reduced, state)
-    evaluation = evaluate_plan(reduced.case, state.best.plan)
+    evaluation = evaluate_plan(reduced.case, state.incumbent.plan)
     objective, bound = evaluation.objective, min(state.bound, anywhere)
-    rounding = 1e-7 * max(abs(objective), reduced.turnover)
+    rounding = AGREEMENT * max(abs(objective), reduced.turnover)
     if not (abs(objective - state.objective) <= rounding and objective <= bound + rounding):
         raise RuntimeError(
             f"The evaluator ({objective!r}) contradicts the search ({state.objective!r}, bound {bound!r}), "
@@ -170,27 +145,29 @@ def _certified(
     gap = (bound - objective) / max(1, abs(objective))
     return Result(
         **vars(evaluation),
-        status=task.status(gap, interrupted),
+        status=options.status(gap, interrupted),
         bound=bound,
         gap=gap,
         continuous_bound=float(max(anywhere, bound)),
         grid=grid.words,
         levels=sum(grid.sizes) if all(grid.sizes) else 0,
-        solver=task.solver,
+        solver=options.solver,
         model=size,
-        seconds=perf_counter() - started,
+        seconds=options.seconds,
         rounds=history,
     )
 
 
 def _continuous_bound(reduced: Reduced, state: State) -> float:
-    """A tangent bound over all real prices. A tangent holds for every plan, on the grid or off it."""
-    task = replace(state.task, grid=make_grid(reduced.case, "adaptive"), gap=max(state.task.gap, 1e-6), screens=True)
-    wide = prove_ceilings(State(task, reduced, all_cells(reduced, task), state.best, state.tightest))
-    tolerance = (state.tangent_bound - state.objective) / 20
-    wide, _ = rule_out(wide, state.tightest, tolerance)
-    if state.tightest is not state.best.tangent and not wide.is_finished:
-        wide, _ = rule_out(wide, state.best.tangent, tolerance)
-    if (min(state.task.grid.sizes) < COARSE or not state.task.screens) and not wide.is_finished:
-        wide = tighten(wide)
+    """A Lagrangian bound over all real prices. A Lagrangian holds for every plan, on the grid or off it."""
+    options = replace(
+        state.options, grid=make_grid(reduced.case, "adaptive"), gap=max(state.options.gap, CONTINUOUS_GAP), screen=True
+    )
+    wide = State(options, reduced, all_cells(reduced, options), state.incumbent, state.tightest).with_tight_bounds()
+    tolerance = (state.lagrangian_bound - state.objective) / 20
+    wide, _ = fix_cells(wide, state.tightest, tolerance)
+    if state.tightest is not state.incumbent.lagrangian and not wide.is_finished:
+        wide, _ = fix_cells(wide, state.incumbent.lagrangian, tolerance)
+    if (min(state.options.grid.sizes) < COARSE or not state.options.screen) and not wide.is_finished:
+        wide = solve_root(wide)
     return wide.bound

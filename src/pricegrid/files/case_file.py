@@ -3,12 +3,12 @@
 from dataclasses import fields, replace
 from pathlib import Path
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, suggestion
 from pricegrid.files.history_section import CALENDAR, from_history
 from pricegrid.files.scenario_table import read_scenarios, respelled
 from pricegrid.files.settings import file_path, numbers_in, read_toml, section, table, unquoted
 from pricegrid.files.trade_tables import Book, Market
-from pricegrid.model.case import Case
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Tariff
 from pricegrid.tables import disk

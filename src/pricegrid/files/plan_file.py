@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, listing, suggestion
 from pricegrid.files.plan_table import read_plan_table
 from pricegrid.files.saved import load_result
 from pricegrid.files.settings import read_toml, section, unquoted
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.figures import Figures
-from pricegrid.model.plan import Plan, shares, stated_plan
+from pricegrid.results.plan import Plan, shares, stated_plan
+from pricegrid.results.records import Figures
 from pricegrid.tables import disk
 from pricegrid.tables.table import key
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError, listing, suggestion
 from pricegrid.files.named_columns import named_columns
-from pricegrid.model.case import Case
-from pricegrid.model.describing import inputs_of
+from pricegrid.results.inputs import inputs_of
 from pricegrid.tables import disk
 from pricegrid.tables.table import Table, key, read_tables
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from pricegrid import __version__
+from pricegrid.calibration.quotes import Quote
 from pricegrid.errors import InputError
 from pricegrid.files.workbook import to_workbook
-from pricegrid.model.figures import BuildUp, CostedTerms, Position, Quote, Terms, Ticket
-from pricegrid.model.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
-from pricegrid.model.results import Evaluation, LocalResult, ModelSize, Result, Round
+from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
+from pricegrid.results.records import BuildUp, CostedTerms, Position, Terms, Ticket
+from pricegrid.results.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
 FORMAT = 1

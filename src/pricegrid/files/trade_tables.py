@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.case import book
 from pricegrid.errors import InputError, inside, listing
 from pricegrid.files.trade_columns import PRICES, SIDES, VOLUMES, WHEN, find_columns, meaning
-from pricegrid.model import market, terms
-from pricegrid.model.book import Sheet
 from pricegrid.model.terms import Held, Product
+from pricegrid.model.trades import Sheet
 from pricegrid.tables import disk, numbers, stamps
 from pricegrid.tables.table import Table, read_tables, tidy
 
@@ -21,7 +21,7 @@ SUMMARY = re.compile(r"\b((sub|grand)?totals?|totaa?le?|sum|summe|gesamt\w*|net|
 
 
 @dataclass(frozen=True)
-class Market(market.Market):
+class Market(book.Market):
     """What the quotes mean for the scenarios.
 
     Args:
@@ -37,7 +37,7 @@ class Market(market.Market):
 
 
 @dataclass(frozen=True)
-class Book(terms.Book):
+class Book(book.Book):
     """Held ``trades``: a CSV or xlsx file or a DataFrame with one in each row, or {name: Held}.
 
     Those that deliver wholly outside the horizon are left out, with a note.

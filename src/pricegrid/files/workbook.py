@@ -16,8 +16,8 @@ from pricegrid import __version__
 from pricegrid.files.exhibits import earnings, orders, terms
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, facts, shown
-from pricegrid.model import summary
-from pricegrid.model.results import Evaluation
+from pricegrid.results import terminal
+from pricegrid.results.results import Evaluation
 
 FORMAT = 1
 ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
@@ -81,8 +81,8 @@ def _summary(result: Evaluation) -> list[Exhibit]:
     sentences = {
         "Warning": result.warnings,
         "Proof": earnings.verdict(result),
-        "Limit": summary.limit_lines(result),
-        "Note": [*([INCOMPLETE] if result.inputs is None else []), *summary.bet_lines(result), *result.notes],
+        "Limit": terminal.limit_lines(result),
+        "Note": [*([INCOMPLETE] if result.inputs is None else []), *terminal.bet_lines(result), *result.notes],
     }
     said = [(kind, line, form.TEXT) for kind, lines in sentences.items() for line in lines]
     about: list[Fact] = [(term, meaning, form.TEXT) for term, meaning in READING.items()]

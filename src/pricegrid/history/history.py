@@ -15,7 +15,7 @@ from pricegrid.history.clock import public_holidays
 from pricegrid.history.draws import Draw, Past
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
-from pricegrid.model.scenarios import Scenarios, check_size
+from pricegrid.model.scenarios import HistorySource, Scenarios, check_size
 from pricegrid.tables.clock import zone_named
 from pricegrid.tables.stamps import read_date
 
@@ -122,7 +122,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class Sampler(HistorySource):
     """The ``source`` of scenarios that come from a history. It remembers their ``count`` and ``seed``."""
 
     history: History
@@ -143,8 +143,11 @@ class Sampler:
 
     @property
     def calibrate(self) -> bool:
-        """Whether a case moves these scenarios to its quotes, unless its ``Market`` says otherwise."""
         return self.history.method == "levels"
+
+    @property
+    def calendars(self) -> Mapping[str, Calendar | None]:
+        return self.history.blocks
 
     def past_hours(self) -> np.ndarray:
         """(scenarios, periods): the start of the past hour behind each value, as ``datetime64`` in UTC."""

@@ -24,12 +24,12 @@ WAITS = np.array([0, 1, 3, 7, 12, 25, 51, 103])  # the weeks from a forecast to 
 LEADS = WAITS + (MONTH + 1) / 2  # and to the middle of that month
 CARRY_PRIOR, VARIANCE_PRIOR = 50, 10  # the defaults weigh as much as so many independent errors
 MEMORY, RECENT_SHARE = 17, 0.7  # volatility clusters: errors with this half-life give this share of the variance
-UNREST = 0.15  # of the squared gap between the last month and the last half-year, added to the variance
+VARIANCE_INFLATION = 0.15  # of the squared gap between the last month and the last half-year, added to the variance
 MARGIN = 1.2  # on the standard deviation, as the pattern and the carries are fitted to the past that judges them
 
 
 @dataclass(frozen=True)
-class Habits:
+class Priors:
     """What is assumed of a kind of series, until its own history says otherwise.
 
     Args:
@@ -54,8 +54,8 @@ class Habits:
         return (self.drift * leads**0.3) ** 2
 
 
-PRICE = Habits(carry=(0.9, 0.9, 1), fade=(8, 40, 150), drift=0.15, unseen=0.1, season_blur=21, season_repeats=False)
-LOAD = Habits(carry=(0.6, 1, 1), fade=(4, 100, np.inf), drift=0.02, unseen=0.03, season_blur=10, season_repeats=True)
+PRICE = Priors(carry=(0.9, 0.9, 1), fade=(8, 40, 150), drift=0.15, unseen=0.1, season_blur=21, season_repeats=False)
+LOAD = Priors(carry=(0.6, 1, 1), fade=(4, 100, np.inf), drift=0.02, unseen=0.03, season_blur=10, season_repeats=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +76,13 @@ class Outlook:
     errors: np.ndarray
 
 
-def outlook(weekly: np.ndarray, wanted: np.ndarray, habits: Habits) -> Outlook:
+def outlook(weekly: np.ndarray, wanted: np.ndarray, priors: Priors) -> Outlook:
     """``weekly`` has NaN in holes, and ``wanted`` numbers a run of weeks on the same count.
 
     The forecast is made in the last known week before them. If they start with the history or before it, it is
     made after the history's first month.
     """
-    known, season = np.flatnonzero(np.isfinite(weekly)), _season(weekly, habits)
+    known, season = np.flatnonzero(np.isfinite(weekly)), _season(weekly, priors)
     own_season = season[_week_of_year(np.arange(len(weekly)))]
     adjusted = pd.Series(weekly - own_season)
     level = adjusted.rolling(LEVEL_WEEKS, center=True, min_periods=1).median().to_numpy()
@@ -94,22 +94,22 @@ def outlook(weekly: np.ndarray, wanted: np.ndarray, habits: Habits) -> Outlook:
     # What happened after each week, beyond the slowest average. The first month has too little behind it.
     after = np.array([months.shift(-MONTH - wait) for wait in WAITS]) - slowest
     after[:, np.isnan(weekly)] = after[:, known[:MONTH]] = np.nan
-    errors = after - habits.carries(LEADS) @ gaps.T
+    errors = after - priors.carries(LEADS) @ gaps.T
     today = known[: max(np.searchsorted(known, wanted[0]), MONTH)][-1]
-    lessons = [_lesson(error, gaps, wait, weather, habits) for error, wait in zip(errors, WAITS, strict=True)]
-    corrections, variance_ratios = map(np.array, zip(*lessons, strict=True))
+    fits = [_ridge_fit(error, gaps, wait, weather, priors) for error, wait in zip(errors, WAITS, strict=True)]
+    corrections, variance_ratios = map(np.array, zip(*fits, strict=True))
 
     leads = abs(wanted - today).clip(min=1)
-    carries = habits.carries(leads) + np.transpose([np.interp(leads, LEADS, each) for each in corrections.T])
+    carries = priors.carries(leads) + np.transpose([np.interp(leads, LEADS, each) for each in corrections.T])
     centre = season[_week_of_year(wanted)] + slowest[today] + carries.clip(0, 1.1) @ gaps[today]
     every_lead = np.arange(leads.max() + 1)
-    variance = np.maximum.accumulate(habits.variance(every_lead) * np.interp(every_lead, LEADS, variance_ratios))
-    unseen = habits.unseen / max(len(known) * 7 / YEAR, 0.5)
-    spread = MARGIN * np.sqrt(variance[leads] + UNREST * gaps[today, 1] ** 2 + unseen**2)
+    variance = np.maximum.accumulate(priors.variance(every_lead) * np.interp(every_lead, LEADS, variance_ratios))
+    unseen = priors.unseen / max(len(known) * 7 / YEAR, 0.5)
+    spread = MARGIN * np.sqrt(variance[leads] + VARIANCE_INFLATION * gaps[today, 1] ** 2 + unseen**2)
     return Outlook(level + own_season, centre, spread, today, np.nan_to_num(errors[0]))
 
 
-def _lesson(errors: np.ndarray, gaps: np.ndarray, wait: int, weather: float, habits: Habits) -> tuple:
+def _ridge_fit(errors: np.ndarray, gaps: np.ndarray, wait: int, weather: float, priors: Priors) -> tuple:
     """From past errors at one wait: what to add to the default carries, and the variance as a multiple of the default.
 
     The first is a ridge regression. From the second, the part that drawn weeks bring along as ``weather`` is taken.
@@ -125,17 +125,17 @@ def _lesson(errors: np.ndarray, gaps: np.ndarray, wait: int, weather: float, hab
 
     recent = np.average(errors**2, weights=0.5 ** ((weeks[-1] - weeks) / MEMORY))
     total = RECENT_SHARE * recent + (1 - RECENT_SHARE) * np.mean(errors**2)
-    own = max(total - weather, total / 4) / habits.variance(LEADS[wait == WAITS])[0]
+    own = max(total - weather, total / 4) / priors.variance(LEADS[wait == WAITS])[0]
     return correction, (independent * own + VARIANCE_PRIOR) / (independent + VARIANCE_PRIOR)
 
 
-def _season(weekly: np.ndarray, habits: Habits) -> np.ndarray:
+def _season(weekly: np.ndarray, priors: Priors) -> np.ndarray:
     """(52,): how far each week of the year tends to lie from the median of the year around it.
 
     The pattern and that median are fitted in turn, so that a step in the level does not pass for a season.
     """
     known = np.flatnonzero(np.isfinite(weekly))
-    distance = (days_apart(np.arange(52), _week_of_year(known)) / habits.season_blur) ** 2
+    distance = (days_apart(np.arange(52), _week_of_year(known)) / priors.season_blur) ** 2
     nearness = np.exp((distance.min(axis=1, keepdims=True) - distance) / 2)
     year_ends = (known + 26).clip(min(known[0] + 52, known[-1]), known[-1])  # at the edges: the first or last year
     season = np.zeros(52)
@@ -144,7 +144,7 @@ def _season(weekly: np.ndarray, habits: Habits) -> np.ndarray:
         year = adjusted.rolling(53, min_periods=1).median().to_numpy()[year_ends]
         season = nearness @ (weekly[known] - year) / nearness.sum(axis=1)
     years = len(known) * 7 / YEAR
-    return season if habits.season_repeats else season * max(0, 1 - 1 / years)
+    return season if priors.season_repeats else season * max(0, 1 - 1 / years)
 
 
 def _week_of_year(weeks: np.ndarray) -> np.ndarray:

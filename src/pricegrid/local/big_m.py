@@ -5,14 +5,14 @@ from time import perf_counter
 
 import reformulations as rf
 from pricegrid import limits
-from pricegrid.exact.reduction import Reduced
+from pricegrid.case.case import Case
+from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.local import bonmin
 from pricegrid.local.bilinear import Bilinear, run_scip
 from pricegrid.local.paper_model import PaperModel
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.results import Evaluation
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.results import Evaluation
 
 SOLVERS = ("SCIP", "Bonmin")
 

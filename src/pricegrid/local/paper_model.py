@@ -10,15 +10,16 @@ import cvxpy as cp
 import numpy as np
 
 import reformulations as rf
+from pricegrid.case.case import Case
+from pricegrid.case.parts import EPSILON, Charge
 from pricegrid.errors import InputError, listing
-from pricegrid.exact.ledger import Ledger
-from pricegrid.exact.outcome import Model, Profit
-from pricegrid.exact.reduction import Reduced
-from pricegrid.model.case import Case
+from pricegrid.exact.reduced.ledger import Ledger
+from pricegrid.exact.reduced.outcome import Model, Profit
+from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.model.checks import Curve
-from pricegrid.model.parts import EPSILON, Charge
-from pricegrid.model.plan import Plan
+from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import Trade
+from pricegrid.results.plan import Plan
 
 
 def check_features(case: Case) -> None:
@@ -41,19 +42,22 @@ class PaperModel:
         self.reduced, self.unit = reduced, reduced.turnover / 1000
         self.constraints: list[cp.Constraint] = []
         self.triples: list[cp.Expression] = []
-        self.by_scenario = reduced.case.risk.measure != "exposure"
-        decisions, amounts, profits = zip(*map(self._block, reduced.ledgers, reduced.typical_volume), strict=True)
+        self.by_scenario = not MEASURES[reduced.case.risk.measure].reads_position
+        decisions, amounts, profits = zip(
+            *map(self._block, reduced.ledgers, reduced.typical[reduced.layout.forwards]), strict=True
+        )
         self.decisions = cp.vstack(decisions)
         self.volumes = [self._volume(trade) for trade in reduced.case.trades]
         payoffs = (payoff * volume for payoff, volume in zip(reduced.payoff.T, self.volumes, strict=True))
         profit: cp.Expression = (sum(profits) + sum(payoffs)) / self.unit
         objective = reduced.goal(
             Model(
-                reduced.measure.probability @ profit,
+                reduced.probability @ profit,
                 cp.hstack([share for share, _ in amounts] + [volume for _, volume in amounts] + self.volumes),
                 self.unit,
                 lambda: Profit(np.eye(profit.size), profit),
-                reduced.most_odds,
+                reduced.probability,
+                reduced.case.risk.level,
             )
         )
         triples = cp.hstack(self.triples)
@@ -70,7 +74,7 @@ class PaperModel:
         for i, (low, high) in enumerate(ranges[:, 0]):
             nudges = (high - low) * np.array([0, -1e-7, -1e-6, -1e-5, 1e-6])
             moved = (plan.price + nudge * (np.arange(len(parts)) == i) for nudge in nudges)
-            plan = max((replace(plan, price=p.clip(*ranges[:, 0].T)) for p in moved), key=reduced.objective)
+            plan = max((replace(plan, price=p.clip(*ranges[:, 0].T)) for p in moved), key=reduced.value)
         return plan
 
     def _block(self, ledger: Ledger, typical: float) -> tuple[cp.Expression, tuple, cp.Expression]:

@@ -6,13 +6,13 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import minimize
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
-from pricegrid.exact.reduction import PlanOutcome, Reduced
+from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.model import checks, risk
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.plan import Plan
-from pricegrid.model.results import LocalResult
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import Plan
+from pricegrid.results.results import LocalResult
 
 FLOOR_MARGIN = 1e-7  # of the turnover: SLSQP may end this far outside a constraint
 
@@ -39,7 +39,7 @@ def solve_local(case: Case, starts: int = 1, seed: int = 0) -> LocalResult:
             f"risk: none of {starts} start(s) of SLSQP ended within min_cvar and hedge_ratio. "
             "Give more starts, or use solve."
         )
-    reached = [reduced.objective(each) for each in plans]
+    reached = [reduced.value(each) for each in plans]
     best = evaluate_plan(case, plans[int(np.argmax(reached))])
     return LocalResult(**vars(best), starts=tuple(reached), seconds=perf_counter() - started)
 
@@ -63,7 +63,9 @@ class _Box:
         volumes = [(0, cap) for cap in reduced.caps] + [(trade.low, trade.high) for trade in case.trades]
         splits = [ends for s in case.sales if s.split.is_free for ends in zip(s.split.low, s.split.high, strict=True)]
         low, high = np.array(prices + volumes + splits, dtype=float).T
-        most = np.r_[np.full(len(prices), np.inf), 2 * reduced.typical_volume, np.full(len(splits), np.inf)]
+        most = np.r_[
+            np.full(len(prices), np.inf), 2 * reduced.typical[reduced.layout.volumes], np.full(len(splits), np.inf)
+        ]
         return cls(reduced, low, high, np.minimum(high - low, most))
 
     @property
@@ -116,7 +118,7 @@ def _slsqp(box: _Box, start: np.ndarray) -> np.ndarray:
     if not free.any():
         return start
     found = minimize(
-        lambda x: -10 * reduced.objective(box.plan(values(x))) / reduced.turnover,
+        lambda x: -10 * reduced.value(box.plan(values(x))) / reduced.turnover,
         (start - box.low)[free] / box.scale[free],
         method="SLSQP",
         bounds=[(0, most) for most in (box.high - box.low)[free] / box.scale[free]],

@@ -1,1 +1,1 @@
-"""The retail problem: its data, its checks, and the value of a plan."""
+"""What a user states: scenarios, terms, trades and risk measures."""

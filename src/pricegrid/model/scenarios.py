@@ -1,5 +1,6 @@
 """What may happen: load and spot price in each scenario and period."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +11,45 @@ from numpy.typing import ArrayLike
 from pricegrid import limits
 from pricegrid.errors import InputError
 from pricegrid.model import checks
+from pricegrid.model.calendar import Calendar
 
 Source = Callable[[int, int], "Scenarios"]
+
+
+class HistorySource(ABC):
+    """A ``source`` that draws from a market's history."""
+
+    @abstractmethod
+    def __call__(self, count: int, seed: int) -> "Scenarios": ...
+
+    @property
+    @abstractmethod
+    def calibrate(self) -> bool:
+        """Whether a case moves these scenarios to its quotes, unless its ``Market`` says otherwise."""
+
+    @property
+    @abstractmethod
+    def calendars(self) -> Mapping[str, Calendar | None]:
+        """The hours of each block."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Scenarios as they were ``drawn``, and the ``spot`` prices and ``probability`` that calibration gave them.
+
+    ``targets`` holds all else that the outcome depends on. ``means`` is each quote's mean payoff, before and after.
+    """
+
+    drawn: "Scenarios"
+    spot: np.ndarray
+    probability: np.ndarray
+    targets: tuple
+    means: tuple[np.ndarray, np.ndarray]
+
+    def gave(self, scenarios: "Scenarios") -> bool:
+        """Whether their prices and probabilities are still those that it gave."""
+        pairs = (self.spot, scenarios.spot), (self.probability, scenarios.probability)
+        return all(then is now or np.array_equal(then, now) for then, now in pairs)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -39,7 +77,7 @@ class Scenarios:
     source: Source | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    calibration: Any
+    calibration: Calibration | None
 
     @limits.within_memory
     def __init__(
@@ -54,7 +92,7 @@ class Scenarios:
         source: Source | None = None,
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
-        calibration: Any = None,
+        calibration: Calibration | None = None,
     ) -> None:
         if not isinstance(shapes := {} if shapes is None else shapes, Mapping):
             raise InputError("scenarios.shapes: give a dict from each name to a table of scenarios × periods.")
@@ -87,6 +125,15 @@ class Scenarios:
     def loads(self) -> dict[str, np.ndarray]:
         """The load of each customer class. Without classes, the one key is the empty name."""
         return self.load if isinstance(self.load, dict) else {"": self.load}
+
+    def as_drawn(self) -> "Scenarios":
+        """Without their calibration. Prices or probabilities that someone has changed since are theirs, and stay."""
+        if self.calibration is None:
+            return self
+        drawn = self.calibration.drawn
+        own = drawn if self.calibration.gave(self) else self
+        notes: dict[str, Any] = {"notes": drawn.notes, "warnings": drawn.warnings}
+        return replace(self, spot=own.spot, probability=own.probability, **notes, calibration=None)
 
     def map(self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None) -> "Scenarios":
         """Apply ``change`` to the spot prices and to every load and shape."""
@@ -140,15 +187,17 @@ def _names(block: Any, periods: int) -> np.ndarray:
 
 def _probability(value: Any, count: int) -> np.ndarray:
     place = "scenarios.probability"
-    odds = checks.array(np.full(count, 1 / count) if value is None else value, place, "one a scenario")
-    if odds.shape != (count,):
-        raise InputError(f"{place}: {odds.size} values for {count} scenarios. Give one a scenario.")
-    if (odds < 0).any():
-        raise InputError(f"{place}: scenario {odds.argmin() + 1} has {odds.min():g}. Give 0 or more.")
-    if abs(odds.sum() - 1) > 1e-5:
-        raise InputError(f"{place}: these sum to {odds.sum():.8g}, not 1. Divide each by that sum.")
+    probability = checks.array(np.full(count, 1 / count) if value is None else value, place, "one a scenario")
+    if probability.shape != (count,):
+        raise InputError(f"{place}: {probability.size} values for {count} scenarios. Give one a scenario.")
+    if (probability < 0).any():
+        raise InputError(f"{place}: scenario {probability.argmin() + 1} has {probability.min():g}. Give 0 or more.")
+    if abs(probability.sum() - 1) > 1e-5:
+        raise InputError(f"{place}: these sum to {probability.sum():.8g}, not 1. Divide each by that sum.")
     # What is left is rounding, as in 0.333333 three times.
-    return odds if abs(odds.sum() - 1) < 1e-12 else checks.array(odds / odds.sum(), place, "")
+    return (
+        probability if abs(probability.sum() - 1) < 1e-12 else checks.array(probability / probability.sum(), place, "")
+    )
 
 
 def _local_time(time: Any, periods: int) -> np.ndarray:

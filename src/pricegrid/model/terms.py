@@ -153,13 +153,6 @@ class Held(Instrument):
 
 
 @dataclass(frozen=True)
-class Book:
-    """A table of held ``trades``, by name. Those that deliver outside the horizon are left out, with a note."""
-
-    trades: Any = None
-
-
-@dataclass(frozen=True)
 class Risk:
     """The objective is expected profit − ``weight`` · risk.
 

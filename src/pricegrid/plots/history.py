@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, NullFormatter, SymmetricalLogLocator
 
-from pricegrid.model.bands import quantiles
-from pricegrid.model.case import Case
+from pricegrid.case.case import Case
+from pricegrid.model.risk import quantiles
 from pricegrid.plots.style import BLUE, COLOURS, GREY, RED, legend, money, plain, prepared
 
 ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "columnspacing": 1}

@@ -5,15 +5,15 @@ from matplotlib.axes import Axes
 from matplotlib.container import BarContainer
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
-from pricegrid.model.case import Case
-from pricegrid.model.display import percent
-from pricegrid.model.figures import blended, by_month
-from pricegrid.model.plan import plan_of
-from pricegrid.model.position import by_period
-from pricegrid.model.results import Evaluation, Result
-from pricegrid.model.summary import PRICE_PARTS, TERM_NAMES
 from pricegrid.plots.style import ABOVE, BLUE, GREEN, GREY, ORANGE, RED, in_money, legend, money, prepared
+from pricegrid.results.display import percent
+from pricegrid.results.plan import plan_of
+from pricegrid.results.position import by_period
+from pricegrid.results.records import blended, by_month
+from pricegrid.results.results import Evaluation, Result
+from pricegrid.results.terminal import PRICE_PARTS, TERM_NAMES
 
 MONTH_LABELS = 6
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pricegrid.errors import InputError, suggestion
-from pricegrid.model import display
 from pricegrid.plots.style import ABOVE, BLUE, COLOURS, GREY, RED, in_money, label, legend, money, plain
+from pricegrid.results import display
 
 
 def compare(ax: Axes, table: pd.DataFrame) -> None:

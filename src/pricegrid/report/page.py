@@ -9,15 +9,16 @@ import jinja2
 import numpy as np
 
 from pricegrid import __version__
+from pricegrid.case.case import Case
 from pricegrid.desk.stresses import stress
 from pricegrid.errors import InputError
 from pricegrid.files.exhibits import earnings, exhibit, terms
-from pricegrid.model import checks, display, figures, summary
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.plan import plan_of
-from pricegrid.model.results import Evaluation, Result
+from pricegrid.model import checks
 from pricegrid.report import pictures, tables
+from pricegrid.results import display, records, terminal
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import plan_of
+from pricegrid.results.results import Evaluation, Result
 from pricegrid.tables import disk
 
 PACKAGES = ("cvxpy", "pyscipopt", "highspy", "numpy")
@@ -34,11 +35,11 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.globals |= {"display": display, "summary": summary, "earnings": earnings, "exhibit": exhibit}
+    pages.globals |= {"display": display, "terminal": terminal, "earnings": earnings, "exhibit": exhibit}
     page = pages.get_template("page.html").render(
         result=result,
         source=source,
-        before=figures.spread(result, np.asarray(result.profits_before)),
+        before=records.spread(result, np.asarray(result.profits_before)),
         tables=tables.of(result, stresses),
         inputs=terms.inputs(result),
         stress_notes=stresses.attrs["notes"],

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pricegrid import plots
-from pricegrid.model.case import Case
-from pricegrid.model.figures import blended
-from pricegrid.model.results import Evaluation
+from pricegrid.case.case import Case
+from pricegrid.results.records import blended
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.profit_curve import profit_curve
 from pricegrid.studies.study import Study
 

@@ -6,8 +6,8 @@ What matters most stands first, as a phone shows only that without scrolling.
 from pricegrid.files.exhibits import earnings, orders
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Column, Exhibit, exhibit
-from pricegrid.model.figures import Figures
-from pricegrid.model.summary import PRICE_PARTS
+from pricegrid.results.records import Figures
+from pricegrid.results.terminal import PRICE_PARTS
 from pricegrid.studies.study import Study
 
 RATIOS = "Ratio before", "Ratio after", "Policy"

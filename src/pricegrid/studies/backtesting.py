@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.case.book import Market
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside
 from pricegrid.exact.solving import solve
 from pricegrid.files.forward_prices import read_quotes
 from pricegrid.history.history import Sampler
-from pricegrid.model import checks, position
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.market import Market
-from pricegrid.model.plan import plan_of
+from pricegrid.model import checks
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.results import position
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import plan_of
 from pricegrid.studies.hedges import comparison, simple_hedges
 from pricegrid.studies.past_case import Terms, at_fixed_price
 from pricegrid.studies.past_quotes import RULES, listed_quotes, ruled_quotes, shifted_to

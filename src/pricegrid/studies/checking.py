@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside
 from pricegrid.history.draws import TooLittleHistoryError
 from pricegrid.history.history import METHODS, History, Sampler
-from pricegrid.model import bands, checks
-from pricegrid.model.case import Case
+from pricegrid.model import checks, risk
 from pricegrid.studies.replay import Hindsight, history_of, months_from
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, study
@@ -115,8 +115,8 @@ def _cost_and_energy(spot: np.ndarray, load: np.ndarray) -> tuple[Any, Any]:
 
 def _scores(outcomes: np.ndarray, probability: np.ndarray, actual: float) -> dict[str, Any]:
     rank = probability @ (1 + np.sign(actual - outcomes)) / 2
-    scores = {"rank": rank, "crps": bands.crps(outcomes, probability, actual)}
-    return {"actual": actual} | bands.quantiles(outcomes, probability) | scores
+    scores = {"rank": rank, "crps": risk.crps(outcomes, probability, actual)}
+    return {"actual": actual} | risk.quantiles(outcomes, probability) | scores
 
 
 def _summary(rows: pd.DataFrame) -> dict[str, float]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import lsq_linear
 
-from pricegrid.model import position
-from pricegrid.model.case import Case
-from pricegrid.model.plan import Plan, shares
+from pricegrid.case.case import Case
 from pricegrid.model.trades import delivery_matrix
+from pricegrid.results import position
+from pricegrid.results.plan import Plan, shares
 
 WORST = 0.1  # the share of the months that are the tail
 RESAMPLES, RUN, CONFIDENCE = 2000, 3, 0.9  # of the bootstrap, which draws runs of months as these hang together
@@ -21,7 +21,7 @@ def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
 
     Held trades count towards it. What no supplier delivers comes from plain swaps, as near as least squares can.
     """
-    scenarios, odds = case.scenarios, case.scenarios.probability
+    scenarios, probability = case.scenarios, case.scenarios.probability
     is_held = np.array([trade.held for trade in case.trades], bool)
     unhedged = replace(plan, forward=0 * plan.forward, volumes=plan.volumes * is_held)
     yield "no hedge", unhedged
@@ -31,8 +31,8 @@ def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
         levels, wanted, covered = np.zeros(len(case.parts)), np.zeros(len(held)), held.copy()
         for i, part in enumerate(case.parts):
             load, own = scenarios.loads[part.customers][:, part.periods], weight[:, part.periods]
-            total = (odds @ own).sum()
-            level = (odds @ (own * load)).sum() / total if total > 0 else part.mean_load.mean()
+            total = (probability @ own).sum()
+            level = (probability @ (own * load)).sum() / total if total > 0 else part.mean_load.mean()
             levels[i] = (1 + part.losses) * level
             wanted[part.periods] += share[i] * levels[i]
         forward = np.zeros(len(case.parts))

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import stats
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.plan import plan_of
-from pricegrid.model.results import Evaluation
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import plan_of
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.study import Study, figures, study
 
 BATCHES = 10
@@ -45,8 +45,10 @@ def out_of_sample(
         return np.array([*figures(evaluate_plan(judge, plan), *FIGURES).values()])
 
     def batch(rows: np.ndarray) -> Case:
-        odds = fresh.scenarios.probability[rows]
-        return case.facing(fresh.scenarios.map(lambda values: values[rows], odds / odds.sum()), shift=False)
+        probability = fresh.scenarios.probability[rows]
+        return case.facing(
+            fresh.scenarios.map(lambda values: values[rows], probability / probability.sum()), shift=False
+        )
 
     seen, unseen = on(case), on(fresh)
     batches = np.array([on(batch(rows)) for rows in np.array_split(np.flatnonzero(scenarios.probability), BATCHES)])

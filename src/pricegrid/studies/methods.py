@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.solving import Options, solve
+from pricegrid.case.case import Case
+from pricegrid.exact.reduced.problem import Reduced
+from pricegrid.exact.solving import options_of, solve
 from pricegrid.local.big_m import SOLVERS, solve_big_m
 from pricegrid.local.paper_model import check_features
 from pricegrid.local.slsqp import NoPlanError, solve_local
 from pricegrid.model import checks
-from pricegrid.model.case import Case
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, figures, plan_columns, solve_again, study
 
@@ -40,7 +40,7 @@ def compare(
         options: for ``solve``.
     """
     options["time_limit"] = checks.number(time_limit, "time_limit", least=0)
-    grid = Options.of(case, **options).grid
+    grid = options_of(case, **options).grid
     free = options | {"grid": "adaptive", "tick": None, "supply_grid": None}
     tasks: dict[str, tuple] = {f"exact, {grid.words}": (solve, options)} if all(grid.sizes) else {}
     tasks["exact, at any price"] = solve, free
@@ -94,7 +94,7 @@ def grid_sensitivity(
         for grid, method, on in product(grids, encodings, [screen] if isinstance(screen, bool) else screen)
     ]
     for setting in settings:
-        Options.of(case, **setting)
+        options_of(case, **setting)
     reduced = Reduced.of(case)
     results = each(solve_again, [(reduced, setting) for setting in settings], jobs, "grids")
     ceiling = min(result.continuous_bound for result in results)

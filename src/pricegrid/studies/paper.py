@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
-from pricegrid.exact.reduction import Reduced
+from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.exact.solving import solve
 from pricegrid.model import checks
-from pricegrid.model.case import Case
-from pricegrid.model.evaluation import evaluate_plan
-from pricegrid.model.plan import plan_of
+from pricegrid.model.measures import MEASURES
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import plan_of
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, figures, plan_columns, solve_again, study
 
@@ -57,7 +58,7 @@ def frontier(case: Case, weights: ArrayLike | None = None, *, jobs: int | None =
     def weighted(weight: float) -> Reduced:
         return reduced.varied(replace(case, risk=replace(case.risk, weight=weight)))
 
-    if weights is None and case.risk.measure == "cvar":
+    if weights is None and MEASURES[case.risk.measure].reads_tail:
         weights = np.arange(11) / 10
     elif weights is None:
         neutral = solve_again(weighted(0), options)
@@ -138,13 +139,13 @@ def _optimum(case: Case, count: int, seed: int, options: dict[str, Any]) -> dict
 
 def _value(case: Case, count: int | None, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     case = case if count is None else _redrawn(case, count, seed)
-    scenarios, odds = case.scenarios, case.scenarios.probability
-    if case.risk.measure == "exposure":
+    scenarios, probability = case.scenarios, case.scenarios.probability
+    if MEASURES[case.risk.measure].reads_position:
         # With the load at its mean, spot prices matter only through their mean and Σ. So Σ need not be formed.
-        flat = scenarios.map(lambda values: np.broadcast_to(odds @ values, values.shape).copy(), odds)
+        flat = scenarios.map(lambda values: np.broadcast_to(probability @ values, values.shape).copy(), probability)
         mean = replace(flat, spot=scenarios.spot)
     else:
-        mean = scenarios.map(lambda values: (odds @ values)[None], None)
+        mean = scenarios.map(lambda values: (probability @ values)[None], None)
     stochastic, naive = solve(case, **options), solve(case.facing(mean), **options)
     on_all = evaluate_plan(case, plan_of(case, naive)).objective
     return {

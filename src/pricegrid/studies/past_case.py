@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid.case.book import Market
+from pricegrid.case.case import Case
+from pricegrid.case.parts import Part
 from pricegrid.errors import InputError, listing
 from pricegrid.model import delivery, trades
-from pricegrid.model.case import Case
-from pricegrid.model.market import Market
-from pricegrid.model.parts import Part
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Product, Tariff
 from pricegrid.model.trades import Trade

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricegrid.calibration.quotes import agree, implied, means
 from pricegrid.errors import InputError
 from pricegrid.history.clock import WEEK, hour_numbers
 from pricegrid.model import trades
-from pricegrid.model.market import Market, agree, implied, means
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import Trade
 
@@ -40,7 +40,7 @@ def ruled_quotes(on_sale: list[Trade], scenarios: Scenarios, premium: float, rul
         curve = _recent_week(source.history.spot.tz_convert(source.hours.tz))[hour_numbers(source.hours) % WEEK]
         plain = [replace(swap, price=(mean := curve[swap.periods].mean()), bid=mean) for swap in plain]
         if len(plain) < len(on_sale):
-            scenarios = agree(scenarios, Market(calibrate=True), plain, []).scenarios
+            scenarios = agree(scenarios, plain, [], calibrate=True).scenarios
     ruled = {swap.name: swap.price for swap in plain}
     pairs = zip(on_sale, means(on_sale, scenarios), strict=True)
     expected = np.array([ruled.get(trade.name, mean) for trade, mean in pairs])

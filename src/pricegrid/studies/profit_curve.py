@@ -5,13 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from pricegrid.exact.ledger import Ledger
-from pricegrid.exact.reduction import PlanOutcome, Reduced
+from pricegrid.case.case import Case
+from pricegrid.exact.reduced.ledger import Ledger
+from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.exact.solving import solve
-from pricegrid.exact.tangent import own_amounts
-from pricegrid.model.case import Case
-from pricegrid.model.plan import Plan, plan_of
-from pricegrid.model.results import Evaluation
+from pricegrid.results.plan import Plan, plan_of
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.study import Study, study
 
 POINTS, MOST_JUMPS = 300, 60
@@ -40,7 +39,7 @@ def _curve(outcome: PlanOutcome, i: int) -> pd.DataFrame:
     profit = share * _margin(ledger, plan, price, chosen)
     total = outcome.profit[:, None] + profit - profit[:, chosen]
     amounts = np.tile(outcome.amounts, (len(price), 1))
-    amounts[:, own_amounts(reduced.case)[i]] = np.outer(share, np.r_[1, plan.forward[sale.members]])
+    amounts[:, reduced.layout.own[i]] = np.outer(share, np.r_[1, plan.forward[sale.members]])
     outcomes = [
         SimpleNamespace(mean=ledger.probability @ p, amounts=z, profit=p) for p, z in zip(total.T, amounts, strict=True)
     ]
@@ -50,7 +49,7 @@ def _curve(outcome: PlanOutcome, i: int) -> pd.DataFrame:
             "price": price,
             "acceptance": share,
             "block_profit": ledger.probability @ profit,
-            "objective": [*map(reduced.measure.value, outcomes)],
+            "objective": [*map(reduced.objective.value, outcomes)],
             "allowed": [*map(reduced.policy.allows, outcomes)],
             "jump": np.isin(price, before),
             "chosen": chosen,

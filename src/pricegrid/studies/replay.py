@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricegrid.case.case import Case
 from pricegrid.errors import InputError
 from pricegrid.files.forward_prices import read_month
 from pricegrid.history.history import History, Sampler
 from pricegrid.model import checks
-from pricegrid.model.case import Case
 
 
 def history_of(case: Case | History, study: str) -> History:

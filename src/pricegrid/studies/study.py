@@ -1,15 +1,14 @@
 """What all studies share: the table that draws itself, and its columns."""
 
 from importlib import import_module
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pricegrid.exact.reduction import Reduced
-from pricegrid.exact.solving import Options, solve_reduced
-from pricegrid.model.results import Evaluation, Result
+from pricegrid.exact.reduced.problem import Reduced
+from pricegrid.exact.solving import options_of, solve_reduced
+from pricegrid.results.results import Evaluation, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +34,7 @@ def study(name: str, rows: Any, **about: Any) -> Study:
 
 def solve_again(reduced: Reduced, options: dict[str, Any]) -> Result:
     """``solve`` on a reduction that is already there."""
-    return solve_reduced(reduced, Options.of(reduced.case, **options), perf_counter())
+    return solve_reduced(reduced, options_of(reduced.case, **options))
 
 
 def plan_columns(plan: Evaluation) -> dict[str, float]:

@@ -6,10 +6,10 @@ from math import ceil
 
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, exhibit
-from pricegrid.model.display import percent
-from pricegrid.model.figures import Figures, blended, spread
-from pricegrid.model.results import Evaluation, LocalResult, Result
-from pricegrid.model.summary import PRICE_PARTS, TERM_NAMES
+from pricegrid.results.display import percent
+from pricegrid.results.records import Figures, blended, spread
+from pricegrid.results.results import Evaluation, LocalResult, Result
+from pricegrid.results.terminal import PRICE_PARTS, TERM_NAMES
 
 NO_GAP = 1e-6  # the default. A larger gap is named beside the word "proven"
 NOT_OPTIMISED = "This plan was given, not optimised. Nothing is proven about it."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from pricegrid.model import display
+from pricegrid.results import display
 
 
 class Form(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, day, exhibit
 from pricegrid.model.delivery import WHOLE_HORIZON
-from pricegrid.model.figures import Figures, Position, Ticket, by_month, placed
 from pricegrid.model.risk import headroom
+from pricegrid.results.records import Figures, Position, Ticket, by_month, placed
 
 SUPPLY = "block's supply"
 RATIO_ROUNDING = 1e-5

@@ -3,9 +3,9 @@
 from pricegrid.files.exhibits import exhibit as form
 from pricegrid.files.exhibits.exhibit import Column, Exhibit, day, exhibit, facts
 from pricegrid.files.exhibits.orders import WHEN, power, when
-from pricegrid.model import display
-from pricegrid.model.figures import Figures
-from pricegrid.model.inputs import BlockInput, Inputs, Points
+from pricegrid.results import display
+from pricegrid.results.inputs import BlockInput, Inputs, Points
+from pricegrid.results.records import Figures
 
 
 def inputs(plan: Figures) -> list[Exhibit]:

@@ -14,11 +14,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from pricegrid.case.published import PEAK
 from pricegrid.errors import InputError
 from pricegrid.files.starter import example, placeholders
 from pricegrid.history.history import History
 from pricegrid.model import delivery
-from pricegrid.model.published import PEAK
 from pricegrid.tables import disk
 
 CENTS = ("c", "ct", "cent", "cents", "¢", "p", "ore", "øre", "öre")

@@ -1,0 +1,1 @@
+"""Assembly: what is sold, what is traded, and the warnings on them."""

@@ -1,0 +1,104 @@
+"""The market's quotes and the book of held trades, and which of their rows bear on the horizon."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pricegrid.case.blocks import Slot
+from pricegrid.errors import InputError, inside, listing
+from pricegrid.model import checks, delivery
+from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.terms import Held, Product
+from pricegrid.model.trades import Sheet, Trade, held, product
+
+
+def within_horizon(
+    rows: Any, kind: type, place: str, scenarios: Scenarios, currency: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The rows of a table that bear on the horizon, and a note on the rest.
+
+    A held trade counts as far as it lies inside. A quote that reaches past the horizon is left out, as its price is
+    that of other hours too.
+    """
+    rows = rows.fitted(scenarios, currency) if isinstance(rows, Sheet) else rows
+    table = checks.named({} if rows is None else rows, kind, place)
+
+    def counts(name: str, terms: Any) -> bool:
+        with inside(getattr(rows, "places", {}).get(name, place)):
+            if not delivery.delivers(terms, name, scenarios).any():
+                return False
+            (held if kind is Held else product)(name, terms, scenarios)  # a fault is reported with its row
+            return kind is Held or not delivery.reaches_past(terms, name, scenarios)
+
+    kept = {name: terms for name, terms in table.items() if counts(name, terms)}
+    left = [name for name in table if name not in kept]
+    how = "outside" if kind is Held else "wholly or partly outside"
+    if left and not kept and kind is Product:
+        days = "{} to {}".format(*delivery.horizon_of(scenarios))
+        raise InputError(f"{place}: every row delivers {how} the horizon, {days}. Move the horizon, or add quotes.")
+    notes = [f"Left out of {place}, as they deliver {how} the horizon: {listing(left)}."] if left else []
+    return kept, [*getattr(rows, "notes", ()), *notes]
+
+
+def cut_short(terms: Mapping[str, Product] | Mapping[str, Held], scenarios: Scenarios) -> str:
+    """The names of those that reach past the horizon."""
+    return listing(name for name, each in terms.items() if delivery.reaches_past(each, name, scenarios))
+
+
+def supply_quotes(slots: Sequence[Slot]) -> Iterator[Trade]:
+    """Each fixed supply price, as a swap that can be bought."""
+    for slot in slots:
+        if slot.terms.supply_price is not None:
+            low, high = checks.interval(slot.terms.supply_price, f"{slot.place}.supply_price")
+            if low == high:
+                yield Trade(
+                    slot.name, slot.periods, low, low, high=0 if np.all(slot.terms.max_forward == 0) else np.inf
+                )
+
+
+def views(slots: Sequence[Slot]) -> list[Trade]:
+    """Each ``expected_spot``, as a swap at that price. No two share a period."""
+    found: list[tuple[Slot, Trade]] = []
+    for slot in (slot for slot in slots if slot.terms.expected_spot is not None):
+        place = f"{slot.place}.expected_spot"
+        price = checks.number(slot.terms.expected_spot, place)
+        same_block = (view for other, view in found if other.block == slot.block)
+        if (view := next((v for v in same_block if np.isin(v.periods, slot.periods).any()), None)) is None:
+            found.append((slot, Trade(slot.name, slot.periods, price, price)))
+        elif view.price != price or not np.array_equal(view.periods, slot.periods):
+            raise InputError(f"{place}: another class has {view.price:g}. All face one spot price.")
+    return [view for _, view in found]
+
+
+@dataclass(frozen=True)
+class Market:
+    """What the quotes mean for the scenarios.
+
+    Args:
+        calibrate: move the scenarios to the quotes. By default, only ``levels`` scenarios are moved.
+        premium: the share by which quotes lie above the expected spot price.
+        quotes: a sheet of products, by name. A case adds those that deliver within its horizon to its own.
+        currency: a label for money in every output.
+    """
+
+    calibrate: bool | None = None
+    premium: float = 0.0
+    quotes: Any = None
+    currency: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.calibrate, bool | None):
+            raise InputError(f"market.calibrate: {self.calibrate!r} cannot be used. Write true or false.")
+        if abs(checks.number(self.premium, "market.premium")) >= 1:
+            raise InputError(f"market.premium: {self.premium:g} is no share of the spot price. For 5%, write 0.05.")
+        if not isinstance(self.currency, str | None):
+            raise InputError(f'market.currency: {self.currency!r} is no label. Write it in quotes, like "EUR".')
+
+
+@dataclass(frozen=True)
+class Book:
+    """A table of held ``trades``, by name. Those that deliver outside the horizon are left out, with a note."""
+
+    trades: Any = None

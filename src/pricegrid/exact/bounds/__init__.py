@@ -1,0 +1,1 @@
+"""Lagrangian bounds, which need no solver's word."""

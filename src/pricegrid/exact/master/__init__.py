@@ -1,0 +1,1 @@
+"""The master MIP: one price cell for each sale, and the volumes."""

@@ -1,0 +1,1 @@
+"""The reduced problem: a case with its periods summed out."""

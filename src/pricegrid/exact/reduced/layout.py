@@ -1,0 +1,38 @@
+"""Where each decision stands in the vector z of *amounts*, in which risk and limits are convex."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricegrid.case.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """z holds each sale's share a, each part's forward volume y = a·L, and each trade's volume v.
+
+    Attributes:
+        volumes: the ``forwards`` and the ``trades``.
+        own: for each sale, the places of its share and of its parts' forward volumes.
+    """
+
+    shares: slice
+    forwards: slice
+    trades: slice
+    volumes: slice
+    size: int
+    own: tuple[np.ndarray, ...]
+
+    @classmethod
+    def of(cls, case: Case) -> "Layout":
+        ends = accumulate(map(len, (case.sales, case.parts, case.trades)), initial=0)
+        shares, forwards, trades = (slice(*pair) for pair in pairwise(ends))
+        own = tuple(np.r_[i, forwards.start + sale.members] for i, sale in enumerate(case.sales))
+        return cls(shares, forwards, trades, slice(forwards.start, trades.stop), trades.stop, own)
+
+    def vector(self, shares: ArrayLike = 0, forwards: ArrayLike = 0, trades: ArrayLike = 0) -> np.ndarray:
+        z = np.empty(self.size)
+        z[self.shares], z[self.forwards], z[self.trades] = shares, forwards, trades
+        return z

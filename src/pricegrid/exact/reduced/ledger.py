@@ -1,0 +1,80 @@
+"""A sale with its periods summed out. At share a, group prices t, average price P and forward volumes y = a·L:
+
+profit[s] = a·(load[s]·t − cost[s] + fees[s](P))  +  Σ_parts y·(spot[s] − q·periods)
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pricegrid.case.parts import Part
+from pricegrid.case.sales import Sale
+from pricegrid.exact.reduced.fees import FeeTable, Schedule
+from pricegrid.model.scenarios import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """The sums over a sale's periods. Those that come with customers include the factor u on the customers won.
+
+    Attributes:
+        load: (scenarios, parts), u·Σ load.
+        cost: (scenarios,), u·Σ (cost + (1 + losses)·spot)·load over all parts.
+        spot: (scenarios, parts), Σ spot.
+        periods: (parts,), how many there are.
+    """
+
+    sale: Sale
+    load: np.ndarray
+    cost: np.ndarray
+    spot: np.ndarray
+    periods: np.ndarray
+    fees: tuple[FeeTable, ...]
+    probability: np.ndarray
+
+    @classmethod
+    def of(cls, sale: Sale, scenarios: Scenarios) -> "Ledger":
+        load, cost, spot, fees = zip(*(_sums(part, sale.price, scenarios) for part in sale.parts), strict=True)
+        periods = np.array([len(part.periods) for part in sale.parts])
+        return cls(
+            sale,
+            np.transpose(load),
+            np.sum(cost, axis=0),
+            np.transpose(spot),
+            periods,
+            sum(fees, ()),
+            scenarios.probability,
+        )
+
+    @cached_property
+    def group_load(self) -> np.ndarray:
+        """(scenarios, groups): the revenue from one unit of each group's price."""
+        return self.load @ self.sale.split.direction
+
+    @cached_property
+    def expected_fees(self) -> list[Schedule]:
+        return [table.weighted(self.probability) for table in self.fees]
+
+    def weighted_fees(self, weights: np.ndarray) -> list[Schedule]:
+        return self.expected_fees if weights is self.probability else [t.weighted(weights) for t in self.fees]
+
+    def clear_of_jumps(self, price: float, decimals: int) -> float:
+        """Round a price, keeping to its side of any jump and far enough from it for any arithmetic to agree."""
+        step = 10.0**-decimals
+        options = (price + step * np.array([0, -1, 1, -2, 2])).round(decimals).clip(*self.sale.price)
+        safe = np.ones(len(options), bool)
+        for table in self.fees:
+            for nudge in (-step / 4, step / 4):
+                safe &= table.charge.continuous | (table.cut(options + nudge) == table.cut(price))
+        return float(options[safe.argmax()])
+
+
+def _sums(part: Part, prices: tuple[float, float], scenarios: Scenarios) -> tuple:
+    load = scenarios.loads[part.customers].take(part.periods, axis=1)
+    spot = scenarios.spot.take(part.periods, axis=1)
+    served = part.uptake * load.sum(axis=1)
+    cost = part.cost * served + (1 + part.losses) * part.uptake * np.vecdot(spot, load)
+    charges = (charge for charge in part.charges if charge.rate)
+    fees = tuple(FeeTable.of(c, c.sign * (load - part.benchmark), prices, part.uptake) for c in charges)
+    return served, cost, spot.sum(axis=1), fees

@@ -1,0 +1,164 @@
+"""The limits that a plan must keep: a floor on CVaR, and a hedge ratio in each month.
+
+Each is a condition g(plan) ≥ 0 with g concave. For any multiplier λ ≥ 0, objective + λ·g is at least the objective
+on every plan that keeps the limit. So a Lagrangian of that sum is a bound too, whatever λ the solver reports.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from pricegrid.case.case import Case
+from pricegrid.exact.reduced.lagrangian import Lagrangian
+from pricegrid.exact.reduced.layout import Layout
+from pricegrid.exact.reduced.objective import Goal, Objective
+from pricegrid.exact.reduced.outcome import Model, Outcome
+from pricegrid.model import delivery, risk
+
+# The proof rests on these: they say which plans keep the limits.
+FLOOR_ROUNDING = 1e-13  # of the largest profit
+ROUNDING = 1e-9  # of a month's load on offer: an exact ratio cannot be met to the last bit
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """low ≤ ``bought`` @ z / ``needed`` @ z ≤ high. Both are (limits, amounts), over each limit's load on offer.
+
+    Where some customers export and others do not, the prices decide the sign of what is needed, and the limit is a
+    disjunction of two cones. Its ``sign`` picks one of them, or with 0 their convex hull.
+    """
+
+    needed: np.ndarray
+    bought: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    sign: np.ndarray
+
+    @classmethod
+    def of(cls, case: Case, layout: Layout) -> "Ratios":
+        needed, bought = _monthly_energy(case, layout)
+        on_offer = abs(needed).sum(axis=1, keepdims=True)
+        size = np.where(on_offer > 0, on_offer, on_offer.max(initial=0) or 1)
+        low, high = np.outer(np.asarray(case.risk.hedge_ratio), np.ones(len(needed)))
+        return cls(needed / size, bought / size, low, high, np.zeros(len(needed)))
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """rows @ z ≤ 0: first every limit's floor, then every ceiling. No share is negative, so 0 gives the hull."""
+        imports = np.where(self.sign[:, None], self.sign[:, None], self.needed) > 0
+        ends = self.low[:, None] * self.needed, self.high[:, None] * self.needed
+        return np.r_[np.where(imports, *ends) - self.bought, self.bought - np.where(imports, *ends[::-1])]
+
+    def headroom(self, amounts: np.ndarray) -> np.ndarray:
+        return risk.headroom(self.needed @ amounts, self.bought @ amounts, self.low, self.high)
+
+    def branches(self, amounts: np.ndarray) -> list["Ratios"]:
+        """The two cones of a limit that these amounts break, their own last. None if they keep all."""
+        room = np.where(self.sign, 0, self.headroom(amounts).min(axis=0))
+        if room.min(initial=0) >= -ROUNDING:
+            return []
+        at, own = np.arange(len(room)) == room.argmin(), np.copysign(1, self.needed[room.argmin()] @ amounts)
+        return [replace(self, sign=np.where(at, sign, self.sign)) for sign in (-own, own)]
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """CVaR ≥ ``floor``, and ``rows`` @ z ≤ 0.
+
+    A model aims a ``margin`` above the floor. Its Lagrangian reads the floor itself, and so holds for plans right on
+    it.
+    """
+
+    probability: np.ndarray
+    level: float
+    floor: float | None
+    ratios: Ratios | None
+    margin: float = 0
+
+    @classmethod
+    def of(cls, case: Case, layout: Layout) -> "Policy":
+        ratios = None if case.risk.hedge_ratio is None else Ratios.of(case, layout)
+        return cls(case.scenarios.probability, case.risk.level, case.risk.min_cvar, ratios)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.ratios.rows if self.ratios else np.zeros((0, 0))
+
+    def allows(self, outcome: Outcome) -> bool:
+        """Whether the plan keeps the limits as the case states them."""
+        return self.admits(outcome) and not (self.ratios and self.ratios.branches(outcome.amounts))
+
+    def admits(self, outcome: Outcome, clearly: bool = False) -> bool:
+        """Whether the plan is feasible in a model up to rounding; or ``clearly``, so that none can break the floor."""
+        if self.ratios and (self.rows @ outcome.amounts > ROUNDING).any():
+            return False
+        if self.floor is None:
+            return True
+        rounding = FLOOR_ROUNDING * abs(outcome.profit).max() * (1 if clearly else -1)
+        return risk.cvar(outcome.profit, self.probability, self.level) >= self.floor + rounding
+
+    def applied(self, goal: Goal, model: Model) -> Goal:
+        """The objective with the limits as constraints, and with their multipliers in its Lagrangian."""
+        floor = [] if self.floor is None else [model.tail.value >= (self.floor + self.margin) / model.unit]
+        ratios = [self.rows @ model.amounts <= 0] if len(self.rows) and not model.amounts.is_constant() else []
+
+        def lagrangian() -> Lagrangian:
+            result = goal.lagrangian()
+            for constraint in floor:
+                multiplier = max(float(constraint.dual_value), 0)
+                weights = result.weights + multiplier * model.tail_weights()
+                result = replace(result, constant=result.constant - multiplier * self.floor, weights=weights)  # type: ignore[operator]
+            for constraint in ratios:
+                result = result.less(model.unit * np.maximum(constraint.dual_value, 0) @ self.rows)
+            return result
+
+        return Goal(goal.value, [*goal.constraints, *floor, *ratios], lagrangian)
+
+
+def _monthly_energy(case: Case, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The expected MWh that one unit of each amount needs and buys in each month: (months, amounts)."""
+    scenarios = case.scenarios
+    months, month = np.unique(delivery.labels(scenarios), return_inverse=True)
+    needed, bought = np.zeros((2, len(months), layout.size))
+    shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
+    for i, sale in enumerate(case.sales):
+        for k, part in zip(sale.members, sale.parts, strict=True):
+            needed[:, i] += np.bincount(month[part.periods], part.needed, len(months))
+            bought[:, layout.forwards.start + k] = np.bincount(month[part.periods], minlength=len(months))
+    for j, trade in enumerate(case.trades, start=layout.trades.start):
+        if not trade.option:
+            shape = shapes[trade.shape][trade.periods] if trade.shape else None
+            bought[:, j] = np.bincount(month[trade.periods], shape, len(months))
+    return needed, bought
+
+
+@dataclass(frozen=True, eq=False)
+class Breach(Objective):
+    """The worst breach of ``rows`` @ z ≤ 0 as an objective to maximise: −weight·max(0, rows @ z).
+
+    For any μ ≥ 0 with Σμ ≤ 1, that is at most −weight·μ·rows @ z.
+    """
+
+    rows: np.ndarray = field(kw_only=True)
+
+    @property
+    def neutral(self) -> Lagrangian:
+        """No plan does better than 0. Expected profit is no bound here: it may be negative."""
+        return Lagrangian(0, np.zeros(len(self.measure.probability)))
+
+    def value(self, outcome: Outcome) -> float:
+        return -self.measure.weight * (self.rows @ outcome.amounts).max(initial=0)
+
+    def goal(self, model: Model) -> Goal:
+        worst = cp.Variable(nonneg=True)
+        breaches = self.measure.weight / model.unit * self.rows @ model.amounts <= worst
+
+        def lagrangian() -> Lagrangian:
+            duals = np.maximum(breaches.dual_value, 0)
+            return Lagrangian(
+                0, np.zeros(len(model.probability)), self.measure.weight * duals / max(1, duals.sum()) @ self.rows
+            )
+
+        return Goal(-worst, [breaches], lagrangian)

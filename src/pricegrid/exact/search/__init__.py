@@ -1,0 +1,1 @@
+"""The search: incumbents, reduced-cost fixing, branching, and the solver's runs."""

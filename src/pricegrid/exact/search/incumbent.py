@@ -1,0 +1,156 @@
+"""The incumbent, and the polish that finds one: the best volumes at fixed prices. No bound rests on these solves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricegrid.exact.bounds.curvature import curved
+from pricegrid.exact.master.cells import point
+from pricegrid.exact.master.continuous import solve_continuous
+from pricegrid.exact.master.program import Program, Solution, build
+from pricegrid.exact.reduced.lagrangian import Lagrangian
+from pricegrid.exact.reduced.outcome import worst_scenarios
+from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
+from pricegrid.results.plan import Plan
+
+# For speed and tidiness only: every plan is checked and valued afterwards.
+SNAP = 1e-6  # a value this near to an end of its range, relatively, is moved onto it
+TIE = 1e-9  # in units
+FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver's rounding from breaking it
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """A plan within the limits, its objective, and a Lagrangian near it. ``price`` and ``supply`` are by sale.
+
+    ``active`` are the worst scenarios where the Lagrangian touches. Rounding lots can move the plan far from there.
+    """
+
+    price: np.ndarray
+    supply: np.ndarray
+    outcome: PlanOutcome
+    objective: float
+    lagrangian: Lagrangian
+    active: np.ndarray | None
+
+    @property
+    def plan(self) -> Plan:
+        return self.outcome.plan
+
+
+def polish(
+    reduced: Reduced,
+    price: np.ndarray,
+    supply: np.ndarray,
+    unit: float,
+    active: np.ndarray | None,
+    proposal: Solution | None = None,
+) -> Incumbent | None:
+    """The best plan found at these prices that keeps the limits, if there is one.
+
+    Lots, and the choice between buying and selling, are those of the ``proposal``, or else rounded from the best
+    continuous volumes.
+    """
+    discrete = (reduced.lots > 0) | reduced.needs_side
+    relaxed = None
+    if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, active)):
+        proposal, active = relaxed.solution(), _worst(relaxed)
+    fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
+    program = _solved(fixed, price, supply, unit, active)
+    plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
+    if proposal is not None:
+        plans += _plans(reduced, price, supply, proposal)
+    if not plans:
+        plans += _corners(reduced, price, supply)
+
+    outcomes = [each for plan in plans if reduced.policy.admits(each := PlanOutcome(reduced, plan))]
+    if not outcomes:
+        return None
+    values = np.array([reduced.objective.value(outcome) for outcome in outcomes])
+    # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
+    merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.admits(o, clearly=True) for o in outcomes])
+    first_good = int(np.argmax(merit >= merit.max() - TIE * unit))
+    lagrangian = reduced.objective.neutral
+    if touched := relaxed or program:
+        lagrangian, active = (
+            curved(reduced, touched.goal.lagrangian(), price, touched.model.amounts.value),
+            _worst(touched),
+        )
+    return Incumbent(price, supply, outcomes[first_good], float(values[first_good]), lagrangian, active)
+
+
+def _worst(program: Program) -> np.ndarray | None:
+    """With fewer rows than products, a model would profit by shifting losses into the scenarios that have none."""
+    if not program.reduced.has_tail:
+        return None
+    profit, products = program.model.profit.value, len(program.reduced.case.products)
+    return worst_scenarios(profit, program.reduced.tail_caps) | (profit.argsort().argsort() < products)
+
+
+def _solved(
+    reduced: Reduced, price: np.ndarray, supply: np.ndarray, unit: float, active: np.ndarray | None
+) -> Program | None:
+    """Solve at fixed prices, adding rows to the tail until none is violated."""
+    if reduced.policy.floor is not None:
+        reduced = replace(reduced, policy=replace(reduced.policy, margin=FLOOR_MARGIN * unit))
+    while True:
+        program = build(reduced, [*map(point, reduced.case.sales, price, supply)], unit, active)
+        if not solve_continuous(program.problem):
+            return None
+        if active is None or not program.violated().any():
+            return program
+        active = active | program.violated() | _worst(program)
+
+
+def _with_discrete_choices(reduced: Reduced, volumes: np.ndarray) -> Reduced:
+    low, high, volumes = reduced.low.copy(), reduced.high.copy(), reduced.case.purchasable(volumes)
+    in_lots, side, trades = reduced.lots > 0, reduced.needs_side, reduced.layout.trades
+    low[trades] = np.where(in_lots, volumes, np.where(side & (volumes >= 0), 0, low[trades]))
+    high[trades] = np.where(in_lots, volumes, np.where(side & (volumes < 0), 0, high[trades]))
+    return replace(reduced, low=low, high=high)
+
+
+def _plans(reduced: Reduced, price: np.ndarray, supply: np.ndarray, solution: Solution) -> Iterator[Plan]:
+    """The solution as a plan: first with volumes moved onto any bound that they nearly touch, then as it is.
+
+    An interior-point method stops just short of a bound.
+    """
+    low, high = _stated_range(reduced)
+    sales, size = reduced.case.sales, reduced.typical[reduced.layout.volumes]
+    forward = (
+        solution.forward
+        * np.array([s.share(p, q) > 0 for s, p, q in zip(sales, price, supply, strict=True)])[reduced.owner]
+    )
+    exact = reduced.layout.vector(0, forward, reduced.case.purchasable(solution.volumes)).clip(low, high)
+    tidy = np.where(abs(exact) <= SNAP * np.minimum(size.min(), high - low), 0, exact)
+    for end in (low, high):
+        tidy = np.where(abs(exact - end) <= SNAP * abs(end), end, tidy)
+    groups = solution.groups
+    for end in ("low", "high"):
+        ends = [getattr(sale.split, end) for sale in sales]
+        groups = [np.where(abs(t - e) <= SNAP * abs(e), e, t) for t, e in zip(groups, ends, strict=True)]
+    yield _plan(reduced, price, supply, tidy, groups)
+    yield _plan(reduced, price, supply, exact, solution.groups)
+
+
+def _corners(reduced: Reduced, price: np.ndarray, supply: np.ndarray) -> Iterator[Plan]:
+    """Without a solver: trade nothing, or all that gains on average. If risk has no weight, that is the optimum."""
+    (low, high), flat = _stated_range(reduced), [None] * len(price)
+    nothing = _plan(reduced, price, supply, np.clip(0, low, high), flat)
+    buying, selling = reduced.gains(reduced.objective.neutral, nothing.supply)
+    yield nothing
+    yield _plan(reduced, price, supply, np.where(buying > 0, high, np.where(selling > 0, low, 0)).clip(low, high), flat)
+
+
+def _stated_range(reduced: Reduced) -> np.ndarray:
+    """The case's own range of each forward load and each trade, laid out as the amounts are."""
+    trades, vector = reduced.case.trades, reduced.layout.vector
+    return np.array([vector(trades=[t.low for t in trades]), vector(0, reduced.caps, [t.high for t in trades])])
+
+
+def _plan(reduced: Reduced, price: np.ndarray, supply: np.ndarray, volumes: np.ndarray, groups: list) -> Plan:
+    sales = reduced.case.sales
+    prices = reduced.by_part([sale.split.prices(p, t) for sale, p, t in zip(sales, price, groups, strict=True)])
+    supplies = reduced.by_part([sale.supply_prices(q) for sale, q in zip(sales, supply, strict=True)])
+    return Plan(prices, supplies, volumes[reduced.layout.forwards], volumes[reduced.layout.trades])

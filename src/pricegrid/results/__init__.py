@@ -1,0 +1,1 @@
+"""A plan, its value, and the records and tables of it."""

@@ -1,0 +1,166 @@
+"""The value of a plan: its profit by scenario, its risk, and all that a result says about it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pricegrid import limits
+from pricegrid.case.case import Case
+from pricegrid.model import risk
+from pricegrid.model.measures import MEASURES
+from pricegrid.model.trades import delivery_matrix
+from pricegrid.results import position, warnings
+from pricegrid.results.inputs import inputs_of
+from pricegrid.results.plan import Plan, Values, shares, stated_plan
+from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, exposures, money_by_scenario
+from pricegrid.results.records import BuildUp, CostedTerms, Terms, Ticket
+from pricegrid.results.results import Evaluation
+
+
+def evaluate(
+    case: Case,
+    prices: Values,
+    forward: Values | None = None,
+    *,
+    supply_prices: Values | None = None,
+    products: Values | None = None,
+) -> Evaluation:
+    """Price any plan, with no solver. Each argument is a dict by name, or a list in the case's order.
+
+    Args:
+        prices: the customer price p of every block. A tariff's average may stand for its blocks' prices.
+        forward: the forward load L of every block that has a supplier, before acceptance. None buys nothing.
+        supply_prices: q, needed for the blocks that give it as a range.
+        products: the volume of every product, MWh a period. Negative sells, and None trades nothing.
+    """
+    return evaluate_plan(case, stated_plan(case, prices, forward, supply_prices, products))
+
+
+@limits.within_memory
+def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
+    probability, level, share = case.scenarios.probability, case.risk.level, shares(case, plan)
+    money = money_by_scenario(case, plan)
+    profit = money.sum(axis=(0, 1))
+    mean, cvar = float(probability @ profit), risk.cvar(profit, probability, level)
+    risks, expected = _risks(case, plan, money.sum(axis=1)), money @ probability
+    energy = position.by_period(case, plan)
+    table = position.by_month_and_block(case, energy)
+    tickets = _tickets(case, plan, expected[len(case.parts) :])
+    ratio: Any = case.risk.hedge_ratio
+
+    def per_block(values: np.ndarray) -> dict[str, float]:
+        return {part.name: value for part, value in zip(case.parts, values.tolist(), strict=True)}
+
+    return Evaluation(
+        prices=per_block(plan.price),
+        forward=per_block(plan.forward),
+        acceptance=per_block(share),
+        volume=per_block(share * plan.forward),
+        supply_prices={p.name: float(q) for p, q in zip(case.parts, plan.supply, strict=True) if p.has_supplier},
+        products={name: tickets[name].volume for name in case.products},
+        hedge_ratio={part.name: _ratio(energy[2][part.periods], energy[0][part.periods]) for part in case.parts},
+        objective=mean - case.risk.weight * float(risks.sum()),
+        expected_profit=mean,
+        risk=float(risks.sum()),
+        measure=case.risk.measure,
+        weight=case.risk.weight,
+        level=level,
+        std=risk.variance(profit, probability) ** 0.5,
+        value_at_risk=risk.value_at_risk(profit, probability, level),
+        cvar=cvar,
+        chance_of_loss=float(probability @ (profit < 0)),
+        terms=_terms(case, expected, -case.risk.weight * risks),
+        profits=profit,
+        probability=probability,
+        warnings=(
+            *warnings.warnings(case, plan),
+            *warnings.broken_limits(case, cvar, table),
+            *case.warnings,
+            *case.scenarios.warnings,
+        ),
+        notes=(*case.notes, *case.scenarios.notes),
+        tariffs={sale.name: sale.average(plan.price) for sale in case.sales if sale.is_tariff},
+        tariff_blocks={sale.name: [part.name for part in sale.parts] for sale in case.sales if sale.is_tariff},
+        trades={name: tickets[name] for name in case.products},
+        held={name: tickets[name] for name in case.held},
+        position=table,
+        quotes=case.agreement.quotes,
+        calibrated=case.agreement.calibrated,
+        bet=_bet(case, plan, tickets, energy[1] - energy[0]),
+        min_cvar=case.risk.min_cvar,
+        hedge_limits=ratio,
+        currency=case.market.currency,
+        profits_before=_before(case, plan, share, money),
+        build_up=_build_up(case, plan, share, expected),
+        inputs=inputs_of(case),
+    )
+
+
+def _risks(case: Case, plan: Plan, profits: np.ndarray) -> np.ndarray:
+    """The Euler contribution of each part and trade to the risk, given their profits by scenario. They add up to it."""
+    measure = MEASURES[case.risk.measure](case.scenarios.probability, case.risk.level, case.risk.weight)
+    return exposures(case, plan) @ measure.probability if measure.reads_position else measure.contributions(profits)
+
+
+def _terms(case: Case, expected: np.ndarray, charges: np.ndarray) -> dict[str, Terms | CostedTerms]:
+    names = [*(part.name for part in case.parts), *(trade.name for trade in case.trades)]
+    rows = (np.insert(expected, CostedTerms._fields.index("risk"), charges, axis=1) + 0.0).tolist()
+    kind = CostedTerms if any(part.cost or part.losses for part in case.parts) else Terms
+    return {name: kind(*row[: len(kind._fields)]) for name, row in zip(names, rows, strict=True)}
+
+
+def _tickets(case: Case, plan: Plan, expected: np.ndarray) -> dict[str, Ticket]:
+    scenarios, tickets = case.scenarios, {}
+    shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
+    for trade, volume, money in zip(case.trades, (plan.volumes + 0.0).tolist(), expected, strict=True):
+        energy = float(shapes[trade.shape][trade.periods].sum()) if trade.shape else len(trade.periods)
+        price, value = trade.bid if volume < 0 else trade.price, float(money[SUPPLY] + money[SETTLEMENT])
+        tickets[trade.name] = Ticket(trade.kind, volume, volume * energy, price, value)
+    return tickets
+
+
+def _before(case: Case, plan: Plan, share: np.ndarray, money: np.ndarray) -> np.ndarray:
+    """The profit of the blocks and the held trades, less the payoff a·L·Σ_t (spot − q) of each forward purchase."""
+    bought = np.zeros(len(case.scenarios.block))
+    for part, volume in zip(case.parts, share * plan.forward, strict=True):
+        bought[part.periods] += volume
+    blocks, held = money[: len(case.parts)], money[len(case.parts) + len(case.products) :]
+    forwards = case.scenarios.spot @ bought + blocks[:, SUPPLY].sum(axis=0)
+    return blocks.sum(axis=(0, 1)) - forwards + held.sum(axis=(0, 1))
+
+
+def _build_up(case: Case, plan: Plan, share: np.ndarray, expected: np.ndarray) -> dict[str, BuildUp]:
+    mean_spot, result = case.scenarios.probability @ case.scenarios.spot, {}
+    for part, a, price, forward, money in zip(case.parts, share, plan.price, plan.forward, expected, strict=False):
+        if sold := a * part.needed.sum() / (1 + part.losses):
+            spot = mean_spot[part.periods]
+            shaped = spot @ part.needed / part.needed.sum()
+            energy = (a * forward * spot.sum() - money[SETTLEMENT]) / sold  # E[Σ spot·load] / E[Σ load]
+            costs = [spot.mean(), shaped - spot.mean(), energy - shaped, part.losses * energy, part.cost]
+            costs.append(0 - money[FEES] / sold)
+            result[part.name] = BuildUp(*map(float, [sold, *costs, price - sum(costs)]))
+    return result
+
+
+def _ratio(bought: np.ndarray, needed: np.ndarray) -> float | None:
+    return float(bought.sum() / needed.sum()) if needed.sum() > 0 else None
+
+
+def _bet(case: Case, plan: Plan, tickets: Mapping[str, Ticket], open_position: np.ndarray) -> float:
+    """Each quoted purchase gains its energy × (the scenarios' mean − the mean that its quote implies).
+
+    ``open_position`` is (periods,): what is held less what customers need. It gains the smallest such difference
+    by period that explains those of the plain swaps.
+    """
+    quotes = case.agreement.quotes
+    excess = np.array([quote.after - quote.target for quote in quotes])
+    energy = {name: ticket.energy for name, ticket in tickets.items()}
+    for part, a, forward in zip(case.parts, shares(case, plan), plan.forward, strict=True):
+        energy[part.name] = a * forward * len(part.periods)
+    swaps = {each.name: each for each in (*case.parts, *(t for t in case.trades if not (t.option or t.shape)))}  # type: ignore[attr-defined]
+    plain = np.array([quote.name in swaps for quote in quotes], bool)
+    delivers = delivery_matrix([swaps[quote.name] for quote in quotes if quote.name in swaps], len(open_position))
+    means = delivers / delivers.sum(axis=1, keepdims=True)
+    by_period = np.linalg.lstsq(means @ means.T, excess[plain], rcond=1e-10)[0] @ means
+    return float(excess @ [energy[quote.name] for quote in quotes] + by_period @ open_position)

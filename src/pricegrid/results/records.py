@@ -1,0 +1,195 @@
+"""The numbers that describe a plan."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pricegrid.calibration.quotes import Quote
+from pricegrid.model import risk
+from pricegrid.results.inputs import Inputs
+
+DUST = 1e-6  # of the largest volume: what a solver leaves in place of 0
+
+
+class Terms(NamedTuple):
+    """The paper's five terms for a block or a product, in expectation. They add up to the objective."""
+
+    revenue: float
+    supply: float
+    fees: float
+    settlement: float
+    risk: float
+
+    @property
+    def cost(self) -> float:
+        return 0.0
+
+    @property
+    def losses(self) -> float:
+        return 0.0
+
+
+class CostedTerms(NamedTuple):
+    """The terms in a case that has costs to serve or losses: the paper's five, then those two."""
+
+    revenue: float
+    supply: float
+    fees: float
+    settlement: float
+    risk: float
+    cost: float
+    losses: float
+
+
+class Ticket(NamedTuple):
+    """A product or held trade in a plan. Volume (MWh a period) and energy (expected MWh) are negative if sold.
+
+    ``price`` is the one that it trades at, and ``value`` its expected payoff after that price.
+    """
+
+    kind: str
+    volume: float
+    energy: float
+    price: float
+    value: float
+
+
+class Position(NamedTuple):
+    """Expected MWh in one month of one block: what the customers need, and what is bought before and with the plan."""
+
+    month: str
+    block: str
+    needed: float
+    before: float
+    after: float
+
+
+class BuildUp(NamedTuple):
+    """A block's expected sales in MWh, and then the parts of its price, in money per MWh sold. They add up to it.
+
+    ``base`` is the mean spot price of its periods. ``shape`` is what the expected load costs beyond that, and
+    ``volume`` what the covariance of load and price adds. ``fees`` is negative, as they lower the price that is needed.
+    ``margin`` is the rest, before any trade's gain or loss.
+    """
+
+    sold: float
+    base: float
+    shape: float
+    volume: float
+    losses: float
+    cost: float
+    fees: float
+    margin: float
+
+
+class Spread(NamedTuple):
+    """How profit varies over the scenarios."""
+
+    expected: float
+    std: float
+    value_at_risk: float
+    cvar: float
+    worst: float
+    chance_of_loss: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Figures:
+    """A plan and what it earns. Dicts are keyed by the name of the block or the product.
+
+    Attributes:
+        prices, supply_prices: p and q, money per MWh.
+        forward: L, MWh a period if every customer accepted.
+        acceptance: the market share a. At 0 the block is not offered.
+        volume: a·L, the MWh a period to contract.
+        products: the MWh a period to buy of each product; negative to sell.
+        hedge_ratio: all that is bought for the block's periods, over the energy that they are expected to need.
+        objective: ``expected_profit − weight · risk``, with risk in the ``measure``'s own unit.
+        value_at_risk, cvar: the highest and the mean profit in the worst 1 − ``level`` of probability.
+        profits, probability: (scenarios,).
+        tariffs, tariff_blocks: the average price of each tariff, and the names of its blocks.
+        trades, held: a ``Ticket`` for each product, and for each held trade.
+        position: by month and block.
+        quotes, calibrated: each quote beside the scenarios' mean, and whether they were moved to the quotes.
+        bet: the part of the expected profit that is there only because the scenarios differ from the quotes.
+        min_cvar, hedge_limits, currency: the case's ``risk.min_cvar``, ``risk.hedge_ratio`` and ``market.currency``.
+        profits_before: (scenarios,), the profit at the same prices with the held trades alone.
+        build_up: the parts of the price of each block that sells anything.
+        inputs: the case in brief.
+    """
+
+    prices: dict[str, float]
+    forward: dict[str, float]
+    acceptance: dict[str, float]
+    volume: dict[str, float]
+    supply_prices: dict[str, float]
+    products: dict[str, float]
+    hedge_ratio: dict[str, float | None]
+    objective: float
+    expected_profit: float
+    risk: float
+    measure: str
+    weight: float
+    level: float
+    std: float
+    value_at_risk: float
+    cvar: float
+    chance_of_loss: float
+    terms: dict[str, Terms | CostedTerms]
+    profits: np.ndarray
+    probability: np.ndarray
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    tariffs: dict[str, float] = field(default_factory=dict)
+    tariff_blocks: dict[str, list[str]] = field(default_factory=dict)
+    trades: dict[str, Ticket] = field(default_factory=dict)
+    held: dict[str, Ticket] = field(default_factory=dict)
+    position: tuple[Position, ...] = ()
+    quotes: tuple[Quote, ...] = ()
+    calibrated: bool = False
+    bet: float = 0.0
+    min_cvar: float | None = None
+    hedge_limits: tuple[float, float] | None = None
+    currency: str | None = None
+    profits_before: np.ndarray | None = None
+    build_up: dict[str, BuildUp] = field(default_factory=dict)
+    inputs: Inputs | None = None
+
+
+def by_month(position: tuple[Position, ...]) -> list[Position]:
+    """The blocks of each month, summed."""
+    months: dict[str, np.ndarray] = {}
+    for row in position:
+        months[row.month] = months.get(row.month, 0) + np.array(row[2:])
+    return [Position(month, "all", *sums.tolist()) for month, sums in months.items()]
+
+
+def placed(plan: Figures) -> dict[str, float]:
+    """The volume of each block's forward purchase and of each product, where there is a trade to place."""
+    volumes = plan.volume | plan.products
+    dust = DUST * max(1, *map(abs, volumes.values()))
+    return {name: volume for name, volume in volumes.items() if abs(volume) > dust}
+
+
+def blended(plan: Figures, blocks: Iterable[str]) -> BuildUp | None:
+    """The parts of these blocks' prices, weighted by their sales. None if they sell nothing."""
+    own = [plan.build_up[name] for name in blocks if name in plan.build_up]
+    if not (sold := sum(each.sold for each in own)):
+        return None
+    return BuildUp(sold, *np.average(own, axis=0, weights=[each.sold for each in own])[1:].tolist())
+
+
+def spread(plan: Figures, profits: np.ndarray) -> Spread:
+    """``profits`` is the plan's ``profits`` or its ``profits_before``."""
+    probability = plan.probability
+    tail = risk.value_at_risk(profits, probability, plan.level), risk.cvar(profits, probability, plan.level)
+    figures = (
+        probability @ profits,
+        risk.variance(profits, probability) ** 0.5,
+        *tail,
+        profits.min(),
+        probability @ (profits < 0),
+    )
+    return Spread(*map(float, figures))
