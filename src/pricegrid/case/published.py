@@ -26,15 +26,15 @@ WEEK = np.datetime64("2000-07-03T00") + np.arange(168)  # any summer Monday woul
 PEAK = Calendar(days="mon-fri", hours="07:00-23:00")
 
 
-def summer_week(scenarios: int = 20, seed: int = 0, *, probability: Sequence[float] = (0.25, 0.5, 0.25)) -> Case:
+def summer_week(scenarios: int = 20, seed: int = 0, *, odds: Sequence[float] = (0.25, 0.5, 0.25)) -> Case:
     """Draw the published case. The paper's own draws are not published, so figures match in shape only.
 
     Args:
-        probabilities: of the high, medium and low state, drawn each hour for load and price apart.
+        odds: the probabilities of the high, medium and low state, drawn each hour for load and price apart.
     """
-    states = checks.array(probability, "probability", "three probabilities")
+    states = checks.array(odds, "odds", "three probabilities")
     if states.shape != (3,) or (states < 0).any() or abs(states.sum() - 1) > 1e-9:
-        raise InputError(f"probability: {probability!r} cannot be used. Give three probabilities that sum to 1.")
+        raise InputError(f"odds: {odds!r} cannot be used. Give three probabilities that sum to 1.")
     blocks = {
         "offpeak": _block(30, 20, [[0, 0.1], [30, 1]], benchmark=4344, widest_band=300),
         "peak": _block(50, 33, [[0, 0.2], [40, 1]], benchmark=6634, widest_band=500),
