@@ -17,7 +17,7 @@ from scipy.stats import gmean
 
 import pricegrid as pg
 from harness import ROOT, markdown, publish
-from pricegrid.studies.hedges import comparison
+from pricegrid.studies.comparing import comparison
 
 MARKETS = {
     "ERCOT": "America/Chicago",

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 import invented
 import pricegrid as pg
-from pricegrid.studies.hedges import comparison
+from pricegrid.studies.comparing import comparison
 
 SPOT, LOAD = invented.history()
 OPTIONS = {"scenarios": 40, "grid": 11}

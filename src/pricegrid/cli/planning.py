@@ -1,6 +1,7 @@
 """The commands that make a plan, or the scenarios for one."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from dataclasses import replace
 
 import pricegrid as pg
 from pricegrid.cli.progress import progress_line
@@ -33,6 +34,7 @@ def _plan_flags(sub: ArgumentParser) -> None:
 
 def solve(arguments: Namespace) -> None:
     from pricegrid.files import saved
+    from pricegrid.results.evaluation import with_fresh
 
     for path in arguments.out:
         saved.check_suffix(path)
@@ -45,6 +47,7 @@ def solve(arguments: Namespace) -> None:
         if not hasattr(stop, "result"):
             raise
         interrupt, result = stop, stop.result
+    result = replace(result, fresh=None) if interrupt else with_fresh(case, result)
     for path in arguments.out:
         pg.save_result(result, path)
     if arguments.report:

@@ -13,6 +13,7 @@ from pricegrid import __version__
 from pricegrid.calibration.quotes import Quote
 from pricegrid.errors import InputError
 from pricegrid.files.workbook import to_workbook
+from pricegrid.results.fresh import Errors, Fresh, Gain, SimpleHedge
 from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
 from pricegrid.results.records import BuildUp, CostedTerms, Position, Terms, Ticket
 from pricegrid.results.results import Evaluation, LocalResult, ModelSize, Result, Round
@@ -27,6 +28,7 @@ _RESTORE: dict[str, Any] = {
     **dict.fromkeys(("trades", "held"), lambda rows: _each(Ticket, rows)),
     "build_up": lambda rows: _each(BuildUp, rows),
     "inputs": lambda stored: stored and _inputs(stored),
+    "fresh": lambda stored: stored and _fresh(stored),
     "profits_before": lambda values: values and np.array(values, dtype=float),
     "position": lambda rows: tuple(Position(**row) for row in rows),
     "quotes": lambda rows: tuple(Quote(**row) for row in rows),
@@ -84,10 +86,19 @@ def _inputs(stored: dict[str, Any]) -> Inputs:
     return Inputs(**stored | tables)
 
 
+def _fresh(stored: dict[str, Any]) -> Fresh:
+    def hedge(row: dict[str, Any]) -> SimpleHedge:
+        return SimpleHedge(**row | {name: Gain(**row[name]) for name in ("objective_gain", "cvar_gain")})
+
+    parts: dict[str, Any] = {name: np.array(stored[name], dtype=float) for name in ("profits", "probability")}
+    parts |= {"errors": Errors(**stored["errors"]), "hedges": {k: hedge(row) for k, row in stored["hedges"].items()}}
+    return Fresh(**stored | parts)
+
+
 def to_json(result: Evaluation) -> str:
     kind = next(name for name, kind in KINDS.items() if isinstance(result, kind))
     head = {"format": FORMAT, "kind": kind, "pricegrid": __version__}
-    return json.dumps(head | _plain(vars(result)), indent=2, allow_nan=False)
+    return json.dumps(head | _plain(result.__getstate__()), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

@@ -58,7 +58,8 @@ def _completed(case: Case, result: Evaluation) -> Evaluation:
         raise InputError("result: this plan has another value in this case. Give the case that it came from.")
     if isinstance(result, Result) and result.inputs and _choices(result) != _choices(fresh):
         raise InputError("result: its proof is for other ranges, quotes or limits. Give the case that it came from.")
-    own: dict[str, Any] = {field.name: getattr(fresh, field.name) for field in fields(fresh)}
+    own: dict[str, Any] = {field.name: getattr(fresh, field.name) for field in fields(fresh) if field.name != "fresh"}
+    own["fresh"] = result.fresh or fresh.fresh
     own |= {name: tuple(dict.fromkeys(getattr(result, name) + own[name])) for name in ("warnings", "notes")}
     return replace(result, **own)
 

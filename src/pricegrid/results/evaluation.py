@@ -1,7 +1,9 @@
 """The value of a plan: its profit by scenario, its risk, and all that a result says about it."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,10 +14,13 @@ from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results import position, warnings
 from pricegrid.results.inputs import inputs_of
-from pricegrid.results.plan import Plan, Values, shares, stated_plan
+from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
 from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, exposures, money_by_scenario
 from pricegrid.results.records import BuildUp, CostedTerms, Terms, Ticket
 from pricegrid.results.results import Evaluation
+from pricegrid.results.unseen import fresh_risk
+
+AnyResult = TypeVar("AnyResult", bound=Evaluation)
 
 
 def evaluate(
@@ -94,7 +99,17 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         profits_before=_before(case, plan, share, money),
         build_up=_build_up(case, plan, share, expected),
         inputs=inputs_of(case),
+        fresh=partial(fresh_risk, case, plan) if _is_steady(case) else None,
     )
+
+
+def with_fresh(case: Case, result: AnyResult) -> AnyResult:
+    """The result with its ``fresh`` figures, whether the case is steady or not."""
+    return result if result.fresh else replace(result, fresh=fresh_risk(case, plan_of(case, result)))
+
+
+def _is_steady(case: Case) -> bool:
+    return bool(vars(case.risk).get("steady"))
 
 
 def _risks(case: Case, plan: Plan, profits: np.ndarray) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pricegrid.calibration.quotes import Quote
 from pricegrid.model import risk
+from pricegrid.results.fresh import WhenRead
 from pricegrid.results.inputs import Inputs
 
 DUST = 1e-6  # of the largest volume: what a solver leaves in place of 0
@@ -118,6 +119,8 @@ class Figures:
         profits_before: (scenarios,), the profit at the same prices with the held trades alone.
         build_up: the parts of the price of each block that sells anything.
         inputs: the case in brief.
+        fresh: a ``Fresh``, the risk on scenarios that the plan was not fitted to. It is there with ``risk.steady``
+            if scenarios can be drawn, and is worked out when it is first read.
     """
 
     prices: dict[str, float]
@@ -156,6 +159,11 @@ class Figures:
     profits_before: np.ndarray | None = None
     build_up: dict[str, BuildUp] = field(default_factory=dict)
     inputs: Inputs | None = None
+    fresh: WhenRead = WhenRead()  # noqa: RUF009 (a descriptor)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is pickled or saved holds the fresh figures, and not the case that they come from."""
+        return vars(self) | {"fresh": self.fresh}
 
 
 def by_month(position: tuple[Position, ...]) -> list[Position]:

@@ -16,8 +16,9 @@ from pricegrid.model import checks
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.results import position
 from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.hedges import simple_hedges
 from pricegrid.results.plan import plan_of
-from pricegrid.studies.hedges import comparison, simple_hedges
+from pricegrid.studies.comparing import comparison
 from pricegrid.studies.past_case import Terms, at_fixed_price
 from pricegrid.studies.past_quotes import RULES, listed_quotes, ruled_quotes, shifted_to
 from pricegrid.studies.replay import Hindsight, history_of, months_from

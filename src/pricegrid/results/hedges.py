@@ -1,19 +1,14 @@
-"""The simple hedges that a backtest sets against the optimised one, and how their outcomes compare."""
+"""The simple hedges that a plan is set against, on fresh scenarios and in a backtest."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from scipy.optimize import lsq_linear
 
 from pricegrid.case.case import Case
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results import position
 from pricegrid.results.plan import Plan, shares
-
-WORST = 0.1  # the share of the months that are the tail
-RESAMPLES, RUN, CONFIDENCE = 2000, 3, 0.9  # of the bootstrap, which draws runs of months as these hang together
 
 
 def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
@@ -46,29 +41,11 @@ def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
 
 def _swaps_for(wanted: np.ndarray, case: Case) -> np.ndarray:
     """A volume for each trade, such that plain swaps deliver about ``wanted`` in each period."""
+    from scipy.optimize import lsq_linear  # it takes longer to import than a small case takes to read
+
     volumes = np.zeros(len(case.trades))
     free = [j for j, trade in enumerate(case.trades) if trade.low < trade.high and not (trade.option or trade.shape)]
     if swaps := [case.trades[j] for j in free]:
         bounds = [swap.low for swap in swaps], [swap.high for swap in swaps]
         volumes[free] = lsq_linear(delivery_matrix(swaps, len(wanted)).T, wanted, bounds, method="bvls").x
     return case.purchasable(volumes)
-
-
-def comparison(profits: pd.DataFrame, seed: int = 0) -> dict[str, dict[str, float]]:
-    """For each column of monthly profits, its ``mean`` and the mean of its ``worst_tenth``.
-
-    Each also has its ``lead``, by which the first column does better, between ``lead_low`` and ``lead_high``: a 90%
-    interval from a circular block bootstrap of whole months. With too few months the interval is NaN.
-    """
-    values, months = profits.to_numpy().T, len(profits)
-    starts = np.random.default_rng(seed).integers(months, size=(RESAMPLES, -(-months // RUN), 1))
-    resampled = values[:, (starts + np.arange(RUN)).reshape(RESAMPLES, -1)[:, :months] % months]
-    tail = np.diff(np.arange(months + 1).clip(max=WORST * months)) / (WORST * months)
-    columns: dict[str, np.ndarray] = {}
-    for name, weights in (("mean", np.full(months, 1 / months)), ("worst_tenth", tail)):
-        figure, again = np.sort(values) @ weights, np.sort(resampled) @ weights
-        ends = np.quantile(again[0] - again, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
-        low, high = ends if months >= 2 * RUN else np.nan * ends
-        columns |= {name: figure, f"{name}_lead": figure[0] - figure}
-        columns |= {f"{name}_lead_low": low, f"{name}_lead_high": high}
-    return pd.DataFrame(columns, profits.columns).to_dict("index")
