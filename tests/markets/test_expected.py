@@ -43,7 +43,7 @@ def test_an_awkward_file_is_read_rightly_or_refused_with_the_option_that_settles
 
 
 @pytest.mark.parametrize("listed", ["expected.json", "expected-more.json"])
-def test_every_real_file_matches_its_independent_summary_and_raises_no_doubt(market_data, listed):
+def test_every_real_file_matches_its_independent_summary_and_raises_no_warning(market_data, listed):
     for entry in json.loads((market_data / listed).read_text()):
         series = read(market_data, entry)
         assert_matches(series, entry)

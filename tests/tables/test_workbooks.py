@@ -83,6 +83,13 @@ def test_an_old_workbook_is_measured_before_it_is_opened(write):
         pg.read_spot(write(old_workbook(number(65_535, 1023, 1))))
 
 
+@pytest.mark.parametrize("at", [30, 44, 64, 72, 1024 + 120, 1152 + 120], ids=str)
+def test_an_old_workbook_that_overstates_a_size_is_damaged(write, at):
+    data = old_workbook(number(1, 0, 45306), number(1, 1, 5))
+    with pytest.raises(pg.InputError, match=r"damaged.*(impossible|larger than the file)"):
+        pg.read_spot(write(data[:at] + b"\xff\xff\xff\x7f" + data[at + 4 :]))
+
+
 @pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA, "gzip"])
 def test_a_damaged_archive_is_an_input_error(write, method):
     text = invented.history(end="2023-01-05")[0].rename("price").to_csv().encode()

@@ -21,11 +21,11 @@ from pricegrid.tables.table import key
 
 @dataclass(frozen=True, eq=False)
 class Joined:
-    """``notes`` say what was done to the values, and ``doubts`` what may be wrong."""
+    """``notes`` say what was done to the values, and ``warnings`` what may be wrong."""
 
     series: pd.Series
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def join(parts: list[Rows], request: Request, place: str) -> Joined:
@@ -35,18 +35,18 @@ def join(parts: list[Rows], request: Request, place: str) -> Joined:
     for part in parts:
         channels[part.channel].append(part)
     notes: list[str] = []
-    doubts = [doubt for part in parts for doubt in part.doubts]
-    series, *more = (_channel(own, request, place, notes, doubts) for own in channels.values())
+    warnings = [warning for part in parts for warning in part.warnings]
+    series, *more = (_channel(own, request, place, notes, warnings) for own in channels.values())
     if more:
         frame = pd.concat([series, *more], axis=1, sort=True)
         is_fitted = np.column_stack([frame.index.isin(each.index) for each in (series, *more)])
         series = frame.where(is_fitted, 0).sum(axis=1, skipna=False).asfreq("h")
         series.index.freq = None
         notes.append(f"The channels {listing(name or 'general' for name in channels)} are added up.")
-    return Joined(series, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(doubts)))
+    return Joined(series, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings)))
 
 
-def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], doubts: list[str]) -> pd.Series:
+def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], warnings: list[str]) -> pd.Series:
     first, (instant, stated, values, owner) = parts[0], _merged(parts, request)
     if len(fillers := _fillers(instant, stated, values, request.kind == "load" and first.unit.endswith("h"))):
         instant, stated, values, owner = (np.delete(each, fillers) for each in (instant, stated, values, owner))
@@ -57,9 +57,9 @@ def _channel(parts: list[Rows], request: Request, place: str, notes: list[str], 
     factor = np.array([LOAD_UNITS.get(part.unit, 1) if request.kind == "load" else 1 for part in parts])[owner]
     values = values * factor
 
-    is_total = request.kind == "load" and registers.is_running_total(first, instant, values, request, doubts)
+    is_total = request.kind == "load" and registers.is_running_total(first, instant, values, request, warnings)
     if is_total:
-        values, gaps = registers.use(first, instant, values, doubts)
+        values, gaps = registers.use(first, instant, values, warnings)
         instant, owner, ending = instant[:-1], owner[:-1], np.zeros(len(gaps), bool)
         length = np.where(gaps <= HOUR, gaps, np.nan)
         notes.append("The values are a running total, so each reading is taken from the next.")

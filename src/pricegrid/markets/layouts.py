@@ -14,12 +14,12 @@ from pricegrid.tables.table import Table, key
 
 @dataclass(frozen=True)
 class Layout:
-    """A table has this layout if it has a ``time`` column and one for each of the ``marks``.
+    """A table has this layout if it has a ``time`` column and one for each of the ``required``.
 
     Attributes:
         time: None if the date is in a title, or in several columns.
         title: must be found in the lines above the header, too.
-        proof: a column that settles it. Without, a plain table could look the same, so a ``timezone`` that
+        signature: a column that settles it. Without, a plain table could look the same, so a ``timezone`` that
             conflicts with the publisher's clock is an error.
         hour: the time of day, where it has a column of its own.
         only: the rows to keep, as a column and its value.
@@ -27,15 +27,15 @@ class Layout:
         clock: the zone of the stamps, if not ``zone``. Without either, the header or the user gives it.
         ending: whether a stamp is its interval's end. None: the file must show it.
         minutes: the length of a numbered period.
-        day_first, decimal: the publisher's habit, used only where the contents do not tell.
+        day_first, decimal: the publisher's convention, used only where the contents do not tell.
         is_meter: whether its nodes are customers' meters.
     """
 
     name: str
     time: str | None = None
-    marks: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
     title: str = ""
-    proof: str | None = None
+    signature: str | None = None
     hour: str | None = None
     node: str | None = None
     only: Mapping[str, str] = field(default_factory=dict)
@@ -64,8 +64,8 @@ MARKETS = (
            spot="lmp$", zone=CENTRAL, ending=True, day_first=False, price_unit="$/MWh"),
     Layout("ERCOT", "operday", ("hourending", "dstflag|farwest|houston"), hour="hourending", load=ANY,
            zone=CENTRAL, ending=True, day_first=False),
-    Layout("ERCOT", "hourend", ("(coast|fwest|farwest|ncent|ercot)$",), proof="(fwest|farwest|ncent|ercot)$", load=ANY,
-           zone=CENTRAL, ending=True, day_first=False),
+    Layout("ERCOT", "hourend", ("(coast|fwest|farwest|ncent|ercot)$",), signature="(fwest|farwest|ncent|ercot)$",
+           load=ANY, zone=CENTRAL, ending=True, day_first=False),
     Layout("PJM", "datetimebeginningutc", ("datetimebeginningept|pnode|loadarea|totallmp",),
            node="pnodename|loadarea", only={"rowiscurrent": "(y|yes|true|t|1|wahr|)$"}, spot="totallmp", load="mw$",
            zone=EASTERN, clock="UTC", day_first=False, price_unit="$/MWh"),
@@ -75,7 +75,8 @@ MARKETS = (
            spot=".*lbmp", zone=EASTERN, ending="below an hour", day_first=False, price_unit="$/MWh"),
     Layout("NYISO", "timestamp$", ("timezone$", "name$", "ptid$", "(integrated)?load$"), node="name$",
            load="(integrated)?load$", zone=EASTERN, day_first=False),
-    Layout("ISO New England", "date$", ("h$", "hourending$"), proof="location(id|almarginalprice)|totalload|day-ahead",
+    Layout("ISO New England", "date$", ("h$", "hourending$"),
+           signature="location(id|almarginalprice)|totalload|day-ahead",
            hour="hourending$", node="locationname", spot="locationalmarginalprice|.*lmp", load=".*(load|demand)",
            zone=EASTERN, ending=True, day_first=False, price_unit="$/MWh"),
     Layout("ISO New England", "date$", ("hrend$", "dademand", "rtdemand"), hour="hrend$", spot="(da|rt)lmp",
@@ -94,7 +95,7 @@ MARKETS = (
            spot="(mw|value|(lmp)?prc)$", zone=PACIFIC, clock="UTC", price_unit="$/MWh"),
     Layout("CAISO", "intervalstarttimegmt", ("tacareaname", "mw$"), node="tacareaname", load="mw$",
            zone=PACIFIC, clock="UTC"),
-    Layout("AESO", r"date\(he\)", ("price|aildemand",), proof="30ravg|aildemand", spot="price", load="aildemand",
+    Layout("AESO", r"date\(he\)", ("price|aildemand",), signature="30ravg|aildemand", spot="price", load="aildemand",
            zone="America/Edmonton", ending=True, day_first=False, price_unit="$/MWh"),
     Layout("IESO", "date$", ("hoep|ontariodemand",), hour="hour$", spot="hoep$", load="ontariodemand",
            zone="UTC-5", ending=True, price_unit="$/MWh"),
@@ -105,7 +106,7 @@ MARKETS = (
     Layout("Elexon", "settlementdate", ("settlementperiod", "(marketindex)?dataprovider", "(marketindex)?price"),
            node="(marketindex)?dataprovider", spot="(marketindex)?price",
            zone=LONDON, minutes=30, day_first=True, price_unit="£/MWh"),
-    Layout("AEMO", "settlementdate", ("rrp|totaldemand|regionid",), proof="region|rrp$", node="region(id)?$",
+    Layout("AEMO", "settlementdate", ("rrp|totaldemand|regionid",), signature="region|rrp$", node="region(id)?$",
            only={"intervention$": "0?$"}, spot="rrp$", load="totaldemand",
            zone="UTC+10", ending=True, day_first=True, price_unit="$/MWh"),
     Layout("AEMO", "intervaldatetime", ("regionid", "operationaldemand$"), node="regionid", load="operationaldemand$",
@@ -119,7 +120,7 @@ MARKETS = (
     Layout("OMIE", None, ("period$", "portugal$", "spain$"), title="marginalpdbc", spot=ANY,
            zone="Europe/Madrid", price_unit="EUR/MWh"),
     Layout("SMARD", "datum(von)?$", (r".*mwh\].*aufl|.*netzlast\)?\[mwh\]|deutschland/.*mwh\]",),
-           proof=r".*mwh\].*aufl|residuallast|deutschland/", hour="anfang|uhrzeit", spot=r".*/mwh\]",
+           signature=r".*mwh\].*aufl|residuallast|deutschland/", hour="anfang|uhrzeit", spot=r".*/mwh\]",
            load=r"(netzlast|gesamt\(netzlast\))\[", zone="Europe/Berlin", ending=None, day_first=True, decimal=","),
     Layout("SMARD", "(start)?date$", (r".*mwh\].*resolution|germany/.*mwh\]",), hour="start$|timeofday",
            spot=r".*/mwh\]", load=r"(gridload|total\(gridload\))\[", zone="Europe/Berlin", ending=None),
@@ -127,7 +128,7 @@ MARKETS = (
            spot="day-aheadprice", load="actualtotalload", ending=None, day_first=True),
     Layout("ENTSO-E", "datetime", ("resolutioncode$", "areacode$", "areatypecode$", "(area)?mapcode$"),
            node="area(display)?name$", spot="price", load="totalload", clock="UTC"),
-    Layout("Nord Pool", "(date|dato|datum)?$", ("hours$", NORDIC_AREAS), proof="sys$", hour="hours$", spot=ANY,
+    Layout("Nord Pool", "(date|dato|datum)?$", ("hours$", NORDIC_AREAS), signature="sys$", hour="hours$", spot=ANY,
            load=ANY, clock="Europe/Oslo", ending=None, day_first=True, decimal=",", load_unit=""),
 )
 METERS = (
@@ -171,7 +172,7 @@ PLAIN = Layout("a plain table", spot=ANY, load=ANY, ending=None, decimal=None, l
 def layout_of(table: Table) -> Layout:
     titles = [key(cell) for line in table.titles for cell in line]
     for layout in (*METERS, *MARKETS):
-        has_columns = all(table.find(mark) for mark in (*layout.marks, layout.time) if mark)
+        has_columns = all(table.find(mark) for mark in (*layout.required, layout.time) if mark)
         if has_columns and (not layout.title or any(re.match(layout.title, title) for title in titles)):
             return layout
     return PLAIN

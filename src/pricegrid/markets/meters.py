@@ -86,15 +86,15 @@ def total(meters: dict[str, pd.Series], method: str, place: str) -> Joined:
     )
     if np.isnan(energy).all():
         raise InputError(f"{place}: every hour lacks some meters, such as {worst}. {remedy}")
-    doubts = []
+    warnings = []
     if lacking := int((np.isnan(energy) & (present > 0)).sum()):
-        doubts.append(
+        warnings.append(
             f"{lacking:,} hours are holes because only some meters have them; {worst} lack the most. {remedy}"
         )
     if filled := int(is_filled.sum()):
-        doubts.append(f"In {filled:,} hours some meters were missing, and made up for; {worst} lack the most.")
+        warnings.append(f"In {filled:,} hours some meters were missing, and made up for; {worst} lack the most.")
     series = pd.Series(energy, intervals.hours(first, count, next(iter(meters.values())).index.tz))
-    return Joined(series, (f"It is the sum of {len(meters):,} meters: {listing(meters, 5)}.",), tuple(doubts))
+    return Joined(series, (f"It is the sum of {len(meters):,} meters: {listing(meters, 5)}.",), tuple(warnings))
 
 
 def _short_name(place: str) -> str:

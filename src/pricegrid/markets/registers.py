@@ -15,8 +15,10 @@ from pricegrid.tables.table import key
 REMEDY = "Give cumulative=True if it is a meter's running total, or cumulative=False if it is the use in each interval"
 
 
-def is_running_total(part: Rows, instant: np.ndarray, values: np.ndarray, request: Request, doubts: list[str]) -> bool:
-    """True only if the name and the values both say so. Values alone are a question, or for a tidy ramp a doubt."""
+def is_running_total(
+    part: Rows, instant: np.ndarray, values: np.ndarray, request: Request, warnings: list[str]
+) -> bool:
+    """True only if the name and the values both say so. Values alone are a question, or for a tidy ramp a warning."""
     if request.cumulative is not None:
         return request.cumulative
     is_power = part.unit and not part.unit.endswith("h")
@@ -38,17 +40,17 @@ def is_running_total(part: Rows, instant: np.ndarray, values: np.ndarray, reques
     is_ramp = np.ptp(rises) < 1e-6 * rises.mean() and level < 1000
     if is_named or (not is_ramp and (level > 50 or instant[-1] - instant[0] >= DAY)):
         raise InputError(f"{cause} {REMEDY} (in a case file: true or false).")
-    doubts.append(f"{cause} It was read as the use in each interval; if that is wrong, give cumulative=True.")
+    warnings.append(f"{cause} It was read as the use in each interval; if that is wrong, give cumulative=True.")
     return False
 
 
-def use(part: Rows, instant: np.ndarray, values: np.ndarray, doubts: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def use(part: Rows, instant: np.ndarray, values: np.ndarray, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The use from each reading to the next, and the seconds between them. Where the register falls, it is unknown."""
     if len(values) < 2 or (part.unit and not part.unit.endswith("h")):
         raise InputError(f'{part.place}: a running total needs two readings, and a unit of energy like unit="kWh".')
     steps, gaps = np.diff(values), np.diff(instant)
     if falls := int((steps < 0).sum()):
-        doubts.append(
+        warnings.append(
             f"{part.place}: the running total falls {falls:,} times, as when a meter is reset. Those hours are holes."
         )
     return np.where(steps < 0, np.nan, steps), gaps

@@ -7,7 +7,7 @@ from datetime import tzinfo
 import numpy as np
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import columns, marks, nodes, units, words
+from pricegrid.markets import columns, flags, nodes, units, words
 from pricegrid.markets.layouts import ANY, PLAIN, Layout
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
@@ -44,32 +44,32 @@ class Rows:
     zone: tzinfo
     is_meter: bool
     estimated: int
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[Rows]:
     """``Rows`` for each node in the table; or for each column, where meters stand side by side."""
     table, found = source.table, _value_columns(source, request, wanted)
     timeline, titled = timeline_of(source, request), units.units_in_titles(table, request.kind)
-    is_meter, of_table = source.has_meters, timeline.doubts + marks.doubts(source, request)
+    is_meter, of_table = source.has_meters, timeline.warnings + flags.warnings(source, request)
     for node, channel, rows in nodes.groups(source):
         own = table if len(rows) == len(table.rows) else table.keeping(rows)
-        marks.check_currency(own, request)
+        flags.check_currency(own, request)
         for column in found:
             read = source.across.columns if source.across else column
             values = own.numbers(read, request.decimal, source.layout.decimal)
             if not source.across:
-                values = marks.without_placeholders(own, values)
+                values = flags.without_placeholders(own, values)
             instant, length = timeline.place(rows, values)
             if not len(kept := _in_order(own, timeline, column, instant, values)):
                 continue
             name = (source.across.name or ACROSS) if source.across else table.header[column]
-            unit, doubts = _unit(source, own, column, request, titled)
-            estimated = min(marks.estimated(own, source), len(kept))
+            unit, warnings = _unit(source, own, column, request, titled)
+            estimated = min(flags.estimated(own, source), len(kept))
             yield Rows(
                 table.place, own.rows[kept // timeline.width], instant[kept].astype(np.int64), _compact(length[kept]),
                 values[kept], source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
-                timeline.words, timeline.zone, is_meter, estimated, of_table + doubts,
+                timeline.words, timeline.zone, is_meter, estimated, of_table + warnings,
             )  # fmt: skip
 
 
@@ -132,7 +132,7 @@ def without_repeats(instant: np.ndarray, values: np.ndarray) -> tuple[np.ndarray
 def _unit(
     source: Source, table: Table, column: int, request: Request, titled: tuple[set[str], set[str]]
 ) -> tuple[str, tuple[str, ...]]:
-    """The unit, and a doubt if the user's differs from the file's."""
+    """The unit, and a warning if the user's differs from the file's."""
     kind, (stated, mentioned) = request.kind, titled
     labels = [i for i in (source.channel, source.node) if i is not None]
     try:
@@ -142,8 +142,8 @@ def _unit(
             raise
         shown = None
     if request.unit:
-        doubt = f"The file gives its unit as {shown}, but it was read as {request.unit}."
-        return request.unit, (doubt,) if shown and key(shown) != key(request.unit) else ()
+        warning = f"The file gives its unit as {shown}, but it was read as {request.unit}."
+        return request.unit, (warning,) if shown and key(shown) != key(request.unit) else ()
     unit = shown or (source.layout.price_unit if kind == "spot" else source.layout.load_unit)
     if not unit and kind == "load" and ((others := (stated | mentioned) - {"MW", "MWh"}) or source.layout.is_meter):
         hint = f"; its titles mention {listing(sorted(others))}" if others else ""

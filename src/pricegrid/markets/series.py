@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import doubts, meters, units, words
+from pricegrid.markets import meters, plausibility, units, words
 from pricegrid.markets.gathering import Gathered, Paths, gather, several
 from pricegrid.markets.joining import Joined, join
 from pricegrid.markets.request import Hints as Hints
@@ -78,8 +78,8 @@ def _one(found: Gathered, request: Request) -> pd.Series:
         raise several(found, request, are_meters=request.kind == "load")
     joined = join(parts, request, found.place)
     if len(named) > 1:
-        doubt = f"The meters {listing(named, 5)} follow each other in time, and were read as one."
-        joined = replace(joined, doubts=(*joined.doubts, doubt))
+        warning = f"The meters {listing(named, 5)} follow each other in time, and were read as one."
+        joined = replace(joined, warnings=(*joined.warnings, warning))
     return _described(joined, parts[0].node or parts[0].column, parts, found, request)
 
 
@@ -88,18 +88,18 @@ def _sum(found: Gathered, request: Request) -> pd.Series:
     joined = {name: join(parts, request, f"{found.place}, meter {name}") for name, parts in each.items()}
     total = meters.total({name: one.series for name, one in joined.items()}, str(request.meters), found.place)
     notes = dict.fromkeys(note for one in (total, *joined.values()) for note in one.notes)
-    doubted = list(dict.fromkeys(doubt for one in (total, *joined.values()) for doubt in one.doubts))
-    if len(doubted) > MOST_WARNINGS:
-        doubted[MOST_WARNINGS:] = [f"There are {len(doubted) - MOST_WARNINGS:,} more warnings about single meters."]
+    warned = list(dict.fromkeys(warning for one in (total, *joined.values()) for warning in one.warnings))
+    if len(warned) > MOST_WARNINGS:
+        warned[MOST_WARNINGS:] = [f"There are {len(warned) - MOST_WARNINGS:,} more warnings about single meters."]
     first = replace(found.parts[0], node="all meters", channel="", is_meter=found.parts[0].is_meter and len(each) == 1)
-    whole = Joined(total.series, tuple(notes), tuple(doubted))
+    whole = Joined(total.series, tuple(notes), tuple(warned))
     return _described(whole, first.node, [first, *found.parts[1:]], found, request)
 
 
 def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, request: Request) -> pd.Series:
     series, first = joined.series, parts[0]
     series.name = name
-    notes, warnings = list(joined.notes), list(joined.doubts)
+    notes, warnings = list(joined.notes), list(joined.warnings)
     if estimated := sum(part.estimated for part in parts):
         readings = sum(len(part.values) for part in parts)
         notes.append(f"{estimated:,} of the {readings:,} readings are estimates.")
@@ -109,8 +109,10 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
     if found.hidden:
         notes.append(f"Left out, as they are hidden: {listing(found.hidden)}. To read one, name it with sheet=.")
         warnings.append(notes[-1])
-    warnings += doubts.about_prices(series) if request.kind == "spot" else doubts.about_load(series, first, request)
-    warnings += doubts.about_markers(parts)
+    warnings += (
+        plausibility.about_prices(series) if request.kind == "spot" else plausibility.about_load(series, first, request)
+    )
+    warnings += plausibility.about_markers(parts)
     series.attrs = {
         "understood": " ".join([_understood(series, first, request, found.files), *notes]),
         "unit": first.unit if request.kind == "spot" else "MWh",

@@ -25,7 +25,7 @@ class Timeline:
     Attributes:
         numbered: whether the times count the periods since midnight.
         stamped, zone: the zone of the stamps, and that of the result.
-        is_vouched_for: whether the user has named the clock.
+        is_clock_given: whether the user has named the clock.
     """
 
     source: Source
@@ -37,8 +37,8 @@ class Timeline:
     ending: bool
     stamped: tzinfo
     zone: tzinfo
-    is_vouched_for: bool
-    doubts: tuple[str, ...]
+    is_clock_given: bool
+    warnings: tuple[str, ...]
 
     def place(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The instant of each value in these rows, or NaN if there is no such time; and its stated length."""
@@ -47,7 +47,7 @@ class Timeline:
             moment = (moment[:, None] * self.width + np.arange(self.width)).ravel()
         days, times = self.days[moment], self.times.take(moment)
         is_padding = np.zeros(len(values), bool)
-        if self.is_vouched_for and np.isnan(times.offset).all():
+        if self.is_clock_given and np.isnan(times.offset).all():
             is_padding = clock.is_padding(days, times.seconds - self.ending, values, self.stamped, self.ending)
             values = np.where(is_padding, np.nan, values)
 
@@ -55,7 +55,7 @@ class Timeline:
             return table.where(rows[k // self.width], self.source.time)
 
         instant = clock.instants(days, times, values, self.stamped, self.ending, where, self.numbered)
-        if self.numbered and not self.is_vouched_for:
+        if self.numbered and not self.is_clock_given:
             for k in clock.days_cut_to_24_hours(days, times.seconds, values, self.stamped)[:1]:
                 raise InputError(
                     f"{where(k)}: this day has 25 hours in {self.stamped}, but periods for 24. If the file ignores "
@@ -89,9 +89,11 @@ def timeline_of(source: Source, request: Request) -> Timeline:
         times, numbered, ending = _down(once, request, days, times)
     times = _with_flags(once, times, width)
     times = times._replace(length=ends.stated_lengths(once, times, ending), spare=_off_grid(days, times))
-    times, stamped, zone, doubts = zones.zones(source, request, days, times)
-    is_vouched_for = request.clock is not None
-    return Timeline(source, moment, width, days, times, numbered, ending, stamped, zone, is_vouched_for, tuple(doubts))
+    times, stamped, zone, warnings = zones.zones(source, request, days, times)
+    is_clock_given = request.clock is not None
+    return Timeline(
+        source, moment, width, days, times, numbered, ending, stamped, zone, is_clock_given, tuple(warnings)
+    )
 
 
 def _down(source: Source, request: Request, days: np.ndarray, times: Times) -> tuple[Times, bool, bool]:

@@ -40,10 +40,10 @@ def zone_in(name: str) -> str | None:
 
 
 def zones(source: Source, request: Request, days: np.ndarray, times: Times) -> tuple[Times, tzinfo, tzinfo, list[str]]:
-    """The times with their offsets settled; the zone of the others; that of the result; and any doubts."""
+    """The times with their offsets settled; the zone of the others; that of the result; and any warnings."""
     table, layout = source.table, source.layout
-    times, doubts = _abbreviations(table, request, days, times)
-    stamped = request.clock or (_stated(source, request, days, doubts) if np.isnan(times.offset).any() else None)
+    times, warnings = _abbreviations(table, request, days, times)
+    stamped = request.clock or (_stated(source, request, days, warnings) if np.isnan(times.offset).any() else None)
     stamped = stamped or request.timezone
     is_open = layout.clock and not layout.zone and not (request.timezone or request.clock)
     if is_open or (stamped is None and np.isnan(times.offset).any()):
@@ -55,10 +55,10 @@ def zones(source: Source, request: Request, days: np.ndarray, times: Times) -> t
     if layout.is_meter and request.clock:  # such as a NEM12 file from Western Australia
         local = None
     zone = request.timezone or (clock.zone_named(local, table.place) if local else stamped or UTC)
-    return times, stamped or UTC, zone, doubts
+    return times, stamped or UTC, zone, warnings
 
 
-def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str]) -> tzinfo | None:
+def _stated(source: Source, request: Request, days: np.ndarray, warnings: list[str]) -> tzinfo | None:
     """The zone in a time column's name, the publisher's, the one in a column of zones, or the one in a title."""
     table, layout = source.table, source.layout
     names = [table.header[i] for i in (source.time, source.hour) if i is not None]
@@ -75,18 +75,18 @@ def _stated(source: Source, request: Request, days: np.ndarray, doubts: list[str
         _check_publisher(source, request, clock.zone_named(published, table.place), days)
         return clock.zone_named(published, table.place)
     if request.timezone:
-        _check_words(table, " ".join(names).casefold().replace("_", " "), request.timezone, days, doubts)
+        _check_words(table, " ".join(names).casefold().replace("_", " "), request.timezone, days, warnings)
     for word in (word for name in names for word in re.findall(r"(?<![a-z])[a-z]{2,3}t(?![a-z])", name.casefold())):
         if request.timezone and word != "west" and not np.isnan(offset := stamps.zone_offset(word)):
             if _meaning(word, request.timezone, days) is None or _is_only_summers(word, request.timezone, days):
                 cause = f"the stamps are in {word.upper()}, which is not {request.timezone}"
                 raise InputError(f"{table.place}: {cause}. {REMEDY.format(timezone(timedelta(seconds=offset)))}")
             is_paired = word in EUROPEAN_ZONES or re.search(r"[a-z]st\W+\w+dt", " ".join(names), re.IGNORECASE)
-            doubts += [] if is_paired else _all_year(table, word, request.timezone, days, f"in {request.timezone}")
+            warnings += [] if is_paired else _all_year(table, word, request.timezone, days, f"in {request.timezone}")
     return None
 
 
-def _check_words(table: Table, text: str, asked: tzinfo, days: np.ndarray, doubts: list[str]) -> None:
+def _check_words(table: Table, text: str, asked: tzinfo, days: np.ndarray, warnings: list[str]) -> None:
     """Words such as "Eastern Time" or "standard time" name no one zone, but they can contradict the user's."""
     seasons = clock.offsets(days[0] + SEASONS, asked)
     if (found := re.search(REGION, text)) and seasons.max() < 0:  # Australia and Europe use these words too
@@ -95,7 +95,7 @@ def _check_words(table: Table, text: str, asked: tzinfo, days: np.ndarray, doubt
             cause = f"the stamps are in {found[1].title()} Time, which is not {asked}"
             raise InputError(f"{table.place}: {cause}. {REMEDY.format(named)}")
     if (found := re.search(NO_SUMMER, text)) and (clock.offsets(days, asked) > seasons.min()).any():
-        doubts.append(
+        warnings.append(
             f"{table.place}: the stamps are marked {found[0]!r}, but were read with the daylight saving of {asked}. "
             f'If they have none, give clock="{timezone(timedelta(seconds=int(seasons.min())))}".'
         )
@@ -117,7 +117,9 @@ def _check_publisher(source: Source, request: Request, published: tzinfo, days: 
     """A table that only resembles a publisher's is not moved to that publisher's clock against the user's word."""
     table, layout, asked = source.table, source.layout, request.timezone
     is_certain = (
-        not layout.proof or table.find(layout.proof) or any("elspot" in str(line).casefold() for line in table.titles)
+        not layout.signature
+        or table.find(layout.signature)
+        or any("elspot" in str(line).casefold() for line in table.titles)
     )
     if layout.name == "NEM12":  # Western Australia uses the format too, on its own clock
         is_western = any(str(nmi).startswith(("8001", "8002", "WAAA")) for nmi in table.coded.distinct(0))
@@ -141,8 +143,8 @@ def _abbreviations(table: Table, request: Request, days: np.ndarray, times: Time
     if request.clock:
         return times._replace(offset=np.where(rows, np.nan, times.offset)), []
     if request.timezone and (offset := _meaning(name, request.timezone, days)) is not None:
-        doubts = _all_year(table, name, request.timezone, days, "as that fixed offset")
-        return times._replace(offset=np.where(rows, offset, times.offset)), doubts
+        warnings = _all_year(table, name, request.timezone, days, "as that fixed offset")
+        return times._replace(offset=np.where(rows, offset, times.offset)), warnings
     if name == "cst" and not (request.timezone and clock.offsets(days[:1], request.timezone)[0] < 0):
         has_summer = (clock.offsets(days, clock.zone_named("America/Chicago", "")) != -6 * clock.HOUR).any()
         words = f"{table.place}: CST is UTC-6 in America and UTC+8 in China."

@@ -27,7 +27,7 @@ def read_days(
     differ = readings[True] != readings[False]
     if day_first is None and faults[True] == faults[False] == 0 and differ.any():
         day_first = True if "." in distinct[differ.argmax()] else usual
-        # A habit is not trusted against the evidence: the other order would give days that follow each other.
+        # A convention is not trusted against the evidence: the other order would give days that follow each other.
         if day_first is None or np.ptp(readings[day_first]) > 2 * np.ptp(readings[not day_first]):
             row = int(differ[codes].argmax())
             raise InputError(

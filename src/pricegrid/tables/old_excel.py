@@ -3,15 +3,17 @@
 The file is a small file system ([MS-CFB]), in which one stream holds the workbook as a run of records ([MS-XLS]).
 """
 
+import io
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+import olefile
 
 from pricegrid import limits
 from pricegrid.errors import InputError
 from pricegrid.tables.archives import DAMAGED
 
 SIGNATURE = b"\xd0\xcf\x11\xe0"
-LAST_SECTOR = 0xFFFFFFFA  # higher numbers end a chain
 SHEET, END, DIMENSIONS, FORMULA, TRUTH_OR_ERROR, NUMBERS = 0x85, 0x0A, 0x200, 0x06, 0x205, 0xBD
 CELLS = {FORMULA, TRUTH_OR_ERROR, NUMBERS, 0x203, 0x204, 0x27E, 0xD6, 0xFD}
 ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
@@ -29,7 +31,7 @@ def survey(data: bytes, place: str) -> tuple[int, list[Errors]]:
             errors.append(found)
             if span > limits.SHEET_CELLS:
                 break
-    except (struct.error, IndexError, ValueError) as error:
+    except (struct.error, IndexError, ValueError, TypeError, OSError, RecursionError) as error:
         raise InputError(DAMAGED.format(place, error)) from None
     return span, errors
 
@@ -63,42 +65,15 @@ def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
 
 
 def _workbook(data: bytes) -> bytes:
+    """olefile follows a loop of sectors for as long as a stated size allows, so those sizes are checked first."""
     (shift,) = struct.unpack_from("<H", data, 30)
-    table_sectors, directory, _, _, small_table, small_sectors, more, more_sectors = struct.unpack_from("<8I", data, 44)
-    if shift not in (9, 12) or max(table_sectors, small_sectors, more_sectors) > len(data) >> shift:
+    table, small_table, further_tables = struct.unpack_from("<I16xI4xI", data, 44)
+    sectors = len(data) >> shift
+    if shift not in (9, 12) or max(small_table, further_tables) > sectors or table > 109 + sectors // 64:
         raise ValueError("its header is impossible")
-    size = 1 << shift
-    sectors = data[size:]
-    listed = _integers(data[76:512])
-    for _ in range(more_sectors):
-        *further, more = _integers(sectors[more * size : (more + 1) * size])
-        listed += further
-    following = _integers(b"".join(sectors[k * size : (k + 1) * size] for k in listed[:table_sectors]))
-    entries = _chain(sectors, size, following, directory)
-    streams = {
-        entries[at : at + 64].decode("utf-16-le", "replace").split("\0")[0]: struct.unpack_from(
-            "<II", entries, at + 116
-        )
-        for at in reversed(range(0, len(entries), 128))
-    }
-    first, length = streams.get("Workbook") or streams.get("Book") or (0, 0)
-    if not length:
-        raise ValueError("it holds no open workbook")
-    if length >= 4096:
-        return _chain(sectors, size, following, first)[:length]
-    small = _chain(sectors, size, following, struct.unpack_from("<I", entries, 116)[0])
-    return _chain(small, 64, _integers(_chain(sectors, size, following, small_table)), first)[:length]
-
-
-def _chain(sectors: bytes, size: int, following: Sequence[int], at: int) -> bytes:
-    parts: list[bytes] = []
-    while at <= LAST_SECTOR:
-        if len(parts) > len(sectors) // size:
-            raise ValueError("its sectors form a loop")
-        parts.append(sectors[at * size : (at + 1) * size])
-        at = following[at]
-    return b"".join(parts)
-
-
-def _integers(data: bytes) -> list[int]:
-    return list(struct.unpack_from(f"<{len(data) // 4}I", data))
+    with olefile.OleFileIO(io.BytesIO(data)) as file:
+        if not (name := next(filter(file.exists, ("Workbook", "Book")), None)):
+            raise ValueError("it holds no open workbook")
+        if max(file.get_size(name), file.root.size) > len(data):
+            raise ValueError("its workbook is larger than the file")
+        return file.openstream(name).read()

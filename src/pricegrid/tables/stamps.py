@@ -99,7 +99,7 @@ def read_stamps(
 ) -> tuple[np.ndarray, Times]:
     """The day (datetime64) and the time of each cell. Of a span "from - to", the start is taken.
 
-    ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's habit. If neither
+    ``day_first`` is the user's word on dates such as 03/04/2024, and ``usual`` the market's convention. If neither
     they nor the column settle it, the error ends with ``remedy``.
     """
     is_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"

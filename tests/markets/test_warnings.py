@@ -26,14 +26,14 @@ def printed(capsys, *arguments, status=0):
     return " ".join("".join(capsys.readouterr()).split())
 
 
-def test_a_long_run_of_zeros_at_the_end_of_prices_is_doubted(write):
+def test_a_long_run_of_zeros_at_the_end_of_prices_is_a_warning(write):
     for zeros, expected in ((3, []), (30, ["The last 30 prices"])):
         prices = SPOT.mask(SPOT.index >= SPOT.index[-zeros], 0)
-        assert [doubt[:18] for doubt in pg.read_spot(write(text(prices, "price"))).attrs["warnings"]] == expected
+        assert [text[:18] for text in pg.read_spot(write(text(prices, "price"))).attrs["warnings"]] == expected
 
 
 @pytest.mark.parametrize(
-    ("load", "name", "doubt"),
+    ("load", "name", "words"),
     [
         (LOAD, "load (MW)", None),
         (LOAD * 1e5, "load (MW)", "too much for any grid"),
@@ -48,12 +48,12 @@ def test_a_long_run_of_zeros_at_the_end_of_prices_is_doubted(write):
     ],
     ids=range(10),
 )
-def test_a_load_of_an_odd_size_or_shape_is_doubted(write, load, name, doubt):
+def test_a_load_of_an_odd_size_or_shape_is_a_warning(write, load, name, words):
     warnings = pg.read_load(write(text(load, name)), timezone="Europe/Berlin").attrs["warnings"]
-    assert [doubt in warning for warning in warnings] == [True] * bool(doubt)
+    assert [words in warning for warning in warnings] == [True] * bool(words)
 
 
-def test_a_case_adds_up_meters_reads_a_profile_and_passes_on_every_doubt(write):
+def test_a_case_adds_up_meters_reads_a_profile_and_passes_on_every_warning(write):
     write(text(SPOT.mask(SPOT.index >= SPOT.index[-30], 0), "price (ct/kWh)"), "spot.csv")
     write(text(LOAD * 0 + 0.25, "wind"), "wind.csv")
     for k in (1, 2):
@@ -62,7 +62,7 @@ def test_a_case_adds_up_meters_reads_a_profile_and_passes_on_every_doubt(write):
     path = write(f'{CASE}{load}\nshapes.wind = "wind.csv"', "case.toml")
     scenarios = pg.read_case(path).scenarios
     assert scenarios.load == pytest.approx(3) and scenarios.shapes["wind"] == pytest.approx(0.25)
-    assert all(doubt in " ".join(scenarios.warnings) for doubt in ("The last 30 prices", "ct/kWh"))
+    assert all(words in " ".join(scenarios.warnings) for words in ("The last 30 prices", "ct/kWh"))
     write(path.read_text().replace('"spot.csv"', '{ file = "spot.csv", scale = 10 }'), "case.toml")
     assert "ct/kWh" not in " ".join(pg.read_case(path).scenarios.warnings)
 

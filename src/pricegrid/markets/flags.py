@@ -12,7 +12,7 @@ from pricegrid.tables import numbers
 from pricegrid.tables.table import Table, key, tidy
 
 
-def doubts(source: Source, request: Request) -> tuple[str, ...]:
+def warnings(source: Source, request: Request) -> tuple[str, ...]:
     return _direction(source, request) + _multiplier(source, request)
 
 

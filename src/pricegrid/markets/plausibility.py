@@ -1,4 +1,4 @@
-"""What looks wrong in a series that could be read. Each doubt is a sentence that says what to check."""
+"""What looks wrong in a series that could be read. Each warning is a sentence that says what to check."""
 
 import re
 from collections.abc import Iterator
