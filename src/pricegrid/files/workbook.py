@@ -13,11 +13,11 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from pricegrid import __version__
-from pricegrid.files.exhibits import earnings, orders, terms
-from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, facts, shown
-from pricegrid.results import terminal
+from pricegrid.results.display import percent
 from pricegrid.results.results import Evaluation
+from pricegrid.results.tables import earnings, orders, sentences, terms
+from pricegrid.results.tables import exhibit as form
+from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, Fact, facts, shown
 
 FORMAT = 1
 ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
@@ -39,7 +39,8 @@ INCOMPLETE = (
 
 def to_workbook(result: Evaluation) -> bytes:
     """The sheets Summary and Inputs hold several tables. Each other holds one, with its header in the first row."""
-    tables = [orders.prices, orders.trades, orders.position, orders.months, orders.held, earnings.tail]
+    tables = [orders.prices, orders.trades, orders.position, orders.months, orders.held]
+    tables += [lambda plan: earnings.tail(plan).transposed("Figure", plan.currency)]
     tables += [earnings.build_up, earnings.terms, earnings.quotes, earnings.scenarios]
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
@@ -77,18 +78,33 @@ def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None
     return data.getvalue()
 
 
+def _headline(result: Evaluation) -> list[Fact]:
+    return [
+        ("Standing", result.standing(), form.TEXT),
+        ("Reference", earnings.reference(result), form.TEXT),
+        ("Expected profit", result.expected_profit, form.MONEY),
+        (f"CVaR {percent(result.level)}", result.cvar, form.MONEY),
+        ("Chance of a loss", result.chance_of_loss, form.SHARE),
+        ("Objective", result.objective, form.MONEY),
+        ("Bound", getattr(result, "bound", None), form.MONEY),
+        ("Bound at any prices", getattr(result, "continuous_bound", None), form.MONEY),
+        ("Gap", getattr(result, "gap", None), form.NUMBER._replace(spreadsheet="0.0E+00")),
+        ("Solver", getattr(result, "solver", None), form.TEXT),
+    ]
+
+
 def _summary(result: Evaluation) -> list[Exhibit]:
-    sentences = {
+    kinds = {
         "Warning": result.warnings,
-        "Proof": earnings.verdict(result),
-        "Limit": terminal.limit_lines(result),
-        "Note": [*([INCOMPLETE] if result.inputs is None else []), *terminal.bet_lines(result), *result.notes],
+        "Proof": result.verdict() or [sentences.NOT_OPTIMISED],
+        "Limit": sentences.limit_lines(result),
+        "Note": [*([INCOMPLETE] if result.inputs is None else []), *sentences.bet_lines(result), *result.notes],
     }
-    said = [(kind, line, form.TEXT) for kind, lines in sentences.items() for line in lines]
+    said = [(kind, line, form.TEXT) for kind, lines in kinds.items() for line in lines]
     about: list[Fact] = [(term, meaning, form.TEXT) for term, meaning in READING.items()]
     about += [("Written on", date.today(), form.DAY), ("Written by", f"pricegrid {__version__}", form.TEXT)]
     return [
-        facts("The plan", [*earnings.headline(result), *said], result.currency),
+        facts("The plan", [*_headline(result), *said], result.currency),
         facts("This workbook", [*about, ("Format", FORMAT, form.COUNT)], None),
     ]
 

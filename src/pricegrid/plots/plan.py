@@ -13,7 +13,7 @@ from pricegrid.results.plan import plan_of
 from pricegrid.results.position import by_period
 from pricegrid.results.records import blended, by_month
 from pricegrid.results.results import Evaluation, Result
-from pricegrid.results.terminal import PRICE_PARTS, TERM_NAMES
+from pricegrid.results.tables.earnings import PRICE_PARTS, TERM_NAMES
 
 MONTH_LABELS = 6
 

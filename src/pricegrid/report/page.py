@@ -12,13 +12,13 @@ from pricegrid import __version__
 from pricegrid.case.case import Case
 from pricegrid.desk.stresses import stress
 from pricegrid.errors import InputError
-from pricegrid.files.exhibits import earnings, exhibit, terms
 from pricegrid.model import checks
 from pricegrid.report import pictures, tables
-from pricegrid.results import display, records, terminal
+from pricegrid.results import display, records
 from pricegrid.results.evaluation import evaluate_plan
 from pricegrid.results.plan import plan_of
 from pricegrid.results.results import Evaluation, Result
+from pricegrid.results.tables import earnings, exhibit, sentences, terms
 from pricegrid.tables import disk
 
 PACKAGES = ("cvxpy", "pyscipopt", "highspy", "numpy")
@@ -35,7 +35,7 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.globals |= {"display": display, "terminal": terminal, "earnings": earnings, "exhibit": exhibit}
+    pages.globals |= {"display": display, "sentences": sentences, "earnings": earnings, "exhibit": exhibit}
     page = pages.get_template("page.html").render(
         result=result,
         source=source,

@@ -1,12 +1,15 @@
 """What comes back: a plan with its value, and what is proven about it."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from pricegrid.results import display, terminal
 from pricegrid.results.records import Figures
+
+NO_GAP = 1e-6  # the default. A larger gap is named beside the word "proven"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -16,6 +19,10 @@ class Evaluation(Figures):
     def verdict(self) -> list[str]:
         """What is proven about this plan, in sentences."""
         return []
+
+    def standing(self) -> str:
+        """In a few words, how far the plan can be called the best."""
+        return "A given plan, not optimised"
 
     def __repr__(self) -> str:
         return display.text(terminal.parts(self, self.verdict()))
@@ -83,6 +90,12 @@ class Result(Evaluation):
             lines.append(f"At any prices in the ranges, none is above {anywhere}: at most {room} more than this plan.")
         return lines
 
+    def standing(self) -> str:
+        if self.status != "optimal":
+            return "Not proven optimal"
+        within = display.percent(ceil(1e5 * self.gap) / 1e5)
+        return "Proven optimal" if self.gap <= NO_GAP else f"Proven within {within}"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LocalResult(Evaluation):
@@ -93,6 +106,9 @@ class LocalResult(Evaluation):
 
     def verdict(self) -> list[str]:
         return [f"A local solution, the best of {len(self.starts)} start(s). Nothing is proven about it."]
+
+    def standing(self) -> str:
+        return "A local solution, not proven"
 
 
 def _up(bound: float, currency: str | None) -> str:

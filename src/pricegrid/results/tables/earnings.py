@@ -2,17 +2,17 @@
 
 import hashlib
 import json
-from math import ceil
 
-from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, Fact, exhibit
+import numpy as np
+
 from pricegrid.results.display import percent
 from pricegrid.results.records import Figures, blended, spread
-from pricegrid.results.results import Evaluation, LocalResult, Result
-from pricegrid.results.terminal import PRICE_PARTS, TERM_NAMES
+from pricegrid.results.tables import exhibit as form
+from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 
-NO_GAP = 1e-6  # the default. A larger gap is named beside the word "proven"
-NOT_OPTIMISED = "This plan was given, not optimised. Nothing is proven about it."
+TERM_NAMES = {"revenue": "Revenue", "supply": "Supply", "fees": "Fees", "settlement": "Settlement"}
+TERM_NAMES |= {"cost": "Cost to serve", "losses": "Losses", "risk": "Risk charge"}
+PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Margin")  # as in BuildUp
 
 
 def build_up(plan: Figures) -> Exhibit:
@@ -47,17 +47,12 @@ def tail(plan: Figures) -> Exhibit:
     """The spread of profit before the plan's trades and after them, at the same customer prices."""
     level = percent(plan.level)
     names = ["Expected profit", "Standard deviation", f"VaR {level}", f"CVaR {level}", "Worst scenario"]
-    figures = [*(Column(name, form.MONEY) for name in names), Column("Chance of a loss", form.SHARE)]
-    after = [*spread(plan, plan.profits)]
-    sides = {"After": after}
-    if plan.profits_before is not None:
-        before = [*spread(plan, plan.profits_before)]
-        sides = {"Before": before, "After": after, "Change": [b - a for a, b in zip(before, after, strict=True)]}
-    rows = [
-        [figure.heading(plan.currency), *(Cell(side[i], figure.form) for side in sides.values())]
-        for i, figure in enumerate(figures)
-    ]
-    return exhibit("Risk", [Column("Figure"), *(Column(title, form.NUMBER) for title in sides)], rows)
+    columns = [Column("Profit"), *(Column(name, form.MONEY) for name in names), Column("Chance of a loss", form.SHARE)]
+    after = spread(plan, plan.profits)
+    if plan.profits_before is None:
+        return Exhibit("Risk", columns, [["After", *after]])
+    before = spread(plan, plan.profits_before)
+    return Exhibit("Risk", columns, [["Before", *before], ["After", *after], ["Change", *np.subtract(after, before)]])
 
 
 def scenarios(plan: Figures) -> Exhibit:
@@ -75,36 +70,8 @@ def quotes(plan: Figures) -> Exhibit:
     return exhibit("Quotes", [Column("Quote"), *(Column(title, form.MEAN_PRICE) for title in titles)], rows)
 
 
-def standing(result: Evaluation) -> str:
-    """In a few words, how far the plan can be called the best."""
-    if isinstance(result, Result):
-        if result.status != "optimal":
-            return "Not proven optimal"
-        return "Proven optimal" if result.gap <= NO_GAP else f"Proven within {percent(ceil(1e5 * result.gap) / 1e5)}"
-    return "A local solution, not proven" if isinstance(result, LocalResult) else "A given plan, not optimised"
-
-
-def verdict(result: Evaluation) -> list[str]:
-    return result.verdict() or [NOT_OPTIMISED]
-
-
 def reference(plan: Figures) -> str:
     """A digest of the plan's decisions, which ties a signed report to its workbook."""
     decisions = json.dumps([plan.prices, plan.supply_prices, plan.forward, plan.products], sort_keys=True)
     digest = hashlib.sha256(decisions.encode()).hexdigest().upper()
     return f"{digest[:4]}-{digest[4:8]}"
-
-
-def headline(result: Evaluation) -> list[Fact]:
-    return [
-        ("Standing", standing(result), form.TEXT),
-        ("Reference", reference(result), form.TEXT),
-        ("Expected profit", result.expected_profit, form.MONEY),
-        (f"CVaR {percent(result.level)}", result.cvar, form.MONEY),
-        ("Chance of a loss", result.chance_of_loss, form.SHARE),
-        ("Objective", result.objective, form.MONEY),
-        ("Bound", getattr(result, "bound", None), form.MONEY),
-        ("Bound at any prices", getattr(result, "continuous_bound", None), form.MONEY),
-        ("Gap", getattr(result, "gap", None), form.NUMBER._replace(spreadsheet="0.0E+00")),
-        ("Solver", getattr(result, "solver", None), form.TEXT),
-    ]

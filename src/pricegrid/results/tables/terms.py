@@ -1,11 +1,11 @@
 """What the plan rests on: the case's settings, and the terms of its sales, blocks and products."""
 
-from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Column, Exhibit, day, exhibit, facts
-from pricegrid.files.exhibits.orders import WHEN, power, when
 from pricegrid.results import display
 from pricegrid.results.inputs import BlockInput, Inputs, Points
 from pricegrid.results.records import Figures
+from pricegrid.results.tables import exhibit as form
+from pricegrid.results.tables.exhibit import Column, Exhibit, day, exhibit, facts
+from pricegrid.results.tables.orders import WHEN, power, when
 
 
 def inputs(plan: Figures) -> list[Exhibit]:

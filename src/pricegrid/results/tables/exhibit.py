@@ -71,6 +71,12 @@ class Exhibit:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Any]]
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def text(self) -> display.Table:
+        return [[column.title for column in self.columns], *([shown(c) or "-" for c in row] for row in self.cells())]
+
     def cells(self) -> list[list[Cell]]:
         rows = [[_cell(*pair) for pair in zip(row, self.columns, strict=True)] for row in self.rows]
         large = {form for row in rows for value, form in row if form.small and abs(value or 0) >= 100}
@@ -83,6 +89,23 @@ class Exhibit:
         """Those of these columns that it has, in this order."""
         kept = [i for title in titles for i, column in enumerate(self.columns) if column.title == title]
         return replace(self, columns=[self.columns[i] for i in kept], rows=[[r[i] for i in kept] for r in self.rows])
+
+    def renamed(self, **titles: str) -> "Exhibit":
+        return replace(self, columns=[each._replace(title=titles.get(each.title, each.title)) for each in self.columns])
+
+    def labelled(self, **labels: str) -> "Exhibit":
+        """Those of these rows that it has, in this order, each under a new label."""
+        return replace(
+            self, rows=[[new, *row[1:]] for old, new in labels.items() for row in self.rows if row[0] == old]
+        )
+
+    def transposed(self, corner: str, currency: str | None) -> "Exhibit":
+        """A column for each row, headed by its first cell. A unit stands in the header if all cells share it."""
+        (names, *rest), forms = zip(*self.cells(), strict=True), {column.form for column in self.columns[1:]}
+        form = self.columns[1].form if len(forms) == 1 else NUMBER
+        titles = [column.title if len(forms) == 1 else column.heading(currency) for column in self.columns[1:]]
+        rows = [[title, *cells] for title, cells in zip(titles, rest, strict=True)]
+        return Exhibit(self.title, [Column(corner), *(Column(shown(name), form) for name in names)], rows)
 
 
 def exhibit(title: str, columns: Sequence[Column], rows: Iterable[Sequence[Any]]) -> Exhibit:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pricegrid.files.exhibits import exhibit as form
-from pricegrid.files.exhibits.exhibit import Cell, Column, Exhibit, day, exhibit
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.model.risk import headroom
 from pricegrid.results.records import Figures, Position, Ticket, by_month, placed
+from pricegrid.results.tables import exhibit as form
+from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, day, exhibit
 
 SUPPLY = "block's supply"
 RATIO_ROUNDING = 1e-5
@@ -38,15 +38,34 @@ def prices(plan: Figures) -> Exhibit:
     return exhibit("Prices", columns, rows)
 
 
-def trades(plan: Figures) -> Exhibit:
-    """All that is to be bought or sold: the products, and each block's purchase from its supplier."""
+def offers(plan: Figures) -> Exhibit:
+    """``prices``, without the columns that would say the same in every row, or repeat the price."""
+    all_offered = all(plan.acceptance.values())
+    flat = all(plan.prices[block] == plan.tariffs[name] for name, own in plan.tariff_blocks.items() for block in own)
+    table = prices(plan)
+    days = ["First day", "Last day"] * (len({*map(tuple, table.only("First day", "Last day").rows)}) == 1)
+    return table.without(*["Action"] * all_offered, *["Tariff's average"] * flat, *days)
+
+
+def tariffs(plan: Figures) -> Exhibit:
+    rows = [[name, plan.tariffs[name], plan.acceptance[own[0]]] for name, own in plan.tariff_blocks.items()]
+    columns = [Column("Tariff"), Column("Average price", form.EXACT_PRICE), Column("Acceptance", form.SHARE)]
+    return Exhibit("Tariffs", columns, rows)
+
+
+def trades(plan: Figures, idle: bool = False) -> Exhibit:
+    """All that is to be bought or sold: the products, and each block's purchase from its supplier.
+
+    ``idle`` adds the products that are not traded.
+    """
     tickets: dict[str, Any] = {name: _supply(plan, name) for name in plan.supply_prices}
     tickets |= {name: plan.trades.get(name, (None, volume, None, None, None)) for name, volume in plan.products.items()}
-    return _tickets(plan, "Trades", "Product", ("buy", "sell"), {name: tickets[name] for name in placed(plan)})
+    rows = {name: t._replace(volume=0, energy=0, value=0) for name, t in plan.trades.items() if idle}
+    return _tickets(plan, "Trades", "Product", ("buy", "sell"), rows | {name: tickets[name] for name in placed(plan)})
 
 
 def held(plan: Figures) -> Exhibit:
-    return _tickets(plan, "Held", "Held trade", ("bought", "sold"), plan.held)
+    return _tickets(plan, "Held", "Held trade", ("bought", "sold"), {n: t for n, t in plan.held.items() if t.volume})
 
 
 def _supply(plan: Figures, name: str) -> tuple:
@@ -61,10 +80,9 @@ def _supply(plan: Figures, name: str) -> tuple:
 def _tickets(plan: Figures, title: str, noun: str, sides: tuple[str, str], tickets: dict[str, Any]) -> Exhibit:
     rows = []
     for name, (kind, volume, energy, price, value) in tickets.items():
-        if volume:
-            size = [power(plan, abs(volume)), None if energy is None else abs(energy)]
-            by_period = abs(volume) if size[0] != abs(volume) else None
-            rows.append([name, sides[int(volume < 0)], *size, price, kind, *when(plan, name), value, by_period])
+        size = [power(plan, abs(volume)), None if energy is None else abs(energy)]
+        side, by_period = sides[int(volume < 0)] if volume else None, abs(volume) if size[0] != abs(volume) else None
+        rows.append([name, side, *size, price, kind, *when(plan, name), value, by_period])
     columns = [Column(noun), Column("Side"), Column("MW", form.POWER), Column("MWh", form.ENERGY)]
     columns += [Column("Price", form.PRICE), Column("Kind"), *WHEN, Column("Expected value", form.MONEY)]
     return exhibit(title, [*columns, Column("MWh a period", form.POWER._replace(unit=""), True)], rows)
