@@ -35,7 +35,7 @@ def agree(
     """``quotes`` are the products and the fixed supply prices. ``views`` are swaps at the user's ``expected_spot``.
 
     Calibration always starts from the scenarios as drawn, so that it never compounds. With it off and no views,
-    the scenarios are taken as they come.
+    the scenarios are taken as they come. No quote or view covers a delivered period, and none of those moves.
     """
     by_default = isinstance(scenarios.source, HistorySource) and scenarios.source.calibrate
     to_quotes = by_default if calibrate is None else calibrate
@@ -58,8 +58,11 @@ def agree(
 
     from pricegrid.calibration import moving, warnings  # SciPy takes longer to load than a small case to read
 
-    move = moving.moved(scenarios, [targets[i] for i in to_meet], views)
-    new, after = move.scenarios, means(quotes, move.scenarios)
+    place = np.cumsum(~scenarios.delivered) - 1  # of each period among those that remain
+    aims = ([replace(t, periods=place[t.periods]) for t in each] for each in ([targets[i] for i in to_meet], views))
+    move = moving.moved(scenarios.remaining(), *aims)
+    new = _with_delivered(move.scenarios, scenarios)
+    after = means(quotes, new)
     said = warnings.warnings(move, [(targets[i], before[i], after[i]) for i in to_meet], bool(views))
     record = Calibration(scenarios, new.spot, new.probability, signature, (before, after))
     new = replace(new, notes=(*new.notes, warnings.note(move)), warnings=(*new.warnings, *said), calibration=record)
@@ -75,6 +78,15 @@ def means(trades: Sequence[Trade], scenarios: Scenarios) -> np.ndarray:
     """What a MWh of each trade is expected to pay."""
     value, energy = (scenarios.probability @ each for each in settlement(trades, scenarios))
     return np.divide(value, energy, out=np.zeros(len(trades)), where=energy != 0)
+
+
+def _with_delivered(remaining: Scenarios, whole: Scenarios) -> Scenarios:
+    if not whole.delivered.any():
+        return remaining
+    spot = whole.spot.copy()
+    spot[:, ~whole.delivered] = remaining.spot
+    spot.flags.writeable = False  # so that Scenarios need not copy it
+    return replace(whole, spot=spot, probability=remaining.probability)
 
 
 def _shifted(scenarios: Scenarios, views: Sequence[Trade]) -> Scenarios:

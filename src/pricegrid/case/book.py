@@ -42,6 +42,27 @@ def within_horizon(
     return kept, [*getattr(rows, "notes", ()), *notes]
 
 
+def undelivered(products: Mapping[str, Product], scenarios: Scenarios) -> tuple[dict[str, Product], list[str]]:
+    """The products that can still be traded, and notes on the others and on those in delivery."""
+    if not scenarios.delivered.any():
+        return dict(products), []
+    done = {
+        n: scenarios.delivered[delivery.delivers(terms, f"products.{n}", scenarios)] for n, terms in products.items()
+    }
+    over = [name for name, periods in done.items() if len(periods) and periods.all()]
+    notes = [f"These products are delivered, and can no longer be traded: {listing(over)}."] if over else []
+    if running := [
+        f"{name} ({product(name, products[name], scenarios).price:,.2f} from {products[name].price:,.2f})"
+        for name, periods in done.items()
+        if periods.any() and not periods.all()
+    ]:
+        notes.append(
+            f"These products are in delivery, and are traded from {scenarios.as_of} on, at the price that their quote "
+            f"implies for the days left: {listing(running)}. If a quote is for those days alone, give it that start."
+        )
+    return {name: terms for name, terms in products.items() if name not in over}, notes
+
+
 def cut_short(terms: Mapping[str, Product] | Mapping[str, Held], scenarios: Scenarios) -> str:
     """The names of those that reach past the horizon."""
     return listing(name for name, each in terms.items() if delivery.reaches_past(each, name, scenarios))

@@ -10,7 +10,7 @@ from pricegrid import limits
 from pricegrid.calibration.quotes import Agreement, agree
 from pricegrid.case import warnings
 from pricegrid.case.blocks import slots_of
-from pricegrid.case.book import Book, Market, cut_short, supply_quotes, views, within_horizon
+from pricegrid.case.book import Book, Market, cut_short, supply_quotes, undelivered, views, within_horizon
 from pricegrid.case.parts import Part
 from pricegrid.case.sales import Sale, sales_of
 from pricegrid.errors import InputError, listing, suggestion
@@ -63,9 +63,12 @@ class Case:
         sheet, unquoted = within_horizon(market.quotes, Product, "market.quotes", given, market.currency)
         book = checks.instance(self.book, Book, "book")
         rows, unheld = within_horizon(book.trades, Held, "book.trades", given, market.currency)
-        products = checks.named(self.products, Product, "products") | sheet
+        products, running = undelivered(checks.named(self.products, Product, "products") | sheet, given)
         held = checks.named(self.held, Held, "held") | rows
-        slots = slots_of(blocks, given)
+        slots = [
+            replace(slot, periods=slot.periods[~given.delivered[slot.periods]]) for slot in slots_of(blocks, given)
+        ]
+        slots = [slot for slot in slots if len(slot.periods)]
         limits.check(len(slots) + len(products), limits.BLOCKS, "blocks: blocks and products", "Merge some.")
         limits.check(len(held) * len(given.block), limits.SCENARIO_VALUES, "held: trades × periods", "Net some.")
 
@@ -77,7 +80,7 @@ class Case:
         _check_names(parts, sales, traded)
         _check_hedges(parts, traded, risk)
 
-        notes, said = [*unquoted, *unheld], [*warnings.of_arbitrage(quotes, len(given.block))]
+        notes, said = [*unquoted, *unheld, *running], [*warnings.of_arbitrage(quotes, len(given.block))]
         said += [*warnings.of_spreads(on_offer), *warnings.of_held(traded[len(on_offer) :], agreement.scenarios)]
         if names := cut_short(held, given):
             notes.append(f"These held trades reach past the horizon, and count only inside it: {names}.")

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, suggestion
-from pricegrid.files.history_section import CALENDAR, from_history
+from pricegrid.files.history_section import CALENDAR, HORIZON, from_history
 from pricegrid.files.scenario_table import read_scenarios, respelled
 from pricegrid.files.settings import file_path, numbers_in, read_toml, section, table, unquoted
 from pricegrid.files.trade_tables import Book, Market
+from pricegrid.model import checks
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Tariff
 from pricegrid.tables import disk
@@ -53,11 +54,19 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
             if ("scenarios" in top) == ("history" in top):
                 raise InputError("scenarios: give either [scenarios] with a file, or [history] with a [horizon].")
             scenarios = (_from_table if "scenarios" in top else from_history)(top, blocks, classes, folder)
+        scenarios = _dated(scenarios, section(top.get("horizon", {}), "horizon", HORIZON).get("as_of"))
         for name in classes.keys() - getattr(scenarios, "loads", classes).keys():
             raise InputError(f"classes.{name}: the scenarios have no load for it. Add a column load_{name}.")
         return Case(
             scenarios, terms, risk, products, held=held, tariffs=tariffs, market=market, book=book, settings=settings
         )
+
+
+def _dated(scenarios: Scenarios, as_of: object) -> Scenarios:
+    """Scenarios from a table, or from the caller, take the file's date unless they have their own."""
+    if as_of is None or checks.instance(scenarios, Scenarios, "scenarios").as_of:
+        return scenarios
+    return replace(scenarios, as_of=read_date(as_of, "horizon.as_of"))
 
 
 def _each(top: dict, name: str, known: list[str], required: list[str] | None = None) -> dict[str, dict]:
@@ -115,7 +124,7 @@ def _block(given: dict, place: str) -> Block:
 
 
 def _from_table(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
-    unused = ["horizon"] if "horizon" in top else []
+    unused = ["horizon"] if section(top.get("horizon", {}), "horizon", HORIZON).keys() - {"as_of"} else []
     unused += [f"blocks.{name}.{key}" for name, given in blocks.items() for key in CALENDAR if key in given]
     unused += [f"classes.{name}.load" for name, given in classes.items() if "load" in given]
     if unused:

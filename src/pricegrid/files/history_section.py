@@ -16,13 +16,14 @@ from pricegrid.model.scenarios import Scenarios
 
 CALENDAR = [field.name for field in fields(Calendar)]
 HISTORY = ("spot", "load", "shapes", "method", "country", "season_days")
+HORIZON = ("start", "end", "as_of", "timezone", "scenarios", "seed")
 READER = ("file", "column", "node", "timezone", "scale", *Hints.__annotations__)
 
 
 def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:
     require(top, "", ["horizon"])
     past = section(top["history"], "history", HISTORY, ["spot"])
-    horizon = section(top["horizon"], "horizon", ["start", "end", "timezone", "scenarios", "seed"], ["start", "end"])
+    horizon = section(top["horizon"], "horizon", HORIZON, ["start", "end"])
     loads = {}
     for name, given in (classes or {"": {}}).items():
         if "load" not in given:
@@ -41,8 +42,10 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
             name: _shape(name, given, folder) for name, given in table(past.get("shapes", {}), "history.shapes").items()
         },
     )
-    draws = numbers_in({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "timezone"])
-    return history.scenarios(horizon["start"], horizon["end"], draws["scenarios"], draws["seed"])
+    draws = numbers_in({"scenarios": 500, "seed": 0} | horizon, "horizon", but=["start", "end", "as_of", "timezone"])
+    return history.scenarios(
+        horizon["start"], horizon["end"], draws["scenarios"], draws["seed"], as_of=horizon.get("as_of")
+    )
 
 
 def _shape(name: str, given: Any, folder: Path) -> pd.Series:

@@ -22,6 +22,7 @@ class Past:
 
     Args:
         values: (series, hours), NaN in holes: the spot price, each class's load, and then each shape.
+        by_calendar: cut weeks at Mondays, and not so that the last one ends with the history.
     """
 
     hours: pd.DatetimeIndex
@@ -29,6 +30,7 @@ class Past:
     classes: int
     season_days: int
     country: str | None
+    by_calendar: bool = False
 
     def spans(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
         """The first and last hour of each series that has any."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from pricegrid.history.clock import public_holidays
 from pricegrid.history.draws import Draw, Past
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
-from pricegrid.model.scenarios import HistorySource, Scenarios, check_size
+from pricegrid.model.scenarios import HistorySource, Scenarios, check_as_of, check_size
 from pricegrid.tables.clock import zone_named
 from pricegrid.tables.stamps import read_date
 
@@ -76,12 +76,27 @@ class History:
     def zone(self) -> Any:
         return zone_named(self.timezone, "horizon.timezone") if self.timezone else self.spot.index.tz
 
-    def scenarios(self, start: date | str, end: date | str, count: int = 500, seed: int = 0) -> Scenarios:
+    def scenarios(
+        self, start: date | str, end: date | str, count: int = 500, seed: int = 0, *, as_of: date | str | None = None
+    ) -> Scenarios:
         """Draw ``count`` scenarios for the days from ``start`` to ``end``, both included.
 
         Each week of the horizon takes one past week of the same season, hour by hour on the local clock.
+
+        Args:
+            as_of: the morning of the decision. No history from then on is used, and the hours before it are as they
+                happened. The random numbers are then tied to the calendar, so that the next day's draw is nearly
+                the same.
         """
-        return Sampler(self, self.hours(start, end))(count, seed)
+        hours = self.hours(start, end)
+        if as_of is None:
+            return Sampler(self, hours)(count, seed)
+        check_as_of(day := read_date(as_of, "horizon.as_of"), hours[-1].date())
+        return Sampler(self.before(self.midnight(day)), hours, as_of=day)(count, seed)
+
+    def midnight(self, day: date) -> pd.Timestamp:
+        """The moment at which a day starts on the customers' clock."""
+        return self.hours(day, day)[0]
 
     def hours(self, start: date | str, end: date | str) -> pd.DatetimeIndex:
         first, last = read_date(start, "horizon.start"), read_date(end, "horizon.end")
@@ -129,6 +144,7 @@ class Sampler(HistorySource):
     hours: pd.DatetimeIndex
     count: int = 500
     seed: int = 0
+    as_of: date | None = None
 
     @limits.within_memory
     def __call__(self, count: int, seed: int) -> Scenarios:
@@ -136,10 +152,12 @@ class Sampler(HistorySource):
         draw = source._draw(self.history._past())
         notes = [f"{count:,} scenarios from {draw.weeks} distinct weeks of history (seed {seed}).", *draw.notes]
         notes += [each.attrs["understood"] for each in series if "understood" in each.attrs]
-        warnings = [*draw.warnings, *dict.fromkeys(text for each in series for text in each.attrs.get("warnings", ()))]
+        warnings = [*draw.warnings, *self._overlap()]
+        warnings += [*dict.fromkeys(text for each in series for text in each.attrs.get("warnings", ()))]
         for values in draw.values:
             values.flags.writeable = False  # so that Scenarios need not copy them
-        return self.history.as_scenarios(draw.values, self.hours, source=source, notes=notes, warnings=warnings)
+        said = {"notes": notes, "warnings": warnings}
+        return self.history.as_scenarios(draw.values, self.hours, as_of=self.as_of, source=source, **said)
 
     @property
     def calibrate(self) -> bool:
@@ -166,8 +184,44 @@ class Sampler(HistorySource):
     def _draw(self, past: Past) -> Draw:
         count = checks.whole(self.count, "horizon.scenarios", least=1)
         check_size(count * len(self.hours) * (len(past.values) - 1))
-        rng = np.random.default_rng(checks.whole(self.seed, "horizon.seed", least=0))
-        return METHODS[self.history.method](past, self.hours, count, rng)
+        method, seed = METHODS[self.history.method], checks.whole(self.seed, "horizon.seed", least=0)
+        if self.as_of is None:
+            return method(past, self.hours, count, seed)
+        delivered = self.hours[self.hours < self.history.midnight(self.as_of)]
+        real = self._delivered(delivered)
+        # Only whole weeks teach the draw, so it changes once a week.
+        known = past.hours < self.history.midnight(self.as_of - timedelta(self.as_of.weekday()))
+        whole_weeks = replace(past, hours=past.hours[known], values=past.values[:, known], by_calendar=True)
+        draw = method(whole_weeks, self.hours[len(delivered) :], count, seed)
+
+        def joined(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+            return np.hstack([np.broadcast_to(before, (count, len(before))), after], dtype=after.dtype)
+
+        origin = joined(past.hours.get_indexer(delivered), draw.origin)
+        return replace(draw, values=[*map(joined, real, draw.values)], origin=origin)
+
+    def _delivered(self, hours: pd.DatetimeIndex) -> np.ndarray:
+        """(series, hours): what happened. A hole is refused, as it would be booked as money."""
+        real = self.history.table(hours)
+        for name, missing in zip(self.history.series, ~np.isfinite(real), strict=True):
+            if missing.any():
+                first, last = hours[missing][[0, -1]]
+                raise InputError(
+                    f"history.{name}: {missing.sum():,} delivered hour(s) are missing, from {first:%Y-%m-%d %H:%M} to "
+                    f"{last:%Y-%m-%d %H:%M}. Every hour from horizon.start up to horizon.as_of, {self.as_of}, is "
+                    f"settled at what happened. Add them, or set as_of to {first:%Y-%m-%d}."
+                )
+        return real
+
+    def _overlap(self) -> list[str]:
+        last = self.history.spot.dropna().index.max()
+        if self.as_of is not None or not last >= self.hours[0]:
+            return []
+        return [
+            f"The history reaches past the horizon's start, to {last.tz_convert(self.history.zone):%Y-%m-%d}. Those "
+            "hours are drawn again as if they were unknown, and later weeks are drawn on too, so the scenarios are "
+            "no forecast. Give horizon.as_of, the day of the decision. To replay the past, use a backtest."
+        ]
 
 
 def check_series(series: object, place: str) -> None:

@@ -3,6 +3,7 @@
 value[s, t] = a past hour × (the level of scenario s in the week of t ÷ the level of that past week)
 """
 
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy.special import gammaincinv, ndtri
 
 from pricegrid.history.clock import WEEK, YEAR, days_apart
+from pricegrid.history.common_numbers import CommonNumbers, Use
 from pricegrid.history.draws import SMALLEST_POOL, Draw, Past, thin_pools
 from pricegrid.history.outlook import LEVEL_WEEKS, LOAD, PRICE, Outlook, outlook
 from pricegrid.history.record import Record
@@ -21,6 +23,7 @@ SCARCITY_WEEKS = 13  # the half-life of the average that says how spiky a time w
 LIKENESS = 0.5  # the logarithm of a week's chance falls by this for each standard deviation from today's spikiness
 FLOOR = 0.1  # of a series' usual size. A level is kept above it, so that one near zero can be divided by
 RUN = 6  # the mean number of consecutive weeks that are drawn together
+LONGEST_RUN = 30  # with common random numbers, runs are followed from so many weeks before the horizon
 AGE = 8  # years in which a week's chance of being drawn halves
 PERSISTENCE = 0.98  # of the drift, from one week to the next
 TAILS = 5  # the degrees of freedom of the drift's Student distribution
@@ -28,7 +31,7 @@ FARTHEST = 2  # the drift of the level's logarithm stays within this: a factor o
 ENOUGH = 104  # weeks of prices, with fewer of which the drift is mostly the default
 
 
-def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generator) -> Draw:
+def draw(past: Past, hours: pd.DatetimeIndex, count: int, seed: int) -> Draw:
     record = Record.of(past)
     week, slot = record.places(hours, past.country)
     wanted, week = np.unique(week, return_inverse=True)
@@ -37,11 +40,19 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
     outlooks = [outlook(np.log(ordinary), wanted, PRICE)]
     outlooks += [outlook(np.log(_above_zero(abs(load).mean(axis=1), FLOOR**2)), wanted, LOAD) for load in loads]
 
-    chances, pool, in_season = _chances(record.usable, wanted, past.season_days)
+    weeks = np.arange(wanted[0] - LONGEST_RUN * past.by_calendar, wanted[-1] + 1)
+    chances, *pools = _chances(record.usable, weeks, past.season_days)
     spikes = (spot - spikes_from[:, None]).clip(min=0).mean(axis=1)
-    chances *= _likeness(np.sqrt(spikes / (spikes + ordinary)), outlooks[0].today, wanted)
-    drawn = _runs(chances, record.usable, count, rng)
-    drifts = _drifts(outlooks, wanted, count, rng)
+    chances *= _likeness(np.sqrt(spikes / (spikes + ordinary)), outlooks[0].today, weeks)
+    if past.by_calendar:
+        numbers, origin_week = CommonNumbers(seed), record.start // WEEK
+        drawn = _common_runs(chances, record.usable, count, numbers, weeks, origin_week)[:, LONGEST_RUN:]
+        paths = _common_paths(outlooks, wanted, count, numbers, origin_week)
+        drifts, rng = _drifts(outlooks, paths, numbers.stream(Use.TAIL)), numbers.stream(Use.SPIKES)
+    else:
+        rng = np.random.default_rng(seed)
+        drawn = _runs(chances, record.usable, count, rng)
+        drifts = _drifts(outlooks, _paths(outlooks, wanted, count, rng), rng)
     factors = [np.exp(o.centre + drift - o.past[drawn]) for o, drift in zip(outlooks, drifts, strict=True)]
 
     def drawn_weeks(row: np.ndarray) -> np.ndarray:
@@ -57,8 +68,8 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
     origin = laid_out(drawn_weeks(np.arange(len(past.hours), dtype=np.int32)))
 
     distinct = len(np.unique(drawn))
-    notes, warnings = _about_level(outlooks[0], record, wanted)
-    return Draw(values, origin, distinct, record.notes() + notes, thin_pools(distinct, pool, in_season) + warnings)
+    warnings = thin_pools(distinct, *(each[-len(wanted) :] for each in pools))
+    return Draw(values, origin, distinct, record.notes() + _about_level(outlooks[0], record), warnings)
 
 
 def _chances(usable: np.ndarray, wanted: np.ndarray, season_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -93,17 +104,45 @@ def _runs(chances: np.ndarray, usable: np.ndarray, count: int, rng: np.random.Ge
     return np.where(np.pad(usable, (0, len(steps)))[following], following, fresh)
 
 
-def _drifts(outlooks: list[Outlook], wanted: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(series, scenarios, wanted): paths with each outlook's spread, correlated as their past errors were."""
+def _common_runs(
+    chances: np.ndarray, usable: np.ndarray, count: int, numbers: CommonNumbers, weeks: np.ndarray, origin: int
+) -> np.ndarray:
+    """As ``_runs``, on common random numbers. ``origin`` is the calendar's number for the history's first week."""
+    steps, choose = np.arange(len(weeks)), partial(numbers.choices, chances, origin + weeks)
+    past = origin + np.arange(len(usable))
+    starts = np.transpose([numbers.stream(Use.RUN, origin + week).random(count) for week in weeks]) < 1 / RUN
+    starts[:, 0] = True
+    began = np.maximum.accumulate(starts * steps, axis=1)
+    following = np.take_along_axis(choose(past, starts), began, axis=1) + steps - began
+    broken = ~np.pad(usable, (0, len(steps)))[following]
+    return np.where(broken, choose(past, broken), following)
+
+
+def _common_paths(
+    outlooks: list[Outlook], wanted: np.ndarray, count: int, numbers: CommonNumbers, origin: int
+) -> np.ndarray:
+    """As ``_paths``, with a step for each week of the calendar since the forecast."""
+    weeks = np.arange(min(outlooks[0].today, wanted[0]) - 1, wanted[-1] + 1)
+    streams = [[numbers.stream(Use.DRIFT, origin + week, i) for i in range(len(outlooks))] for week in weeks]
+    steps = ndtri(np.transpose([[_spread_evenly(rng, count) for rng in week] for week in streams]))
+    carried = (weeks[:, None] <= wanted) * PERSISTENCE ** abs(wanted - weeks[:, None])
+    return _mixing(outlooks) @ steps @ (carried / np.linalg.norm(carried, axis=0))
+
+
+def _paths(outlooks: list[Outlook], wanted: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(scenarios, series, wanted): standard normal paths, correlated as the outlooks' past errors were."""
     # A path starts in the week of the forecast, so its first step stands for all the weeks since.
-    spreads = np.array([each.spread for each in outlooks])
     age = abs(wanted[0] - outlooks[0].today) + 2 + np.arange(len(wanted))
     grown = np.sqrt(1 - PERSISTENCE ** (2 * age))
     step_sizes = np.r_[grown[0], np.full(len(age) - 1, np.sqrt(1 - PERSISTENCE**2))]
-    steps = _mixing(outlooks) @ ndtri(_spread_evenly(rng, count, *spreads.shape)) * step_sizes
-    normal = steps @ np.triu(PERSISTENCE ** abs(age - age[:, None])) / grown
-    chi_square = 2 * gammaincinv(TAILS / 2, _spread_evenly(rng, count, 1, 1))
-    drift = spreads * normal * np.sqrt((TAILS - 2) / chi_square)
+    steps = _mixing(outlooks) @ ndtri(_spread_evenly(rng, count, len(outlooks), len(wanted))) * step_sizes
+    return steps @ np.triu(PERSISTENCE ** abs(age - age[:, None])) / grown
+
+
+def _drifts(outlooks: list[Outlook], paths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(series, scenarios, wanted): the paths with each outlook's spread, and with heavy tails."""
+    chi_square = 2 * gammaincinv(TAILS / 2, _spread_evenly(rng, len(paths), 1, 1))
+    drift = np.array([each.spread for each in outlooks]) * paths * np.sqrt((TAILS - 2) / chi_square)
     return FARTHEST * np.tanh(drift / FARTHEST).swapaxes(0, 1)
 
 
@@ -162,7 +201,7 @@ def _rescaled(
     return prices
 
 
-def _about_level(price: Outlook, record: Record, wanted: np.ndarray) -> tuple[list[str], list[str]]:
+def _about_level(price: Outlook, record: Record) -> list[str]:
     known = np.flatnonzero(np.isfinite(record.series[0, :, 0]))
     notes = [
         f"The price level starts from that of {record.last_day(price.today)}. Its standard deviation is "
@@ -173,10 +212,4 @@ def _about_level(price: Outlook, record: Record, wanted: np.ndarray) -> tuple[li
             f"With under two years of prices, that leans on a default: {PRICE.drift:.0%} a week ahead, "
             f"growing to {np.sqrt(PRICE.variance(np.array(52))):.0%} a year ahead."
         )
-    warnings = []
-    if wanted[0] <= known[-1]:
-        warnings.append(
-            "The history reaches past the horizon's start. The scenarios take the price level of about that time, "
-            "and draw on later weeks too, so they are no forecast. To replay the past, use a backtest."
-        )
-    return notes, warnings
+    return notes

@@ -1,4 +1,4 @@
-"""A history cut into weeks that end on its last day, with holes and public holidays filled from hours nearby."""
+"""A history cut into weeks, with holes and public holidays filled from hours nearby."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ class Record:
             raise past.too_little(0, kind)
         clock = hour_numbers(past.hours)
         last_midnight = (clock[np.isfinite(past.values[0])][-1] + 1) // DAY * DAY
-        start = clock[0] - (clock[0] - last_midnight) % WEEK
+        start = clock[0] - (clock[0] - (0 if past.by_calendar else last_midnight)) % WEEK
         numbers = np.arange(start, clock[-1] + 1, WEEK)[:, None] + np.arange(WEEK)
         # The hour that spring skips takes the next one's values; of autumn's two, the first is used.
         position = np.searchsorted(clock, numbers).clip(max=len(clock) - 1)

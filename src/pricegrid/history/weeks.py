@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.history.clock import WEEK, days_apart, hour_numbers
+from pricegrid.history.common_numbers import CommonNumbers
 from pricegrid.history.draws import SMALLEST_POOL, Draw, Past, thin_pools
 
 
-def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generator) -> Draw:
+def draw(past: Past, hours: pd.DatetimeIndex, count: int, seed: int) -> Draw:
     """Each week of the horizon, Monday to Sunday, copies one past week. Weeks with a hole are never drawn."""
     numbers, origins, skipped = _whole_weeks(past)
     week, slot = np.divmod(hour_numbers(hours), WEEK)
@@ -16,7 +17,11 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, rng: np.random.Generat
     in_season = (apart <= past.season_days + 0.5).sum(axis=1)
     pool = np.clip(in_season, min(SMALLEST_POOL, len(numbers)), None)
     nearest = np.argsort(apart, axis=1, kind="stable")
-    drawn = nearest[np.arange(len(wanted)), rng.integers(pool, size=(count, len(wanted)))]
+    if past.by_calendar:
+        in_pool = nearest.argsort(axis=1) < pool[:, None]
+        drawn = CommonNumbers(seed).choices(1.0 * in_pool, wanted, numbers, np.ones((count, len(wanted)), bool))
+    else:
+        drawn = nearest[np.arange(len(wanted)), np.random.default_rng(seed).integers(pool, size=(count, len(wanted)))]
 
     origin, distinct = origins[drawn[:, week], slot], len(np.unique(drawn))
     notes = [f"{skipped} week(s) of history have holes and were left out."] if skipped else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from datetime import date
 from numbers import Integral, Real
 from typing import Any
 
@@ -44,6 +45,16 @@ def whole(value: Any, place: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
         raise InputError(f"{place}: {value!r} cannot be used. Write a whole number of at least {least}.")
     return int(value)
+
+
+def day(value: Any, place: str) -> np.datetime64:
+    try:
+        given = value if isinstance(value, date | np.datetime64) else date.fromisoformat(value)
+        if not np.isnat(result := np.datetime64(str(given)[:10], "D")):
+            return result
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{place}: {value!r} is no day. Write it like 2025-07-31.")
 
 
 def choice(value: Any, place: str, known: Collection[str]) -> str:

@@ -1,6 +1,5 @@
 """When a trade delivers, and the months, quarters and years of a horizon."""
 
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,8 @@ def days_of(terms: Instrument, place: str) -> Days:
         if (terms.start, terms.end) != (None, None):
             raise InputError(f"{place}.delivery: start and end also say when it delivers. Give one or the other.")
         return span(terms.delivery, f"{place}.delivery")
-    first = FOREVER[0] if terms.start is None else _day(terms.start, f"{place}.start")
-    last = FOREVER[1] if terms.end is None else _day(terms.end, f"{place}.end")
+    first = FOREVER[0] if terms.start is None else checks.day(terms.start, f"{place}.start")
+    last = FOREVER[1] if terms.end is None else checks.day(terms.end, f"{place}.end")
     if last < first:
         raise InputError(f"{place}.end: {last} is before the start, {first}. Give the last delivery day.")
     return first, last
@@ -83,11 +82,3 @@ def labels(scenarios: Scenarios, each: str = "month") -> np.ndarray:
     months, index = np.unique(scenarios.time.astype("datetime64[M]").astype(int), return_inverse=True)
     form = {"month": "{0}-{1:02}", "quarter": "{0}-Q{2}", "year": "{0}"}[each]
     return np.array([form.format(1970 + m // 12, m % 12 + 1, m % 12 // 3 + 1) for m in months])[index]
-
-
-def _day(value: Any, place: str) -> np.datetime64:
-    try:
-        day = value if isinstance(value, date | np.datetime64) else date.fromisoformat(value)
-        return np.datetime64(str(day)[:10], "D")
-    except (TypeError, ValueError):
-        raise InputError(f"{place}: {value!r} is no day. Write it like 2025-07-31.") from None

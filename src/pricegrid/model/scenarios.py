@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,7 @@ class Scenarios:
         probability: (scenarios,). Equal if left out.
         time: (periods,), each period's start on the local clock. Products by days, hours or months need it.
         shapes: {name: (scenarios, periods)}, profiles such as the output of a unit of wind or solar.
+        as_of: the morning of the decision. Periods before it are delivered, and the same in every scenario.
         source: ``source(count, seed)`` draws more scenarios of the same kind, for studies.
         notes, warnings: what a result should say about where these scenarios came from.
         calibration: set by a case that moves them to its quotes, so that no later move adds to that one.
@@ -74,6 +77,7 @@ class Scenarios:
     probability: np.ndarray
     time: np.ndarray | None
     shapes: dict[str, np.ndarray]
+    as_of: date | None
     source: Source | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -89,6 +93,7 @@ class Scenarios:
         *,
         time: ArrayLike | None = None,
         shapes: Mapping[str, ArrayLike] | None = None,
+        as_of: date | str | None = None,
         source: Source | None = None,
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
@@ -115,11 +120,29 @@ class Scenarios:
             probability=_probability(probability, count),
             time=None if time is None else _local_time(time, periods),
             shapes={str(name): _table(values, f"shapes.{name}", prices) for name, values in shapes.items()},
+            as_of=None if as_of is None else checks.day(as_of, "horizon.as_of").item(),
             source=source,
             notes=tuple(notes),
             warnings=tuple(warnings),
             calibration=calibration,
         )
+        if as_of is not None:
+            _check_delivered(self)
+
+    @cached_property
+    def delivered(self) -> np.ndarray:
+        """(periods,): whether each lies before ``as_of``."""
+        if self.as_of is None or self.time is None:
+            return np.zeros(len(self.block), bool)
+        return self.time < np.datetime64(self.as_of)
+
+    def remaining(self) -> "Scenarios":
+        """The periods that are not yet delivered."""
+        if not self.delivered.any():
+            return self
+        kept = ~self.delivered
+        when: dict[str, Any] = {"block": self.block[kept], "time": np.asarray(self.time)[kept], "source": None}
+        return self.map(lambda values: values[:, kept], self.probability, **when, calibration=None)
 
     @property
     def loads(self) -> dict[str, np.ndarray]:
@@ -135,12 +158,14 @@ class Scenarios:
         notes: dict[str, Any] = {"notes": drawn.notes, "warnings": drawn.warnings}
         return replace(self, spot=own.spot, probability=own.probability, **notes, calibration=None)
 
-    def map(self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None) -> "Scenarios":
+    def map(
+        self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None, **more: Any
+    ) -> "Scenarios":
         """Apply ``change`` to the spot prices and to every load and shape."""
         loads = {name: change(values) for name, values in self.loads.items()}
         shapes = {name: change(values) for name, values in self.shapes.items()}
         changed: dict[str, Any] = {"load": loads.get("", loads), "spot": change(self.spot), "shapes": shapes}
-        return replace(self, **changed, probability=probability)  # type: ignore[arg-type]
+        return replace(self, **changed | more, probability=probability)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.spot)
@@ -152,6 +177,28 @@ class Scenarios:
 def check_size(values: float) -> None:
     remedy = "Use fewer scenarios or a shorter horizon."
     limits.check(values, limits.SCENARIO_VALUES, "scenarios: scenarios × periods", remedy)
+
+
+def check_as_of(as_of: date, last: date) -> None:
+    if as_of > last:
+        raise InputError(
+            f"horizon.as_of: {as_of} is past the horizon, which ends on {last}, so nothing is left to decide. "
+            "Correct the date, or move horizon.end."
+        )
+
+
+def _check_delivered(scenarios: Scenarios) -> None:
+    if scenarios.time is None or scenarios.as_of is None:
+        raise InputError("horizon.as_of: this needs the time of each period. Give the scenarios a time.")
+    check_as_of(scenarios.as_of, scenarios.time.max().item().date())
+    tables = {"spot": scenarios.spot} | {f"load {name}".strip(): load for name, load in scenarios.loads.items()}
+    for name, table in (tables | {f"shape {name}": shape for name, shape in scenarios.shapes.items()}).items():
+        differs = scenarios.delivered & (np.ptp(table, axis=0) > 1e-9 * abs(table[0]))
+        for when in scenarios.time[differs][:1]:
+            raise InputError(
+                f"horizon.as_of: {when} is delivered, yet its {name} differs between the scenarios. "
+                "Give every scenario what happened, or an earlier as_of."
+            )
 
 
 def _table(value: Any, name: str, like: np.ndarray | None = None) -> np.ndarray:

@@ -4,7 +4,7 @@ payoff[s] = Σ_t shape[s,t] · (f(spot[s,t]) − price),  f(x) = x,  max(x − s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,31 @@ def product(name: str, terms: Product, scenarios: Scenarios) -> Trade:
             f"{place}.bid: {bid:g} is above the price of {price:g}, so buying and selling would earn money for "
             "nothing. The price is what buying costs and the bid what selling earns: swap them."
         )
-    return Trade(name, price=price, bid=bid, low=0 - sell, high=buy, lot=lot, **_payoff(terms, place, scenarios))
+    whole = Trade(name, price=price, bid=bid, low=0 - sell, high=buy, lot=lot, **_payoff(terms, place, scenarios))
+    return _balance(whole, scenarios)
+
+
+def _balance(trade: Trade, scenarios: Scenarios) -> Trade:
+    """A product in delivery as a trade for the periods that are left, with the same payoff.
+
+    Its price P is that of the whole delivery, so the rest costs P + (P·delivered energy − delivered payoff) / energy
+    left. An option on the average of N periods, of which n are left, is one on the average of those n, with the
+    strike (N·strike − Σ delivered spot) / n and the premium P·N / n.
+    """
+    done = scenarios.delivered[trade.periods]
+    if not done.any() or done.all():
+        return trade
+    past, rest = trade.periods[done], trade.periods[~done]
+    spot, shape, strike = scenarios.spot[0, past], np.ones(len(done)), trade.strike
+    if trade.shape and trade.settle == "period":
+        shape = (scenarios.probability @ scenarios.shapes[trade.shape])[trade.periods]
+    paid, left = float(shape[done] @ trade.pays(spot)), float(shape[~done].sum())
+    if trade.option and trade.settle == "average":
+        paid, strike = 0, float(len(done) * strike - spot.sum()) / len(rest)
+    if not left:
+        return replace(trade, periods=rest)
+    price, bid = ((quote * float(shape.sum()) - paid) / left for quote in (trade.price, trade.bid))
+    return replace(trade, periods=rest, price=price, bid=bid, strike=strike)
 
 
 def held(name: str, terms: Held, scenarios: Scenarios) -> Trade:
