@@ -164,6 +164,17 @@ MARKETS = {
     "SPP": Sample(
         CENTRAL, 60, "", "Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP,MLC,MCC,MEC",
         lambda t, e, v: f"{e:%m/%d/%Y %T},{utc(e):%m/%d/%Y %T},SPPNORTH_HUB,SPPNORTH_H,{v},0.1,0.2,3"),
+    "SPP, load in parts": Sample(
+        CENTRAL, 60, "MW", "Market Hour,Balancing Area Name,Control Zone Name,Forecast Area Type,Load MW",
+        lambda t, e, v: "\n".join(f"{utc(e):%m/%d/%Y %T},SPP,{x}"
+                                  for x in (f"LES,CF,{v - 1:.2f}", "LES,NC,1", "WR,CF,2")),
+        {"node": "LES"}),
+    "PSE": Sample(
+        "Europe/Warsaw", 15, "", "dtime;period;rce_pln;dtime_utc;business_date",
+        lambda t, e, v: f"{e:%F %T};{t:%R} - {e:%R};{v};{utc(e):%F %T};{t:%F}"),
+    "WEM": Sample(
+        "Australia/Perth", 30, "", "Trading Date,Interval Number,Trading Interval,Final Price ($/MWh),Extracted At",
+        lambda t, e, v: f"{t - 8 * HOUR:%F},{period(t - 8 * HOUR, 30)},{t:%F %T},{v},"),
     "EIA": Sample(
         CENTRAL, 60, "MW",
         "Balancing Authority,Data Date,Hour Number,Local Time at End of Hour,UTC Time at End of Hour,"
@@ -299,6 +310,19 @@ METERS = {
                          "Usage(Real energy in kilowatt-hours),Reading quality\n") * (t.hour == 0)
                         + f'"{t:%F %T}\xa0to\xa0{e:%F %T}","{v}",""',
         {"timezone": PACIFIC}),
+    "MSCONS": Sample(
+        "Europe/Berlin", 15, "kWh",
+        "UNA:+,? 'UNH+1+MSCONS:D:04B:UN:2.4c'LOC+172+51238696781'LIN+1'PIA+5+1-1?:1.29.0:SRW'",
+        lambda t, e, v: f"QTY+220:{comma(v)}'DTM+163:{t:%Y%m%d%H%M?%z}"[:-2]
+                        + f":303'DTM+164:{e:%Y%m%d%H%M?%z}"[:-2] + ":303'",
+        foot="UNT+9+1'"),
+    "EIEP3": Sample(
+        "Pacific/Auckland", 30, "kWh", "HDR,ICPHH,11.0,AAAA,AAAA,BBBB,20/12/2024,10:00:00,1,96,202401,E,I",
+        lambda t, e, v: "\n".join(f"DET,0000000001AA001,S1,F,{t:%d/%m/%Y},{period(t, 30)},{x},"
+                                  for x in (f"{v},0.3,,X", "0.5,,,I"))),
+    "Smart Meter Texas, from the old clock to the new": Sample(
+        CENTRAL, 15, "kWh", "ESIID,USAGE_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH",
+        lambda t, e, v: f"1044,{t:%m/%d/%Y},{(t - MINUTE).tz_localize(None) + MINUTE:%R},{e:%R},{v}"),
     "Smart Meter Texas": Sample(
         CENTRAL, 15, "kWh",
         "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,ESTIMATED_ACTUAL,"

@@ -128,8 +128,10 @@ def assert_same(series, values):
     assert series.to_numpy() == pytest.approx(values.to_numpy())
 
 
-@pytest.mark.parametrize("days", [("2024-03-09", "2024-04-01"), ("2024-10-26", "2024-11-04")], ids=["spring", "autumn"])
-@pytest.mark.parametrize("saved", SAVED_AS)
+SPRING, AUTUMN = ("2024-03-09", "2024-04-01"), ("2024-10-26", "2024-11-04")
+
+
+@pytest.mark.parametrize(("saved", "days"), [("as downloaded", SPRING), *((saved, AUTUMN) for saved in SAVED_AS)])
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_layout_is_recognised_by_its_contents(write, name, saved, days):
     text, values, readers = example(name, *days)

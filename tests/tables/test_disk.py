@@ -1,6 +1,7 @@
 """Saving keeps what a file was, and every fault of the disk is an InputError."""
 
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,19 @@ def test_a_fault_of_the_disk_is_an_input_error(tmp_path, monkeypatch, use, fault
         monkeypatch.setattr(Path, "stat", refuse)
     with pytest.raises(pg.InputError, match="cannot be"):
         use(path)
+
+
+def test_the_draft_of_a_killed_save_is_removed_by_the_next_and_that_of_a_running_one_is_not(tmp_path, monkeypatch):
+    ended = subprocess.Popen(["true"])
+    ended.wait()
+    with monkeypatch.context() as killed:  # as if it had stopped before its last two steps
+        killed.setattr(Path, "replace", lambda *_: None)
+        killed.setattr(Path, "unlink", lambda *_: None)
+        disk.write_text(tmp_path / "plan", "running")
+        killed.setattr(os, "getpid", lambda: ended.pid)
+        disk.write_text(tmp_path / "plan", "killed")
+    disk.write_text(tmp_path / "plan", "new")
+    assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["new", "running"]
+    monkeypatch.setattr(disk, "ABANDONED", -1)
+    disk.write_text(tmp_path / "plan", "newer")
+    assert [path.name for path in tmp_path.iterdir()] == ["plan"]

@@ -5,6 +5,7 @@ import io
 import struct
 import zipfile
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -125,3 +126,17 @@ def test_a_large_file_is_streamed_to_the_same_table(write, monkeypatch, last):
     monkeypatch.setattr(sheets, "LARGE", 0)
     monkeypatch.setattr(archives, "HEAD", 1000)
     assert dated_rows() == whole
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_footnote_in_windows_1252_is_read_without_a_traceback(write, monkeypatch):
+    monkeypatch.setattr(sheets, "LARGE", 0)
+    path = write("time,price\n2024-01-15 00:00Z,1\n2024-01-15 01:00Z,2\nDonnées inventées\n".encode("cp1252"))
+    assert pg.read_spot(path).tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("step", ["h", "15min"])
+def test_the_periods_of_a_parquet_file_are_read_by_their_starts(write, step):
+    prices = pd.Series(np.arange(48.0) % 7, pd.period_range("2024-01-15", periods=48, freq=step), name="price")
+    series = pg.read_spot(write(prices.to_frame().to_parquet()), timezone="UTC")
+    assert series.tz_localize(None).to_dict() == prices.to_timestamp().resample("h").mean().to_dict()

@@ -79,8 +79,8 @@ def time_column(table: Table, layout: Layout, wanted: str | None, values: Collec
         is_beside_days = all(i in timed or i in table.find(words.DAY) for i in dated)
         dated = timed if is_beside_days and timed[0] in table.find(f"{words.START}|{words.STAMP}") else dated
     if len(dated) > 1:
-        choices = listing(repr(table.header[i]) for i in dated)
-        raise InputError(f"{table.place}: several columns hold dates: {choices}. Choose one with time=.")
+        choices = listing(repr(table.header[i]) for i in sorted(dated, key=lambda i: not has_times(table, i)))
+        raise InputError(f"{table.place}: several columns hold dates. Choose one with time= from: {choices}.")
     return dated[0] if dated else None
 
 
@@ -151,7 +151,12 @@ def _likely(table: Table, numeric: list[int], request: Request, layout: Layout) 
     else:
         unlike |= named(words.IDENTIFIER, words.PRICE, words.MONEY, words.NOT_ELECTRICITY)
     unlike |= {i for i in named(words.TIME) if mostly(table, i, _counts_seconds)}
+    unlike |= {i for i in numeric if has_serial_numbers(table, i)}
     found = [i for i in numeric if i not in unlike or unit_in(table.header[i], kind)]
+    if kind == "load" and (request.every_meter or named(words.ELECTRICITY)):  # else they may be kinds of power station
+        found = [i for i in found if i not in named(words.OTHER_COMMODITY)]
+    if kind == "load":
+        found = [i for i in found if not is_extreme(table.header[i])] or found
     if kind == "load" and layout.name != "ERCOT":
         exports, imports = named(words.EXPORT), named(words.IMPORT, words.OWN[kind]) - named(words.EXPORT, words.NET)
         if request.flow == "export":
@@ -173,6 +178,23 @@ def _meters_use(table: Table, found: list[int]) -> list[int]:
     rivals -= {*table.find(words.DIAL), *(i for i in table.find(r"(peak|max)?demand|kw$") if stated.get(i) == "kW")}
     uses = [i for i in rivals if stated[i] in ("kWh", "Wh") and i in table.find(f"{words.USE}|k?wh$")]
     return uses if len(rivals) == 1 else []
+
+
+def is_extreme(name: str) -> bool:
+    """Whether a column holds the highest or lowest power in each interval. Energy at a peak rate is no such thing."""
+    return bool(re.match(words.EXTREME, key(name))) and not (unit_in(name, "load") or "").endswith("h")
+
+
+def has_serial_numbers(table: Table, column: int) -> bool:
+    """Long whole numbers that repeat are names, whatever their column is called."""
+    is_long = mostly(table, column, lambda cell: bool(re.fullmatch(r"[0-9]{10,}", label(cell))))
+    return is_long and len(table.coded.distinct(column)) <= len(table.rows) / 12
+
+
+def stamp_columns(table: Table, among: Collection[int]) -> list[int]:
+    """Those that hold the date and time of each interval."""
+    free = [i for i in among if i not in table.find(words.BOOKKEEPING)]
+    return [i for i in free if has_times(table, i) and all(map(stamps.is_date, table.coded.distinct(i)))]
 
 
 def is_label(cell: object) -> bool:

@@ -1,13 +1,15 @@
 """Whether stamps mark the start or the end of their intervals, and how long the file says that these are."""
 
 import re
+from contextlib import suppress
+from datetime import tzinfo
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError
-from pricegrid.markets import words
+from pricegrid.markets import columns, words
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.tables import clock, stamps
@@ -60,7 +62,7 @@ def are_ends(source: Source, request: Request, column: int, days: np.ndarray, ti
     if request.kind == "load" and _follows_a_register(source, days, times):
         return True
     is_numbered = column == source.hour and times.seconds.min() > 0 and ":" not in str(table.column(column)[0])
-    if is_numbered or _fall_like_ends(wall, times, request) or _fall_like_ends_locally(days, times, request):
+    if is_numbered or _fall_like_ends(wall, times, request) or _fall_like_ends_locally(source, days, times, request):
         raise InputError(
             f"{table.where(0, column)}: these stamps may mark the start or the end of each interval. "
             "Give ending=True or ending=False (in a case file: true or false)."
@@ -98,9 +100,23 @@ def _fall_like_ends(wall: np.ndarray, times: Times, request: Request) -> bool:
     return bool((opens and closes) or (is_long and (opens or (closes and wall[0] % HOUR != 0))))
 
 
-def _fall_like_ends_locally(days: np.ndarray, times: Times, request: Request) -> bool:
-    """Stamps in UTC may cover the user's own days. Hourly ones are not judged: UTC's days look the same."""
-    if request.timezone is None or np.isnan(times.offset).any():
+def _fall_like_ends_locally(source: Source, days: np.ndarray, times: Times, request: Request) -> bool:
+    """Stamps in UTC may cover whole local days, as a column of local stamps or the user's zone shows.
+
+    By the zone alone, hourly ones are not judged: UTC's days look the same.
+    """
+    table = source.table
+    if source.time in table.find(r".*(utc|gmt)(?![-+])"):
+        times = times._replace(offset=np.nan_to_num(times.offset))
+    if np.isnan(times.offset).any():
+        return False
+    for column in columns.stamp_columns(table, source.others):
+        with suppress(InputError):
+            local_days, local = stamps.read_stamps(table.column(column), str, request.day_first, None)
+            wall = np.unique(local_days.astype(np.int64) * DAY + local.seconds)
+            if len(wall) > 2 and wall[-1] % DAY == 0 and wall[0] % DAY == wall[1] - wall[0]:
+                return True
+    if request.timezone is None:
         return False
     instant = days.astype(np.int64) * DAY + times.seconds - times.offset.astype(int)
     wall = np.unique(instant + clock.offsets(days, request.timezone).astype(int))
@@ -117,3 +133,18 @@ def stated_lengths(source: Source, times: Times, ending: bool) -> np.ndarray:
         durations = table.coded.map(source.duration, lambda cell: DURATIONS.get(key(tidy(cell)), np.nan), float)
         length = np.where(np.isnan(length), durations, length)
     return np.where((length + 60) % 300 == 0, length + 60, length)  # 00:00 to 00:14 is a quarter of an hour
+
+
+def with_starts_on_the_new_clock(days: np.ndarray, times: Times, zone: tzinfo) -> Times:
+    """The first interval after the clocks change may be written from the old clock to the new: 02:00 to 01:15."""
+    is_odd = (times.length > HOUR) & (times.length % HOUR > 0) & (times.seconds % HOUR == 0) & np.isnan(times.offset)
+    if not is_odd.any():
+        return times
+    change = (clock.offsets(days, zone) - clock.offsets(days - 1, zone)).astype(int)
+    length = (times.length - change) % DAY
+    is_odd &= length < HOUR
+    return times._replace(
+        seconds=times.seconds + is_odd * change,
+        length=np.where(is_odd, length, times.length),
+        again=times.again | (is_odd & (change < 0)),
+    )

@@ -51,6 +51,20 @@ def without_placeholders(table: Table, values: np.ndarray) -> np.ndarray:
     return values
 
 
+def with_no_use_as_zero(table: Table, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """An empty cell whose status says that nothing was used is no hole. ``values`` are those of the ``rows``."""
+    for column in table.find(words.QUALITY) if np.isnan(values).any() else ():
+        values = np.where(np.isnan(values) & columns.matching(table, column, words.NO_USE)[rows], 0, values)
+    return values
+
+
+def untraded(table: Table, column: int, prices: np.ndarray) -> np.ndarray:
+    """Where nothing was traded, an index has no price, and exchanges write 0."""
+    volumes = [i for i in table.find(words.TRADED) if i != column and i not in table.find(words.PRICE)]
+    is_zero = [table.coded.map(i, lambda cell: 0 in numbers.readings(cell)) for i in volumes]
+    return (prices == 0) & (np.all(is_zero, axis=0) if volumes else False)
+
+
 def estimated(table: Table, source: Source) -> int:
     for column in table.find(words.ESTIMATED_COUNT):
         return int(np.nansum(table.numbers(column, ".")))

@@ -2,13 +2,16 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import columns, formats, nodes
-from pricegrid.markets.layouts import ANY
+from pricegrid.markets import columns, nodes, selection, words
+from pricegrid.markets.formats.recognition import tables_of
+from pricegrid.markets.layouts import ANY, PLAIN
 from pricegrid.markets.request import Request
 from pricegrid.markets.rows import Rows, read_rows
 from pricegrid.markets.source import Source, source_of
@@ -29,6 +32,7 @@ class Gathered:
     hidden: list[str] = field(default_factory=list)
     is_node_sought: bool = False  # and not a channel, or a column
     has_other_flow: bool = False
+    left_out: list[str] = field(default_factory=list)  # notes on tables of which no row counts
 
     @property
     def place(self) -> str:
@@ -37,9 +41,18 @@ class Gathered:
 
 def gather(path: Paths, request: Request) -> Gathered:
     found = Gathered(_files(path))
+    refused: dict[str, InputError] = {}
     for file in found.files:
-        for source, asked in _sources(file, request, found):
-            found.parts += _read(source, asked, found)
+        try:
+            found.parts += _parts(file, request, found)
+        except InputError as error:
+            if len(found.files) == 1 or not (request.node or request.column or request.where or request.sheet):
+                raise
+            refused[file] = error.with_traceback(None)
+    for file, cause in refused.items():
+        if not (any(part.layout is not PLAIN for part in found.parts) and (own := _archive(file, request))):
+            raise cause
+        found.parts += own
     names = list(found.nodes.values())
     if request.node is not None and found.is_node_sought:
         chosen = key(names[columns.pick(request.node, names, "node", found.place)])
@@ -48,9 +61,25 @@ def gather(path: Paths, request: Request) -> Gathered:
         flow, other = ("export", "import") if request.flow == "export" else ("import", "export")
         if found.has_other_flow:
             raise InputError(f'{found.place}: no row holds electricity {flow}. For the other way, give flow="{other}".')
-        remedy = "Check where=." if request.where else "Check the download."
+        remedy = " ".join([*found.left_out[:2], "Check where=." if request.where else "Check the download."])
         raise InputError(f"{found.place}: there are no rows of data. {remedy}")
     return found
+
+
+def _parts(file: str, request: Request, found: Gathered) -> list[Rows]:
+    return [
+        part for whole, source, asked in _sources(file, request, found) for part in _read(whole, source, asked, found)
+    ]
+
+
+def _archive(file: str, request: Request) -> list[Rows]:
+    """A plain table with a single series needs none of the choices that are meant for a publisher's files."""
+    for column in dict.fromkeys([request.column, None]):
+        with suppress(InputError):
+            parts = _parts(file, replace(request, node=None, where=(), sheet=None, column=column), Gathered([file]))
+            if all(part.layout is PLAIN and not part.node for part in parts):
+                return parts
+    return []
 
 
 def _files(path: Paths) -> list[str]:
@@ -68,23 +97,25 @@ def _files(path: Paths) -> list[str]:
     return files
 
 
-def _sources(file: str, request: Request, found: Gathered) -> Iterator[tuple[Source, Request]]:
-    """The file's tables that hold a series, each with what is left to ask of it."""
-    tables = _sheets(formats.tables_of(file), request, found)
+def _sources(file: str, request: Request, found: Gathered) -> Iterator[tuple[Source, Source, Request]]:
+    """The file's tables that hold a series: each whole, with the rows that count, and what is left to ask of it."""
+    tables = _sheets(tables_of(file), request, found)
     sources = [source_of(table, request) for table in tables]
     if not any(sources):
         names = listing(map(repr, tables[0].header))
         raise InputError(f"{file}: no column holds dates. Name the one that should with time=, from: {names}.")
     found.skipped += [table.place for table, source in zip(tables, sources, strict=True) if not source]
-    dated = [source for source in sources if source and len(source.table.rows)]
-    dated = [source for source in dated if not source.table.section or _has_values(source, request)] or dated
-    dated = [nodes.with_nodes(source, request) for source in dated]
-    if request.node is not None and not any(_knows(source, request.node) for source in dated):
-        sheets = list(dict.fromkeys(source.table.sheet for source in dated if source.table.sheet))
+    pairs = [(whole, selection.filtered(whole, request)) for whole in sources if whole]
+    found.left_out += [note for _, source in pairs if not len(source.table.rows) for note in source.notes]
+    pairs = [pair for pair in pairs if len(pair[1].table.rows)]
+    pairs = [pair for pair in pairs if not pair[1].table.section or _has_values(pair[1], request)] or pairs
+    pairs = [(whole, nodes.with_nodes(source, request)) for whole, source in pairs]
+    if request.node is not None and not any(_knows(source, request.node) for _, source in pairs):
+        sheets = list(dict.fromkeys(source.table.sheet for _, source in pairs if source.table.sheet))
         if columns.fitting(request.node, sheets):
             sheet = sheets[columns.pick(request.node, sheets, "node", file)]
-            dated, request = [source for source in dated if source.table.sheet == sheet], replace(request, node=None)
-    return ((source, request) for source in dated)
+            pairs, request = [pair for pair in pairs if pair[1].table.sheet == sheet], replace(request, node=None)
+    return ((whole, source, request) for whole, source in pairs)
 
 
 def _sheets(tables: list[Table], request: Request, found: Gathered) -> list[Table]:
@@ -97,6 +128,10 @@ def _sheets(tables: list[Table], request: Request, found: Gathered) -> list[Tabl
     if not (shown := [table for table in tables if not table.hidden]):
         raise InputError(f'{tables[0].place}: this sheet is hidden. To read it, give sheet="{tables[0].sheet}".')
     found.hidden += [table.place for table in tables if table.hidden]
+    others = [table for table in shown if re.match(words.OTHER_COMMODITY, key(table.sheet))]
+    if request.kind == "load" and others and any(re.match(words.ELECTRICITY, key(table.sheet)) for table in shown):
+        found.left_out += [f"The sheet {table.sheet!r} is left out." for table in others]
+        return [table for table in shown if table not in others]
     return shown
 
 
@@ -113,17 +148,21 @@ def _knows(source: Source, node: str) -> bool:
     return nodes.holder(source, node) is not None or key(node) in map(key, source.table.header)
 
 
-def _read(source: Source, request: Request, found: Gathered) -> Iterator[Rows]:
+def _read(whole: Source, source: Source, request: Request, found: Gathered) -> Iterator[Rows]:
     source, node, column = _node_or_column(source, request)
     channel = [] if source.channel is None else [source.table.header[source.channel]]
     is_channel_chosen = any(columns.fitting(name, channel) for name, _ in request.where)
     if channel and node is None and request.node is not None:
         is_channel_chosen |= nodes.holder(source, request.node) == source.channel
-    if not is_channel_chosen:
-        before, source = len(source.table.rows), nodes.flowing(source, request.flow or "import")
-        found.has_other_flow |= len(source.table.rows) < before
+    if source.channel is not None and not is_channel_chosen:
+        flow = request.flow or "import"
+        found.has_other_flow |= any(
+            each in {"import", "export"} - {flow} for each, _ in nodes.channels(source, source.channel).values()
+        )
+        source = nodes.flowing(source, flow)
     source = nodes.of_kind(source, request.kind)
     if not len(source.table.rows):
+        found.left_out += source.warnings
         return
     if source.node is not None:
         names = columns.labels(source.table, source.node)
@@ -135,6 +174,9 @@ def _read(source: Source, request: Request, found: Gathered) -> Iterator[Rows]:
             source = nodes.having(source, source.node, names[fits[0]])
         elif len(found.nodes) > 1 and not (request.every_meter or source.has_meters):
             raise several(found, request)
+    is_whole_node = node is not None and (source.layout is not PLAIN or source.has_meters)
+    if (request.where or (request.node and not is_whole_node)) and len(source.table.rows) < len(whole.table.rows):
+        source = selection.with_warning_if_partial(whole, source, request)
     yield from read_rows(source, request, column)
 
 
@@ -151,7 +193,9 @@ def _node_or_column(source: Source, request: Request) -> tuple[Source, str | Non
         return source, None, node
     if source.node is not None:
         return source, node, request.column
-    if worded := [i for i in nodes.naming(source) if columns.mostly(table, i, columns.is_label)]:
+    worded = [i for i in nodes.naming(source) if columns.mostly(table, i, columns.is_label)]
+    worded += [i for i in source.others if columns.has_serial_numbers(table, i)]
+    if worded := [i for i in worded if i not in table.find(words.QUALITY)]:
         return replace(source, node=worded[0]), node, request.column
     if request.column is None:
         return source, None, node

@@ -18,6 +18,9 @@ from pricegrid.tables import intervals
 from pricegrid.tables.clock import HOUR
 from pricegrid.tables.table import key
 
+ROUNDING = 0.005  # of the mean: by this an archive may differ from its publisher
+OTHER_LEVEL = 5  # a ratio of their means that hints at cents, or at another unit
+
 
 @dataclass(frozen=True, eq=False)
 class Joined:
@@ -29,12 +32,60 @@ class Joined:
 
 
 def join(parts: list[Rows], request: Request, place: str) -> Joined:
+    """The files may be of one kind, or an archive of the user's own and a publisher's files."""
+    published = [part for part in parts if part.layout is not PLAIN]
+    if not published:  # an unknown publisher's column shows what it holds, and an archive's is called just that
+        others = [part for part in parts if not re.match(words.OWN[request.kind], key(part.column))]
+        published = others * all(words.kind_of(key(part.column)) == request.kind for part in others)
+    if not published or len(published) == len(parts):
+        return _join_alike(parts, request, place)
+    own = [part for part in parts if part not in published]
+    if request.kind == "spot" and not _may_be_same_money(own[0].unit, published[0].unit):
+        raise InputError(f"{place}: the prices are in {own[0].unit} and in {published[0].unit}. Convert them to one.")
+    return _with_archive(_join_alike(published, request, place), _join_alike(own, request, place), own[0])
+
+
+def _with_archive(published: Joined, archive: Joined, part: Rows) -> Joined:
+    """Where both have an hour, the publisher's counts. They must mostly agree, or they are not one series."""
+    new, old = published.series, archive.series.tz_convert(published.series.index.tz)
+    if (new.index[0] - old.index[0]).total_seconds() % HOUR:
+        raise InputError(f"{part.place}: its hours begin at other minutes than the publisher's. Give timezone=.")
+    span = max(new.index[-1], old.index[-1]) - min(new.index[0], old.index[0])
+    limits.check(span.total_seconds() / HOUR, limits.HOURS, f"{part.place}: the hours spanned", "Check the years.")
+    size, own_size = new.abs().mean(), old.abs().mean()
+    gaps = (new - old).abs().dropna()
+    differing = gaps[gaps > ROUNDING * size]
+    warnings: tuple[str, ...] = ()
+    if len(differing):
+        when = differing.index[0]
+        cause = (
+            f"{part.place} and the publisher's files differ in {len(differing):,} of the {len(gaps):,} hours that both "
+            f"have, first at {when:%Y-%m-%d %H:%M}: {old[when]:g} and {new[when]:g}."
+        )
+        if 2 * len(differing) > len(gaps):
+            raise InputError(f"{cause} Check that they have one node, unit and clock, or remove those hours from one.")
+        warnings = (f"{cause} The publisher's were kept.",)
+    elif max(size, own_size) > OTHER_LEVEL * min(size, own_size):
+        warnings = (f"{part.place} averages {own_size:.3g}, and the publisher's files {size:.3g}. Check their units.",)
+    series = new.combine_first(old).asfreq("h")
+    series.index.freq = None
+    note = f"The column {part.column!r} of {part.place} gives {series.count() - new.count():,} of the hours."
+    return Joined(series, (*published.notes, *archive.notes, note), published.warnings + archive.warnings + warnings)
+
+
+def _may_be_same_money(one: str, other: str) -> bool:
+    one, other = (key(unit).replace("€", "eur").replace("£", "gbp") for unit in (one, other))
+    dollars = {re.sub(r"^(usd|aud|cad|nzd)", "$", unit) for unit in (one, other)}
+    return not one or not other or one == other or (len(dollars) == 1 and "$" in one + other)
+
+
+def _join_alike(parts: list[Rows], request: Request, place: str) -> Joined:
     """A meter's channels add up. One that was fitted later, or removed, counts only while it was there."""
     _check_alike(parts, request.kind, place)
     channels = defaultdict(list)
     for part in parts:
         channels[part.channel].append(part)
-    notes: list[str] = []
+    notes = [note for part in parts for note in part.notes]
     warnings = [warning for part in parts for warning in part.warnings]
     series, *more = (_channel(own, request, place, notes, warnings) for own in channels.values())
     if more:
@@ -94,7 +145,7 @@ def _merged(parts: list[Rows], request: Request) -> tuple[np.ndarray, np.ndarray
     one, other = (f"{parts[owner[k]].place}, row {rows[k]}" for k in clash)
     choose = "choose one with sheet=" if ", sheet " in one else "read them apart"
     if parts[owner[clash[0]]].place == parts[owner[clash[1]]].place:  # a file of typed records
-        choose = 'keep one kind of record, like where="report=DREGION"'
+        choose = 'keep one kind of record with where="report=NAME", by the second field of those rows'
     add = ', or add them up with meters="sum"' * (request.kind == "load" and not request.every_meter)
     raise InputError(
         TWICE.format(one, values[clash[0]], other, values[clash[1]])

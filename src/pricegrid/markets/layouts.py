@@ -22,6 +22,7 @@ class Layout:
         signature: a column that settles it. Without, a plain table could look the same, so a ``timezone`` that
             conflicts with the publisher's clock is an error.
         hour: the time of day, where it has a column of its own.
+        circuit: the column that names the parts of a node's load, which add up.
         only: the rows to keep, as a column and its value.
         spot, load: the columns that are read unless the user names another. None: the file has no such data.
         clock: the zone of the stamps, if not ``zone``. Without either, the header or the user gives it.
@@ -38,6 +39,7 @@ class Layout:
     signature: str | None = None
     hour: str | None = None
     node: str | None = None
+    circuit: str | None = None
     only: Mapping[str, str] = field(default_factory=dict)
     spot: str | None = None
     load: str | None = None
@@ -58,7 +60,7 @@ NORDIC_AREAS = r"(sys|se[1-4]?|fi|dk[12]|no[1-5]?|oslo|kr\.sand|bergen|molde|tr\
 # fmt: off
 MARKETS = (
     Layout("ERCOT", "deliverydate", ("settlementpointprice",), hour="hourending|deliveryhour",
-           node="settlementpoint(name)?$", spot="settlementpointprice",
+           node="settlementpoint(name)?$", spot="settlementpointprice", minutes=15,
            zone=CENTRAL, ending=True, day_first=False, price_unit="$/MWh"),
     Layout("ERCOT", "deliverydate", ("hourending", "busname", "lmp$", "dstflag"), hour="hourending", node="busname",
            spot="lmp$", zone=CENTRAL, ending=True, day_first=False, price_unit="$/MWh"),
@@ -85,8 +87,12 @@ MARKETS = (
            spot=ANY, zone="UTC-5", day_first=False, price_unit="$/MWh"),
     Layout("MISO", "mkthourest$", ("pnodename$", "lmp$"), node="pnodename$", spot="lmp$",
            zone="UTC-5", day_first=False, price_unit="$/MWh"),
-    Layout("SPP", "gmtintervalend", ("settlementlocation", "lmp$"), node="settlementlocation", spot="lmp$",
-           zone=CENTRAL, clock="UTC", ending=True, day_first=False, price_unit="$/MWh"),
+    Layout("SPP", "gmtinterval(end)?$", ("settlementlocation|pnode", "lmp$"), node="settlementlocation|pnode",
+           spot="lmp$", zone=CENTRAL, clock="UTC", ending=True, day_first=False, price_unit="$/MWh"),
+    Layout("SPP", "markethour$", ("csws$|okge$|kcpl$|nppd$",), load=ANY,
+           zone=CENTRAL, clock="UTC", ending=True, day_first=False),
+    Layout("SPP", "markethour$", ("controlzonename$", "loadmw$"), node="controlzonename$", circuit="forecastareatype$",
+           load="loadmw$", zone=CENTRAL, clock="UTC", ending=True, day_first=False),
     Layout("EIA-930", "utctimeatendofhour", ("balancingauthority", r"demand\(mw\)$"), node="balancingauthority",
            load=r"demand\(mw\)$", ending=True, day_first=False),
     Layout("EIA-930", "period$", ("respondent$", "respondent-name$", "type-name$", "value-units$"), node="respondent$",
@@ -99,6 +105,11 @@ MARKETS = (
            zone="America/Edmonton", ending=True, day_first=False, price_unit="$/MWh"),
     Layout("IESO", "date$", ("hoep|ontariodemand",), hour="hour$", spot="hoep$", load="ontariodemand",
            zone="UTC-5", ending=True, price_unit="$/MWh"),
+    Layout("IESO", None, ("deliveryhour$", "pricinglocation$", "lmp$"), hour="deliveryhour$", node="pricinglocation$",
+           spot="lmp$", zone="UTC-5", ending=True, minutes=5, price_unit="$/MWh"),
+    Layout("IESO", "deliverydate$", title="ieso$", hour="(pricing|delivery)?hour$", node="zonename$",
+           only={"pricecomponent$": "zonalprice$"}, spot="(zonalprice|lmpcap|lmp)$",
+           zone="UTC-5", ending=True, minutes=5, price_unit="$/MWh"),
     Layout("NESO", "settlementdate", ("settlementperiod", "nd$", "tsd$|englandwalesdemand"), load="nd$",
            only={"forecastactualindicator": "a?$"}, zone=LONDON, minutes=30, day_first=True),
     Layout("Elexon", "settlementdate", ("settlementperiod", "system(sell|buy)price"), spot="system(sell|buy)price",
@@ -111,6 +122,8 @@ MARKETS = (
            zone="UTC+10", ending=True, day_first=True, price_unit="$/MWh"),
     Layout("AEMO", "intervaldatetime", ("regionid", "operationaldemand$"), node="regionid", load="operationaldemand$",
            zone="UTC+10", ending=True, day_first=True),
+    Layout("AEMO's WEM", "tradinginterval$", ("tradingdate$", "intervalnumber$", "extractedat$"),
+           node="facilitycode$", spot="(final)?price", load=ANY, zone="Australia/Perth", day_first=True),
     Layout("New Zealand's EMI", "tradingdate", ("tradingperiod$", "pointofconnection", "dollarspermegawatthour$"),
            node="pointofconnection", spot="dollarspermegawatthour$", zone="Pacific/Auckland", minutes=30),
     Layout("JEPX", "受渡日|年月日", ("時刻コード", "システムプライス|エリアプライス"), spot="システムプライス",
@@ -128,6 +141,14 @@ MARKETS = (
            spot="day-aheadprice", load="actualtotalload", ending=None, day_first=True),
     Layout("ENTSO-E", "datetime", ("resolutioncode$", "areacode$", "areatypecode$", "(area)?mapcode$"),
            node="area(display)?name$", spot="price", load="totalload", clock="UTC"),
+    Layout("ENTSO-E", "start$", ("area$", "sequence$"), title="entso-e$", node="area$",
+           only={"contract$": "(a01)?$", "sequence$": "1?$"}, spot="price$", load="load$"),
+    Layout("SEMOpx", "start$", ("market$",), title="semopx$", node="market$", spot=r"price\(eur",
+           zone="Europe/Dublin", decimal=","),
+    Layout("PSE", "dtimeutc$", ("businessdate$",), spot="(rce|csdac)pln$", load="loadactual$",
+           zone="Europe/Warsaw", clock="UTC", ending=True, price_unit="PLN/MWh"),
+    Layout("PSE", "dtime$", ("businessdate$", "(rce|csdac)pln$|loadactual$"), spot="(rce|csdac)pln$",
+           load="loadactual$", zone="Europe/Warsaw", ending=True, price_unit="PLN/MWh"),
     Layout("Nord Pool", "(date|dato|datum)?$", ("hours$", NORDIC_AREAS), signature="sys$", hour="hours$", spot=ANY,
            load=ANY, clock="Europe/Oslo", ending=None, day_first=True, decimal=",", load_unit=""),
 )
@@ -160,6 +181,12 @@ METERS = (
            zone="Europe/Vienna", ending=True, day_first=True, decimal=",", load_unit="", is_meter=True),
     Layout("EIEP13A", "start$", ("icp$",), title="icpcons$", node="icp$", load="kwh$",
            zone="Pacific/Auckland", day_first=True, is_meter=True),
+    Layout("EIEP3", "date$", ("icp$",), title="icphh$", node="icp$", load="kwh$",
+           zone="Pacific/Auckland", minutes=30, day_first=True, is_meter=True),
+    Layout("MSCONS", "start$", ("obis$",), title="mscons$", node="meteringpoint$", load="value$",
+           zone="Europe/Berlin", load_unit="", is_meter=True),
+    Layout("EDF", None, ("dateetheurederel", "puissanceatteinte"), hour="dateetheurederel", load="puissanceatteinte",
+           zone="Europe/Paris", ending=True, day_first=True, load_unit="W", is_meter=True),
     Layout("AGL", "startdate", ("nmi$", "registercode", "profilereadvalue"), node="nmi$", load="profilereadvalue",
            day_first=True, load_unit="kWh", is_meter=True),
     Layout("a Spanish meter file", "fecha$", ("cups$", "hora$", "consumo|ae"), hour="hora$", node="cups$", load=ANY,

@@ -1,5 +1,6 @@
 """Many meters: which rows belong to which, and their sum."""
 
+import re
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
@@ -86,7 +87,8 @@ def total(meters: dict[str, pd.Series], method: str, place: str) -> Joined:
     )
     if np.isnan(energy).all():
         raise InputError(f"{place}: every hour lacks some meters, such as {worst}. {remedy}")
-    warnings = []
+    others = [name for name in meters if re.search(r"(?<![a-z])(aard|erd)?(ga[sz]|water)(?![a-z])", name.casefold())]
+    warnings = [f"The sum includes {listing(map(repr, others), 3)}. Check that this is electricity."] * bool(others)
     if lacking := int((np.isnan(energy) & (present > 0)).sum()):
         warnings.append(
             f"{lacking:,} hours are holes because only some meters have them; {worst} lack the most. {remedy}"

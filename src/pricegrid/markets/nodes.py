@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pricegrid.errors import listing
 from pricegrid.markets import columns, words
 from pricegrid.markets.layouts import PLAIN
 from pricegrid.markets.request import Request
@@ -20,6 +21,8 @@ def with_nodes(source: Source, request: Request) -> Source:
     table = source.table
     if request.kind == "load" and (source.layout is PLAIN or source.layout.is_meter):
         source = replace(source, channel=_channel_column(source))
+    elif request.kind == "load":
+        source = replace(source, channel=next(iter(table.find(source.layout.circuit)), None))
     if source.layout is not PLAIN:
         return replace(source, node=next((i for i in table.find(source.layout.node) if i != source.time), None))
     if meters := [i for i in columns.meter_columns(table) if i in source.others and table.header[i] != request.column]:
@@ -27,6 +30,7 @@ def with_nodes(source: Source, request: Request) -> Source:
     named = [i for i in naming(source) if i != source.channel]
     if request.node is not None:
         return replace(source, node=holder(source, request.node, named))
+    named = [i for i in named if i not in table.find(words.QUALITY)] or named
     if not (varying := [i for i in named if len(table.coded.distinct(i)) > 1]):
         return source
     placing = [*source.timing, *([] if source.channel is None else [source.channel])]
@@ -58,7 +62,22 @@ def flowing(source: Source, flow: str) -> Source:
         return source
     if flow == "export" and any(columns.mostly(table, i, numbers.is_number) for i in table.find(words.EXPORT)):
         return replace(flowing(source, "import"), channel=None)
-    return source.keeping(table.coded.map(source.channel, lambda cell: words.flow_of(key(cell)) == flow))
+    flows = {name: meaning[0] for name, meaning in channels(source, source.channel).items()}
+    kept = source.keeping(table.coded.map(source.channel, lambda cell: flows[key(columns.label(cell))] == flow))
+    if unknown := [name.upper() for name, each in flows.items() if each is None]:
+        warning = f"{table.place}: the channels {listing(unknown, 5)} have no known direction, and are left out."
+        return replace(kept, warnings=(*kept.warnings, f"{warning} To read one, name it with node=."))
+    return kept
+
+
+def channels(source: Source, column: int) -> dict[str, tuple[str | None, str]]:
+    """The flow and the circuit of each name in a column, by its key."""
+    names = [key(name) for name in columns.labels(source.table, column)]
+    if column in source.table.find(source.layout.circuit):
+        return {name: ("import", name.upper()) for name in names}
+    is_coded = source.layout.name == "NEM12" or any(re.match(words.CHANNEL_CODE, name) for name in names)
+    coded = words.LETTERED_CODE if is_coded else words.CHANNEL_CODE
+    return {name: (words.flow_of(name, coded), words.circuit_of(name, coded)) for name in names}
 
 
 def of_kind(source: Source, kind: str) -> Source:
@@ -79,9 +98,12 @@ def groups(source: Source) -> list[tuple[str, str, np.ndarray]]:
     def name(row: int, column: int | None) -> str:
         return "" if column is None else columns.label(table.coded[row, column].array())
 
-    found = defaultdict(list)
+    found, meanings = (
+        defaultdict(list),
+        {"": (None, "")} if source.channel is None else channels(source, source.channel),
+    )
     for row, rows in zip(first, np.split(order, bounds), strict=True):
-        found[name(row, source.node), words.circuit_of(key(name(row, source.channel)))].append(rows)
+        found[name(row, source.node), meanings[key(name(row, source.channel))][1]].append(rows)
     return [(*names, own[0] if len(own) == 1 else np.sort(np.concatenate(own))) for names, own in found.items()]
 
 
@@ -90,6 +112,7 @@ def naming(source: Source) -> list[int]:
     table = source.table
     numbered = {*table.find(words.IDENTIFIER), *columns.meter_columns(table)} - set(table.find(words.QUALITY))
     numbered -= {i for pattern in words.DATE_PARTS for i in table.find(pattern)}
+    numbered |= {i for i in source.others if columns.has_serial_numbers(table, i)}
     return [i for i in source.others if i in numbered or columns.mostly(table, i, columns.is_label)]
 
 
@@ -97,8 +120,8 @@ def _channel_column(source: Source) -> int | None:
     """The column in which every name shows a direction. "Solar" alone is a profile, and no meter's export."""
     table, found = source.table, []
     for column in (i for i in table.find(words.CHANNEL) if i in source.others):
-        names = [key(name) for name in columns.labels(table, column)]
-        flows = set(map(words.flow_of, names))
+        names = channels(source, column)
+        flows = {flow for flow, _ in names.values()}
         is_profile = source.layout is PLAIN and all(re.match(words.GENERATION, name) for name in names)
         if None not in flows and not is_profile:
             found.append((len(flows), column))

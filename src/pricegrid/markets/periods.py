@@ -1,5 +1,8 @@
 """The time of day from numbers: periods counted from midnight, and intervals counted within an hour."""
 
+from contextlib import suppress
+from datetime import tzinfo
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +10,8 @@ from pricegrid.errors import InputError
 from pricegrid.markets import columns, words
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
-from pricegrid.tables.clock import HOUR
+from pricegrid.tables import clock, stamps
+from pricegrid.tables.clock import DAY, HOUR
 from pricegrid.tables.headers import MINUTES
 from pricegrid.tables.stamps import Times
 from pricegrid.tables.table import Table
@@ -63,6 +67,27 @@ def from_midnight(source: Source, column: int, request: Request, days: np.ndarra
     return starts(number, by_day.astype(int)[day])
 
 
+def check_start_of_day(source: Source, days: np.ndarray, times: Times, zone: tzinfo) -> None:
+    """A trading day may start at another hour than midnight. A column of whole stamps then contradicts the periods."""
+    table = source.table
+    if columns.has_times(table, source.time):
+        return
+    for column in columns.stamp_columns(table, source.others):
+        with suppress(InputError):
+            their_days, theirs = stamps.read_stamps(table.column(column), str, None, source.layout.day_first)
+            lead = (their_days - days).astype(np.int64) * DAY + theirs.seconds - times.seconds
+            offset = clock.offsets(days, zone)
+            is_same = (abs(lead) <= HOUR) | (abs(lead + offset - np.nan_to_num(theirs.offset)) <= HOUR)  # or in UTC
+            if is_same.mean() < 0.5 and (lead == np.median(lead)).mean() > 0.9 and abs(np.median(lead)) < DAY:
+                break
+    else:
+        return
+    raise InputError(
+        f"{table.where(0, column)}: the first period of each day seems not to start at midnight, as these stamps are "
+        f'{np.median(lead) / HOUR:+g} hours from it. Give time="{table.header[column]}".'
+    )
+
+
 def with_25th_in_place(table: Table, column: int, times: Times) -> Times:
     """In America, autumn's extra hour is often called 25 and stands where it happens: 1, 2, 25, 3."""
     if not (is_extra := times.seconds == 25 * HOUR).any() or is_extra.all():
@@ -88,7 +113,7 @@ def within_hour(source: Source, column: int, request: Request, hours: Times, end
     if not 0 < number.max() <= PARTS:  # hourly reports fill the column with 0, or with 60
         return hours
     number += number.min() == 0
-    parts = 60 // request.minutes if request.minutes else 4 if source.layout.name == "ERCOT" else number.max()
+    parts = 60 // minutes if (minutes := request.minutes or source.layout.minutes) else number.max()
     if parts not in (1, 2, 4, 6, 12) or number.max() > parts:
         raise InputError(
             f"{table.place}: the intervals in {table.header[column]!r} go up to {number.max()}, which does not "

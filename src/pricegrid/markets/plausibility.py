@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pricegrid.markets import words
+from pricegrid.markets import columns, words
 from pricegrid.markets.request import Request
 from pricegrid.markets.rows import Rows
 from pricegrid.tables.table import key
@@ -56,6 +56,8 @@ def about_load(series: pd.Series, part: Rows, request: Request) -> Iterator[str]
     )
     if not is_export and re.match(words.EXPORT, key(part.column)) and request.column is None:
         yield f"The column {part.column!r} seems to hold export, not load. Check the column."
+    if columns.is_extreme(part.column):
+        yield f"The column {part.column!r} seems to hold each interval's highest or lowest power, not its mean."
     is_use = not (is_profile or is_export or re.match(words.GENERATION, name))
     if is_use and np.nanmax(values) <= 0 and np.nanmin(values) < 0:
         yield "The load is never above 0. If use is written as negative, reverse its sign."

@@ -7,7 +7,7 @@ from datetime import tzinfo
 import numpy as np
 
 from pricegrid.errors import InputError, listing
-from pricegrid.markets import columns, flags, nodes, units, words
+from pricegrid.markets import columns, flags, nodes, selection, units, words
 from pricegrid.markets.layouts import ANY, PLAIN, Layout
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
@@ -44,6 +44,7 @@ class Rows:
     zone: tzinfo
     is_meter: bool
     estimated: int
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
@@ -51,25 +52,30 @@ def read_rows(source: Source, request: Request, wanted: str | None) -> Iterator[
     """``Rows`` for each node in the table; or for each column, where meters stand side by side."""
     table, found = source.table, _value_columns(source, request, wanted)
     timeline, titled = timeline_of(source, request), units.units_in_titles(table, request.kind)
-    is_meter, of_table = source.has_meters, timeline.warnings + flags.warnings(source, request)
+    is_meter, of_table = source.has_meters, source.warnings + timeline.warnings + flags.warnings(source, request)
     for node, channel, rows in nodes.groups(source):
         own = table if len(rows) == len(table.rows) else table.keeping(rows)
         flags.check_currency(own, request)
         for column in found:
             read = source.across.columns if source.across else column
             values = own.numbers(read, request.decimal, source.layout.decimal)
+            notes = source.notes
             if not source.across:
                 values = flags.without_placeholders(own, values)
+                if request.kind == "spot" and (untraded := flags.untraded(own, column, values)).any():
+                    values = np.where(untraded, np.nan, values)
+                    notes += ("A price of 0 at which no volume was traded is a hole.",)
             instant, length = timeline.place(rows, values)
-            if not len(kept := _in_order(own, timeline, column, instant, values)):
+            if not len(kept := _in_order(replace(source, table=own), timeline, column, instant, values)):
                 continue
+            values = flags.with_no_use_as_zero(own, kept // timeline.width, values[kept])
             name = (source.across.name or ACROSS) if source.across else table.header[column]
             unit, warnings = _unit(source, own, column, request, titled)
             estimated = min(flags.estimated(own, source), len(kept))
             yield Rows(
                 table.place, own.rows[kept // timeline.width], instant[kept].astype(np.int64), _compact(length[kept]),
-                values[kept], source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
-                timeline.words, timeline.zone, is_meter, estimated, of_table + warnings,
+                values, source.layout, name if len(found) > 1 else node, channel, name, unit, timeline.ending,
+                timeline.words, timeline.zone, is_meter, estimated, notes, of_table + warnings,
             )  # fmt: skip
 
 
@@ -99,7 +105,7 @@ def _value_columns(source: Source, request: Request, wanted: str | None) -> list
     return found[:1]
 
 
-def _in_order(table: Table, timeline: Timeline, column: int, instant: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _in_order(source: Source, timeline: Timeline, column: int, instant: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Which values to keep, by time. Two for one interval are an error that names what tells their rows apart."""
     if (np.diff(instant) > 0).all() and not np.isnan(instant[0]):
         return np.arange(len(instant))
@@ -107,17 +113,18 @@ def _in_order(table: Table, timeline: Timeline, column: int, instant: np.ndarray
     kept, clash = without_repeats(instant[real], values[real])
     if clash is None:
         return real[kept]
-    (one, other), source = real[clash] // timeline.width, timeline.source
+    (one, other), table = real[clash] // timeline.width, source.table
     twice = TWICE.format(table.where(one), values[real[clash[0]]], table.where(other), values[real[clash[1]]])
     differing = [i for i in source.others if i != column and table.coded.codes[one, i] != table.coded.codes[other, i]]
     repetitive = [i for i in differing if len(table.coded.distinct(i)) <= max(2, len(table.rows) // 20)]
     if not (naming := [i for i in differing if i in nodes.naming(source)] or repetitive):
         raise InputError(f"{twice}Remove one of the two rows; or if the clocks change here, {CLOCK_CHANGE}")
+    naming.sort(key=lambda i: i in table.find(words.QUALITY))
     name = table.header[naming[0]]
     first, second = map(columns.label, table.coded[[one, other], naming[0]].array())
     raise InputError(
         f"{twice}The column {name!r} tells them apart, with {first!r} and {second!r}. "
-        f'Choose one, like where="{name}={first}".'
+        f'Choose one, like where="{selection.condition_for(source, naming[0], first)}".'
     )
 
 

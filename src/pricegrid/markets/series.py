@@ -13,6 +13,7 @@ from pricegrid.errors import InputError, listing
 from pricegrid.markets import meters, plausibility, units, words
 from pricegrid.markets.gathering import Gathered, Paths, gather, several
 from pricegrid.markets.joining import Joined, join
+from pricegrid.markets.layouts import PLAIN
 from pricegrid.markets.request import Hints as Hints
 from pricegrid.markets.request import Request, request_for
 from pricegrid.markets.rows import ACROSS, Rows
@@ -72,7 +73,7 @@ def _read(path: Paths, request: Request) -> pd.Series:
 
 
 def _one(found: Gathered, request: Request) -> pd.Series:
-    parts = found.parts
+    parts = sorted(found.parts, key=lambda part: part.layout is PLAIN)  # a publisher's before an archive
     named = meters.by_meter([part for part in parts if part.node], found.place)
     if not meters.follow_each_other(named):
         raise several(found, request, are_meters=request.kind == "load")
@@ -106,6 +107,7 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
         warnings += notes[-1:] * (estimated >= MANY_ESTIMATES * readings)
     if found.skipped:
         notes.append(f"Skipped, as they hold no dates: {listing(found.skipped)}.")
+    notes += dict.fromkeys(found.left_out)
     if found.hidden:
         notes.append(f"Left out, as they are hidden: {listing(found.hidden)}. To read one, name it with sheet=.")
         warnings.append(notes[-1])
@@ -136,6 +138,7 @@ def _holds(part: Rows) -> str | None:
 def _understood(series: pd.Series, first: Rows, request: Request, files: list[str]) -> str:
     is_spot, holes = request.kind == "spot", np.flatnonzero(np.isnan(series.to_numpy()))
     unit = first.unit or f"no stated unit (taken as {'money per MWh' if is_spot else 'MWh'})"
+    file = next((file for file in files if first.place.startswith(file)), files[0])
     more = f" and {len(files) - 1} more" if len(files) > 1 else ""
     node = " ".join(filter(None, (first.node * (first.node != first.column), first.channel)))
 
@@ -146,7 +149,7 @@ def _understood(series: pd.Series, first: Rows, request: Request, files: list[st
     what = "Prices" if is_spot else "Export" if request.flow == "export" else "Load"
     missing = f"{len(holes):,} missing: {listing(map(when, holes[:3]))}{' and more' * (len(holes) > 3)}"
     return (
-        f"{what} from {Path(files[0]).name}{more}, read as {first.layout.name}: "
+        f"{what} from {Path(file).name}{more}, read as {first.layout.name}: "
         f"{column}{f' at {node}' if node else ''}, in {unit}; {first.clock}; "
         f"{len(series) - len(holes):,} hours from {when(0)} to {when(-1)} ({first.zone}); "
         f"{missing if len(holes) else 'no holes'}."

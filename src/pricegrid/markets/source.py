@@ -28,6 +28,7 @@ class Source:
         hour, period, minute: what gives a date its time of day, unless the day's intervals lie ``across`` the row.
         end, duration, repeated, zone: what else says when an interval is.
         node, channel: whose value it is, and which way the energy flows.
+        notes, warnings: about rows that were left out.
     """
 
     table: Table
@@ -43,6 +44,8 @@ class Source:
     zone: int | None = None
     node: int | None = None
     channel: int | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def timing(self) -> list[int]:
@@ -66,7 +69,7 @@ class Source:
 def source_of(table: Table, request: Request) -> Source | None:
     """None if nothing in the table gives a date."""
     layout, across = layout_of(table), _across(table, request)
-    table = table if across else _with_distinct_names(table)
+    table = table if across else _with_dates_from_headings(_with_distinct_names(table))
     time = columns.time_column(table, layout, request.time, set(across.columns if across else ()))
     table = _without_notes(table, time)
     if not len(table.rows):
@@ -89,15 +92,14 @@ def source_of(table: Table, request: Request) -> Source | None:
     elif hour is not None or period is not None:
         table = _with_dates_filled_down(table, time)
     ends = [i for i in table.find(words.END) if i not in (time, hour) and columns.has_times(table, i)]
-    source = Source(
+    return Source(
         table, layout, time, across, hour, period,
         minute=first(words.MINUTE, columns.is_count) if hour is not None else None,
         end=min(ends, key=lambda i: i < time) if ends and not across else None,
         duration=first(words.DURATION),
         repeated=first(words.REPEATED),
-        zone=next((i for i in table.find(words.ZONE) if i != time), None),
+        zone=_zone_column(table, time),
     )  # fmt: skip
-    return _filtered(source, request)
 
 
 def _across(table: Table, request: Request) -> Across | None:
@@ -122,6 +124,32 @@ def _with_distinct_names(table: Table) -> Table:
     return replace(table, header=header)
 
 
+def _zone_column(table: Table, time: int) -> int | None:
+    """It is named so, or it holds nothing but zones. Alone, EST may as well mean an estimate, and WEST a place."""
+    if time in table.find(r"(?!.*(utc|gmt)\W?([-+]|bst)).*(utc|gmt)"):  # then it is the zone of another column
+        return None
+    if named := [i for i in table.find(words.ZONE) if i != time]:
+        return named[0]
+    for column in range(min(len(table.header), headers.WIDE)):
+        names = {key(cell) for cell in table.sample(column)}
+        are_zones = names and all(re.match(r"[a-z]{3}|[-+]\d\d:", n) and stamps.zone_offset(n) > -np.inf for n in names)
+        if are_zones and (column in table.find(words.CLOCK) or names - {"est", "west", "wet"}):
+            return column
+    return None
+
+
+def _with_dates_from_headings(table: Table) -> Table:
+    """A date may have a row to itself, above its day's times in the same column."""
+    cells = table.coded
+    if cells.codes[0, 1:].any() or not stamps.is_date(cells[0, 0].array()):
+        return table
+    is_heading = cells.map(0, stamps.is_date)
+    if cells.codes[is_heading, 1:].any() or not cells[~is_heading].map(0, stamps.is_time).any():
+        return table
+    body = cells.with_column(np.cumsum(is_heading) - 1, cells[is_heading, 0].array().tolist())
+    return replace(table, header=[*table.header, "the date above"], body=body).keeping(~is_heading)
+
+
 def _with_dates_filled_down(table: Table, time: int) -> Table:
     """A date may be written only on its day's first row, as in a merged cell."""
     is_dated = table.coded.codes[:, time] != EMPTY
@@ -142,6 +170,8 @@ def _without_notes(table: Table, time: int | None) -> Table:
     if time is not None:
         suspects = suspects[~cells[suspects].map(time, stamps.is_date)]
     notes = [row for row in suspects if not any(map(stamps.is_date, table.coded[row].array()))]
+    if time == 0:  # as in "Period starting:", which a date may follow
+        notes += [*np.flatnonzero(cells.among_words(0, lambda cell: str(cell).rstrip().endswith(":")))]
     return table.keeping(np.delete(np.arange(len(table.rows), dtype=np.int32), notes)) if notes else table
 
 
@@ -164,6 +194,7 @@ def _with_date_from_title(table: Table) -> Table | None:
     dates = []
     for line in table.titles:
         for before, cell in zip(["", *line], line, strict=False):
+            cell = re.sub(r"(?i)^created at .* for ", "", cell)
             is_label = not re.search(r"\d", before)
             if not re.search(ISSUED, before * is_label + cell, re.IGNORECASE):
                 whole = [cell] if stamps.is_date(cell) else re.findall(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}", cell)
@@ -172,15 +203,3 @@ def _with_date_from_title(table: Table) -> Table | None:
         return None
     body = table.coded.with_column(np.zeros(len(table.rows), np.uint8), dates[:1])
     return replace(table, header=[*table.header, "the title's date"], body=body)
-
-
-def _filtered(source: Source, request: Request) -> Source:
-    """Keep the rows that the user asks for. In other columns, the layout says which count."""
-    table = source.table
-    patterns = {column: value for name, value in source.layout.only.items() for column in table.find(name)}
-    for name, value in request.where:
-        if columns.fitting(name, table.header) or not table.section:
-            patterns[columns.pick(name, table.header, "column", f"{table.place}, where")] = f"{re.escape(key(value))}$"
-    for column, pattern in patterns.items():
-        source = source.keeping(columns.matching(source.table, column, pattern))
-    return source

@@ -59,7 +59,8 @@ class Timeline:
             for k in clock.days_cut_to_24_hours(days, times.seconds, values, self.stamped)[:1]:
                 raise InputError(
                     f"{where(k)}: this day has 25 hours in {self.stamped}, but periods for 24. If the file ignores "
-                    f'daylight saving, give a fixed offset, like clock="UTC+1". If not, give clock="{self.stamped}".'
+                    f'daylight saving, give clock="{clock.standard_time(days[k], self.stamped)}". '
+                    f'If not, give clock="{self.stamped}".'
                 )
         return np.where(is_padding, np.nan, instant + times.spare), times.length
 
@@ -90,6 +91,10 @@ def timeline_of(source: Source, request: Request) -> Timeline:
     times = _with_flags(once, times, width)
     times = times._replace(length=ends.stated_lengths(once, times, ending), spare=_off_grid(days, times))
     times, stamped, zone, warnings = zones.zones(source, request, days, times)
+    if not (ending or numbered):
+        times = ends.with_starts_on_the_new_clock(days, times, stamped)
+    if request.time is not None and not source.across and (numbered or source.hour is not None):
+        periods.check_start_of_day(once, days, times, stamped)
     is_clock_given = request.clock is not None
     return Timeline(
         source, moment, width, days, times, numbered, ending, stamped, zone, is_clock_given, tuple(warnings)

@@ -17,8 +17,13 @@ LOAD_UNITS = {  # in MW, or in MWh
 LOAD_UNITS |= {"万kW": 10, "万kWh": 10}  # Japan's and China's grids count in tens of thousands
 _SPELLED = {unit.casefold(): unit for unit in LOAD_UNITS}
 _CYRILLIC = str.maketrans("кмгвч", "kmgwh", "т·⋅*")  # as in кВт·ч
-_NO_LOAD = r"[km]va(?:r?h|r)?|m[³3]|therms?|ccf"
+GAS_OR_WATER = r"m[³3]|therms?|ccf"
+_NO_LOAD = rf"[km]va(?:r?h|r)?|{GAS_OR_WATER}"
 _PRICE = re.compile(r"(?:[a-zøö]{1,5}|[$€£¢¥円])\s?(?:/|[\s_]per[\s_])\s?[km]wh", re.IGNORECASE)
+_CURRENCIES = "eur|usd|gbp|chf|nok|sek|dkk|pln|czk|huf|ron|aud|cad|nzd|jpy|cents?|ct|[øö]re"
+_PRICE_WITHOUT_SLASH = re.compile(  # as in spot_price_eur_mwh
+    rf"(?:(?<![a-z])({_CURRENCIES})[\s_-]?|(?<=price)[\s_]?)([km])wh(?![a-z])", re.IGNORECASE
+)
 _LOAD = re.compile(
     r"([kmg]w|(?<![a-z])tw|(?<=[(\[_])w|(?<![a-z])w(?=[\s.·]?h)|(?<=\sin\s)w|(?<=[a-z]{4}\s)w$)([\s.·]?h)?r?(/h)?(?![a-z])"
 )
@@ -32,6 +37,9 @@ def unit_in(name: str, kind: str) -> str | None:
     name = re.sub(r"(?i)dollars\W?per\W?megawatt\W?hour", "$/MWh", name)
     if price := _PRICE.search(name):
         return re.sub(r"[\s_]per[\s_]", "/", price[0])[:-1] + "h" if kind == "spot" else None
+    if price := _PRICE_WITHOUT_SLASH.search(name):
+        currency = price[1].upper() if price[1] else "money"
+        return f"{currency}/{_SPELLED[price[2].lower() + 'wh']}" if kind == "spot" else None
     text = re.sub(r"(?<=[a-z]{3})(?=Wh?$)", "_", name) if not re.search(r"[kmg]wh?$", name, re.IGNORECASE) else name
     text = re.sub(r"(?:kilo|mega|giga|tera)[\s-]?", lambda found: found[0][0], text.casefold())
     text = re.sub(r"([kmg]wh)(?=[a-z]{3}|s)", r"\1 ", text.translate(_CYRILLIC) if "вт" in text else text)
@@ -81,6 +89,7 @@ def unit_of(table: Table, column: int, labels: Sequence[int], kind: str) -> str 
             texts = [text for text in texts if text.endswith((")", "]")) or text.casefold() == "kwh"]
         units = {unit_in(text if is_label else f"({text})", kind) for text in texts}
         if len(units) > 1:
+            texts.sort(key=lambda text: unit_in(f"({text})", kind) is None)
             raise InputError(
                 f"{table.place}: the column {table.header[other]!r} has several units: {listing(map(repr, texts), 5)}. "
                 f'Convert to one, or keep one with where="{table.header[other]}={texts[0]}".'

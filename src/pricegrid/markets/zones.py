@@ -10,6 +10,7 @@ from pricegrid.markets.layouts import CENTRAL, EASTERN, PACIFIC
 from pricegrid.markets.request import Request
 from pricegrid.markets.source import Source
 from pricegrid.tables import clock, stamps
+from pricegrid.tables.clock import SEASONS
 from pricegrid.tables.stamps import Times
 from pricegrid.tables.table import Table
 
@@ -20,7 +21,6 @@ REGION = r"(eastern|central|mountain|pacific)(?=\)|\W?(prevailing\W?)?time)"
 NO_SUMMER = r"(standard|nem|winter)\W?time|normalzeit|winterzeit"
 ALSO_MEANS = {"cst": 8, "pst": 8, "est": 10, "bst": 6}  # hours ahead in China, the Philippines, Australia, Bangladesh
 STANDARD = ("est", "cst", "mst", "pst", "aest", "acst", "cet", "mez", "eet")
-SEASONS = np.array([0, 91, 182, 273])  # days
 IN_TITLE = r"time\s?zone|zeitzone|all (times|hours|dates)|(times|stamps) (are )?in\b"
 REMEDY = 'Give the zone of the stamps with clock=, like clock="{}".'
 
@@ -97,7 +97,7 @@ def _check_words(table: Table, text: str, asked: tzinfo, days: np.ndarray, warni
     if (found := re.search(NO_SUMMER, text)) and (clock.offsets(days, asked) > seasons.min()).any():
         warnings.append(
             f"{table.place}: the stamps are marked {found[0]!r}, but were read with the daylight saving of {asked}. "
-            f'If they have none, give clock="{timezone(timedelta(seconds=int(seasons.min())))}".'
+            f'If they have none, give clock="{clock.standard_time(days[0], asked)}".'
         )
 
 

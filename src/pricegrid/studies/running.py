@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
+from numbers import Integral
 from time import monotonic
 from typing import Any
 
@@ -19,13 +20,14 @@ def each(work: Callable[..., Any], tasks: Sequence[tuple], jobs: int | None, nam
     """``work(*task)`` for every task, through joblib. Past two seconds, a bar on stderr shows progress."""
     if not tasks:
         raise InputError(f"{name}: there is nothing to study. Give at least one value.")
-    if jobs is not None and (not isinstance(jobs, int) or jobs == 0):
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs == 0):
         raise InputError(f"jobs: {jobs!r} cannot be used. Give a number of processes, or -1 for one a core.")
     backend = get_active_backend()[0]
     if type(backend).__name__ == "DaskDistributedBackend" and jobs != 1:
         done = _on_dask(backend.client, [partial(work, *task) for task in tasks], backend.submit_kwargs, name)
     else:
-        done = Parallel(n_jobs=jobs, return_as="generator")(delayed(work)(*task) for task in tasks)
+        results = "generator" if backend.supports_return_generator else "list"  # multiprocessing's does not
+        done = Parallel(n_jobs=jobs and int(jobs), return_as=results)(delayed(work)(*task) for task in tasks)
     return list(tqdm(done, desc=name, total=len(tasks), delay=2, leave=False))
 
 

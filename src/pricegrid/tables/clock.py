@@ -12,6 +12,7 @@ from pricegrid.errors import InputError, suggestion
 from pricegrid.tables.stamps import Times, zone_offset
 
 HOUR, DAY = 3600, 86_400
+SEASONS = np.array([0, 91, 182, 273])  # days
 
 
 def zone_named(name: object, place: str) -> tzinfo:
@@ -64,6 +65,11 @@ def offsets(days: np.ndarray, zone: tzinfo) -> np.ndarray:
     """Seconds ahead of UTC at noon of each day."""
     noon = days.astype(np.int64) * DAY + DAY // 2
     return noon - _localized(noon, zone, True)
+
+
+def standard_time(day: int | np.datetime64, zone: tzinfo) -> timezone:
+    """The zone's offset without daylight saving, in the year from this day."""
+    return timezone(timedelta(seconds=int(offsets(np.array(day).astype(np.int64) + SEASONS, zone).min())))
 
 
 def is_padding(days: np.ndarray, seconds: np.ndarray, values: np.ndarray, zone: tzinfo, ending: bool) -> np.ndarray:
@@ -134,7 +140,7 @@ def _near_a_change(
     for row in np.flatnonzero(np.isnan(result) & ~np.isnan(values))[:1]:
         raise InputError(
             f"{where(row)}: this time does not exist in {zone}, because the clocks go forward. "
-            'If the file ignores daylight saving, give a fixed offset, like clock="UTC+1". '
+            f'If the file ignores daylight saving, give clock="{standard_time(midnight[row] // DAY, zone)}". '
             f'If it only pads the day to 24 hours, clock="{zone}" leaves this hour out.'
         )
     return result

@@ -1,9 +1,10 @@
 """Text with separators, in any dialect, as cells."""
 
+import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -76,6 +77,9 @@ def stream(source: Path | bytes, separator: str, skip: int, width: int, place: s
     names = [str(k) for k in range(width)]
     try:
         with pa.OSFile(str(source)) if isinstance(source, Path) else pa.BufferReader(source) as file:
+            # pyarrow prints a traceback if it must hand over an irregular row that is not UTF-8.
+            deque(codecs.iterdecode(iter(lambda: file.read(BLOCK), b""), "utf-8"), maxlen=0)
+            file.seek(0)
             reader = pyarrow.csv.open_csv(
                 file,
                 pyarrow.csv.ReadOptions(use_threads=False, block_size=BLOCK, skip_rows=skip, column_names=names),

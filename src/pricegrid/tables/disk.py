@@ -2,9 +2,12 @@
 
 import codecs
 import os
+import platform
 import re
 import stat
+import time
 import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +18,8 @@ from pricegrid.errors import InputError
 PathLike = str | os.PathLike[str]
 # Many Western texts are valid Shift-JIS by chance, but their accents then give rare kanji, and not two common signs.
 _JAPANESE = re.compile(rb"(?:[\x82\x83\x88-\x98][\x40-\xfc]){2}|\x89\x7e/")  # or the sign for yen
+ABANDONED = 3600  # seconds after which a draft is surely no longer being written
+_DRAFT = re.compile(r"\.pricegrid-(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-[0-9a-f]{32}\.tmp")
 _before_reading: list[Callable[[PathLike], None]] = []
 
 
@@ -109,7 +114,9 @@ def write_bytes(path: PathLike, data: bytes) -> None:
 
 
 def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    machine = f"{zlib.crc32(platform.node().encode()):08x}"
+    _remove_abandoned_drafts(target.parent, machine)
+    draft = target.with_name(f".pricegrid-{machine}-{os.getpid()}-{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
             if old:
@@ -128,6 +135,25 @@ def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _remove_abandoned_drafts(folder: Path, machine: str) -> None:
+    """A save that is killed cannot remove its draft, so the next save in that folder does."""
+    for draft in folder.glob(".pricegrid-*.tmp"):
+        if found := _DRAFT.fullmatch(draft.name):
+            with suppress(OSError):
+                is_dead = found["machine"] == machine and _has_ended(int(found["process"]))
+                if is_dead or time.time() - draft.stat().st_mtime > ABANDONED:
+                    draft.unlink()
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        if os.name == "posix":  # signal 0 only asks; on Windows it would interrupt
+            os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def as_text(cell: str) -> str:

@@ -68,7 +68,9 @@ def header_row(rows: Sequence[Sequence]) -> int | None:
     last, first, data = (_filled(rows[k]) for k in (above[-1], at, run))
     has_preamble = any(_is_data(_filled(rows[k])) for k in above[:-1] if k > at)
     is_comment = str(first[0]).startswith("#") and len(str(first[0])) > 1
-    if not _is_data(last) and len(last) >= len(data) and (is_comment or (has_preamble and len(first) != len(last))):
+    has_title_between = any(len(_filled(rows[k])) == 1 for k in above if k > at)
+    is_another_table = has_preamble and (len(first) != len(last) or (has_title_between and first != last))
+    if not _is_data(last) and len(last) >= len(data) and (is_comment or is_another_table):
         return above[-1]
     has_numbers_as_names = _is_data(last) and not any(map(stamps.is_date, last)) and len(last) >= len(data) > len(first)
     return above[-1] if has_numbers_as_names and _is_name(rows[above[-1]][0]) else at

@@ -178,6 +178,7 @@ def _time_text(cell: object) -> str:
     if isinstance(cell, date) and cell.year <= 1900:  # how a spreadsheet holds 24:00
         return "24"
     text = cell.isoformat() if isinstance(cell, time) else _plain(_stamp_text(cell))
+    text = re.sub(r"(?<=\d)[ab](?=:\d\d)", "", text)  # autumn's 02a:15 and 02b:15 are told apart by their order
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 

@@ -37,6 +37,12 @@ class Table:
     hidden: bool = False
     section: bool = False
 
+    @classmethod
+    def of(cls, place: str, header: list[str], rows: Sequence[Sequence], title: str) -> "Table":
+        """For a format that has no lines of its own. The rows are numbered from 1."""
+        body = Cells.of(np.array(rows, dtype=object).reshape(-1, len(header)))
+        return cls(place, header, body, np.arange(len(rows)) + 1, titles=[[title]])
+
     @cached_property
     def cells(self) -> np.ndarray:
         """Every cell as an object. For millions of rows, use ``coded``."""

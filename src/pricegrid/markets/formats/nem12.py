@@ -15,9 +15,7 @@ from pricegrid.errors import InputError
 from pricegrid.tables import delimited
 from pricegrid.tables.table import Table
 
-BEGINNING = re.compile(
-    r"""\A(?:[^\d\n].*\n|\n){0,9}\W?(?:100\W+nem1[23]\b|200\W+\w{10,11}\W.*\n\W?300\W+\d{8}\W)""", re.IGNORECASE
-)
+BEGINNING = re.compile(r"""\A(?:[^\d\n].*\n|\n){0,9}\W?(?:100\W+nem1[23]\b|200\W.*\n\W?300\W+\d{8}\W)""", re.IGNORECASE)
 COLUMNS = ["NMI", "Channel", "Unit", "Estimated intervals", "Date"]
 ESTIMATED, NULL = ("E", "F", "S"), "N"  # estimates and substitutes; and no data, written as 0
 _QUALITY = re.compile(r"[AEFNSV]\d*$")
@@ -66,7 +64,7 @@ def _days(text: str, separator: str, place: str) -> dict[int, list[Day]]:
                 _qualify(day, rest.split(separator), count, separator)
             elif kind == "200":
                 nmi, _, _, channel, _, _, unit, minutes, *_ = (cell.strip() for cell in rest.split(separator))
-                if minutes not in ("5", "10", "15", "30", "60"):
+                if minutes.lstrip("0") not in ("5", "10", "15", "30", "60"):
                     raise InputError(f"{minutes!r} is no usual length of an interval")
                 labels, count, day = separator.join((nmi, channel, unit)), 1440 // int(minutes), None
             elif kind not in ("100", "500", "900") and (kind[:1].isdigit() or (count and rest.strip(separator))):

@@ -1,4 +1,4 @@
-"""A file's tables, including those of formats that are no table with a header: NEM12, Green Button XML, and more."""
+"""A file's tables. The contents decide the format."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricegrid.errors import InputError
-from pricegrid.markets import green_button, nem12
+from pricegrid.markets.formats import eiep, entsoe, green_button, ieso, mscons, nem12, semopx
 from pricegrid.tables import archives, delimited, disk, sheets, workbooks
 from pricegrid.tables.archives import Document
-from pricegrid.tables.table import NO_TABLE, Table, key, tables_in, tidy
+from pricegrid.tables.table import NO_TABLE, Table, tables_in, tidy
 
 OMIE_COLUMNS = ["Year", "Month", "Day", "Period", "Portugal", "Spain"]
-EIEP_COLUMNS = {2: "ICP", 9: "Start", 10: "End", 11: "Status", 12: "kWh"}
+# By what their beginnings hold. Any other XML is taken for Green Button.
+XML = {r"<[\w:]+_MarketDocument": entsoe.table, r"<DocBody|www\.ieso\.ca/schema": ieso.table, "": green_button.table}
+TEXT = {mscons.BEGINNING: mscons.table, eiep.BEGINNING: eiep.table, semopx.BEGINNING: semopx.table}
 
 
 def tables_of(path: str) -> list[Table]:
@@ -28,13 +30,14 @@ def _tables(document: Document) -> Iterator[Table]:
         return
     beginning = document.beginning()[:5_000]
     if re.match(r"\s*<[?!\w]", beginning) and not re.match(r"\s*<\w+>[,;\t]", beginning):
-        yield green_button.table(document.data(), document.place)
+        read = next(read for pattern, read in XML.items() if re.search(pattern, beginning))
+        yield read(document.data(), document.place)
     elif nem12.BEGINNING.search(beginning):
         yield from nem12.tables(disk.decode(document.data(), document.place), document.place)
     elif found := re.match(r'\s*"?marginalpdbc(pt)?"?([;,\t])', beginning, re.IGNORECASE):
         yield _omie(disk.decode(document.data(), document.place), found[2], found[0].count("\n") + 1, document.place)
-    elif found := re.match(r'"?hdr"?([;,\t])"?icpcons', beginning, re.IGNORECASE):
-        yield _eiep(disk.decode(document.data(), document.place), found[1], document.place)
+    elif parse := next((parse for pattern, parse in TEXT.items() if pattern.search(beginning)), None):
+        yield parse(disk.decode(document.data(), document.place), document.place)
     else:
         yield from tables_in(document)
 
@@ -67,17 +70,3 @@ def _omie(text: str, separator: str, skip: int, place: str) -> Table:
     body = delimited.parse(text, separator, skip, len(OMIE_COLUMNS) + 1, place)[:, :-1]
     table = Table(place, OMIE_COLUMNS, body, sheets.numbered(body, skip + 1), separator, [["MARGINALPDBC"]])
     return table.keeping(np.flatnonzero(body.codes.any(axis=1)))
-
-
-def _eiep(text: str, separator: str, place: str) -> Table:
-    """New Zealand's EIEP13A. Each register of each device is a circuit, on which X is import and I export."""
-    body = delimited.parse(text, separator, 1, 16, place)
-    rows = np.flatnonzero(body.map(0, lambda cell: key(cell) == "det"))
-    cells = body[rows]
-    channel, first = cells.groups([5, 6, 7])
-    flows = {"x": "import", "i": "export"}
-    names = [
-        f"{flows.get(key(flow), flow)} @ {device}/{register}" for device, flow, register in cells[first, 5:8].array()
-    ]
-    cells = cells[:, list(EIEP_COLUMNS)].with_column(channel, names)
-    return Table(place, [*EIEP_COLUMNS.values(), "Channel"], cells, rows + 2, separator, [["ICPCONS"]])
