@@ -92,15 +92,15 @@ def sold(case):
 
 
 def outcome(case, averages, x):
-    """Profit, open position, and the expected MWh needed and bought in each month.
+    """Profit, open position, and the expected MWh needed and bought where the limits read them.
 
     ``x`` has each block's price, each block's forward load, each product's purchase, and each product's sale. With the
-    ``averages`` fixed, all four results are affine in it.
+    ``averages`` fixed, all results are affine in it.
     """
     scenarios, uptake = case.scenarios, {part.name: part.uptake[:, None] for part in case.parts}
     prices, forwards, purchases, sales = x.reshape(4, 3)
     load, spot = scenarios.load, scenarios.spot
-    profit, needed, bought = np.zeros((3, *spot.shape))
+    profit, needed, bought, caps = np.zeros((4, *spot.shape))
     for (offer, names), average in zip(sold(case).values(), averages, strict=True):
         for name in names:
             terms, i = case.blocks[name], "abc".index(name)
@@ -120,8 +120,38 @@ def outcome(case, averages, x):
         energy, paid = _delivered(scenarios, terms)
         profit += volume * (paid - price * energy)
         bought += 0 if terms.option else volume * energy
-    months = np.array([~IN_FEBRUARY, IN_FEBRUARY]).T
-    return profit.sum(axis=1), bought - needed, *(scenarios.probability @ each @ months for each in (needed, bought))
+        caps += volume * energy * (terms.option == "call" and case.risk.count_caps)
+    groups, mean = _groups(case, case.risk.hedge_by), scenarios.probability
+    long = mean @ bought @ _groups(case, ("month", "block"))
+    return profit.sum(axis=1), bought - needed, mean @ needed @ groups, mean @ (bought + caps) @ groups, long
+
+
+def _groups(case, by):
+    """(periods, groups)."""
+    when = IN_FEBRUARY * ("month" in by or by == "block")
+    keys = [(month, block * ("block" in by)) for month, block in zip(when, case.scenarios.block.tolist(), strict=True)]
+    return np.array([[key == group for key in keys] for group in sorted({*keys})]).T
+
+
+def _steady_root(case, averages, x):
+    """A vector whose squared length is the steady charge, from the positions that the case states for it."""
+    if not case.steady:
+        return np.zeros(1)
+    offers = zip(sold(case).values(), averages, strict=True)
+    share = {name: np.interp(p, *np.transpose(terms.acceptance)) for (terms, names), p in offers for name in names}
+    a, (_, forwards, purchases, sales), stated = (
+        np.array([share[b] for b in "abc"]),
+        x.reshape(4, 3),
+        case.steady.positions,
+    )
+    volumes = np.r_[purchases - sales, [terms.volume for terms in case.held.values()]]
+    return case.steady.weight**0.5 * (stated.supplied @ (a * forwards) + stated.traded @ volumes - stated.needed @ a)
+
+
+def premiums(case):
+    """What buying one unit of each product costs in premium."""
+    energy = [case.scenarios.probability @ _delivered(case.scenarios, t)[0].sum(axis=1) for t in case.products.values()]
+    return np.array([max(t.price, 0) * bool(t.option) for t in case.products.values()]) * energy
 
 
 def cvar(case, profit):
@@ -144,9 +174,12 @@ def judged(case, result):
         [result.prices[b] for b in "abc"], [result.forward[b] for b in "abc"], volumes.clip(0), (-volumes).clip(0)
     ]
     averages = [_weights(case, names) @ [result.prices[b] for b in names] for _, names in sold(case).values()]
-    profit, position, needed, bought = outcome(case, averages, x)
+    profit, position, needed, bought, _ = outcome(case, averages, x)
     mean, tail = case.scenarios.probability @ profit, cvar(case, profit)
     risk = mean - tail if case.risk.measure == "cvar" else (_square_root(case, profit, position) ** 2).sum()
+    if case.steady:
+        placed = np.r_[[result.volume[b] for b in "abc"], volumes] * case.steady.in_band[:6]
+        risk += (_steady_root(case, averages, x) ** 2).sum() + case.steady.rebalancing * placed.any()
     return mean - case.risk.weight * risk, tail, (bought, needed)
 
 
@@ -172,33 +205,51 @@ def _volume_ranges(terms):
 def best_of(case, price_choices):
     """The best objective over these choices of an average for each sale, or −∞ if none keeps the limits."""
     odds, risk, unit = case.scenarios.probability, case.risk, 1000
-    sizes = len(odds), len(_square_root(case, odds, case.scenarios.spot)), 2, 2
+
+    def affine(averages, x):
+        profit, position, *energies = outcome(case, averages, x)
+        return profit, _square_root(case, profit, position), _steady_root(case, averages, x), *energies
+
+    sizes = map(len, affine([50] * len(sold(case)), np.zeros(12)))
     x, tables = cp.Variable(12), [cp.Parameter((size, 13)) for size in sizes]
     averages, low, high = cp.Parameter(len(sold(case))), cp.Parameter(9), cp.Parameter(9)
-    profit, root, needed, bought = (table @ cp.hstack([x, 1]) for table in tables)
+    profit, root, steady, needed, bought, long = (table @ cp.hstack([x, 1]) for table in tables)
     edge = cp.Variable()
     tail = edge - odds @ cp.pos(edge - profit) / (1 - risk.level)
     rules = [*_price_rules(case, x[:3], [*averages]), low <= x[3:], x[3:] <= high]
     rules += [] if risk.min_cvar is None else [tail >= risk.min_cvar / unit]
     if risk.hedge_ratio:
         rules += [risk.hedge_ratio[0] * needed <= bought, bought <= risk.hedge_ratio[1] * needed]
+    rules += [long >= 0] * risk.never_short
+    rules += [] if risk.max_premium is None else [premiums(case) @ x[6:9] <= risk.max_premium]
     goal = (1 - risk.weight) * odds @ profit + risk.weight * tail
     if risk.measure != "cvar":
         goal = odds @ profit - risk.weight * unit * cp.sum_squares(root)
+    goal -= risk.weight * unit * cp.sum_squares(steady) if case.steady else 0
     problem, best = cp.Problem(cp.Maximize(goal), rules), -np.inf
 
-    def best_within(ranges):
+    def best_within(ranges, shut=(False,) * 6):
         ends, caps = np.transpose(ranges), [terms.max_forward for terms in case.blocks.values()]
         low.value, high.value = np.r_[0, 0, 0, ends[0], ends[2]], np.r_[caps, ends[1], ends[3]]
-        return unit * problem.solve(cp.HIGHS if risk.measure == "cvar" else cp.CLARABEL)
+        high.value = high.value * ~np.r_[shut, shut[3:]]
+        if (low.value > high.value).any():
+            return -np.inf
+        return unit * problem.solve(cp.HIGHS if risk.measure == "cvar" and not case.steady else cp.CLARABEL)
+
+    def best_on_either_side(ranges):
+        """Of the no-trade band."""
+        if not (case.steady and case.steady.in_band.any()):
+            return best_within(ranges)
+        return max(
+            best_within(ranges) - risk.weight * case.steady.rebalancing, best_within(ranges, case.steady.in_band[:6])
+        )
 
     for averages.value in map(np.array, price_choices):
-        results = [outcome(case, averages.value, step) for step in np.eye(13, 12)]
-        columns = [(p, _square_root(case, p, position), need, buy) for p, position, need, buy in results]
+        columns = [affine(averages.value, step) for step in np.eye(13, 12)]
         for table, values in zip(tables, map(np.array, zip(*columns, strict=True)), strict=True):
             table.value = np.r_[values[:-1] - values[-1], values[-1:]].T / unit
         if best_within([(0, terms.buy, 0, terms.sell) for terms in case.products.values()]) > best:
-            best = max(best, *map(best_within, itertools.product(*map(_volume_ranges, case.products.values()))))
+            best = max(best, *map(best_on_either_side, itertools.product(*map(_volume_ranges, case.products.values()))))
     return best
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from pricegrid.case import warnings
 from pricegrid.case.blocks import slots_of
 from pricegrid.case.book import Book, Market, cut_short, supply_quotes, undelivered, views, within_horizon
 from pricegrid.case.parts import Part
+from pricegrid.case.policy import SPANS, Limits
 from pricegrid.case.sales import Sale, sales_of
+from pricegrid.case.steady import Steady, steady_charge
 from pricegrid.errors import InputError, listing, suggestion
 from pricegrid.model import checks, trades
 from pricegrid.model.measures import MEASURES, Measure
@@ -98,6 +101,17 @@ class Case:
         """The risk measure. With no weight on it, that is the expectation."""
         kind = MEASURES[self.risk.measure] if self.risk.weight else Measure
         return kind(self.scenarios.probability, self.risk.level, self.risk.weight)
+
+    @cached_property
+    def steady(self) -> Steady | None:
+        """The charge of ``risk.steady``, if it is on and has a weight."""
+        if not (self.risk.steady and self.risk.weight):
+            return None
+        return steady_charge(self.scenarios, self.parts, self.sales, self.trades, self.measure, self.risk.no_trade_band)
+
+    @cached_property
+    def policy(self) -> Limits:
+        return Limits.of(self.risk, self.scenarios, self.parts, self.trades)
 
     @property
     def offers(self) -> tuple[Part, ...]:
@@ -187,7 +201,22 @@ def _checked_risk(risk: Risk, periods: int) -> Risk:
     band = None if risk.hedge_ratio is None else checks.interval(risk.hedge_ratio, "risk.hedge_ratio")
     if band and band[0] > 10:
         raise InputError(f"risk.hedge_ratio: {band[0]:g} is no ratio. For {band[0]:g}%, write {band[0] / 100:g}.")
-    return Risk(measure, weight, _covariance(risk.covariance, periods), level, min_cvar=floor, hedge_ratio=band)
+    budget = None if risk.max_premium is None else checks.number(risk.max_premium, "risk.max_premium", least=0)
+    checked: dict[str, Any] = {"min_cvar": floor, "hedge_ratio": band, "max_premium": budget}
+    for name in ("steady", "no_trade_band", "count_caps", "never_short"):
+        checked[name] = checks.flag(getattr(risk, name), f"risk.{name}")
+    by = _hedge_by(risk.hedge_by)
+    for name in ("hedge_by",) * (by != "month") + ("count_caps",) * risk.count_caps if band is None else ():
+        raise InputError(f"risk.{name}: this says how risk.hedge_ratio is held, and there is none. Add it.")
+    return Risk(measure, weight, _covariance(risk.covariance, periods), level, hedge_by=by, **checked)
+
+
+def _hedge_by(given: Any) -> str | tuple[str, ...]:
+    words = given if isinstance(given, list | tuple) else [given]
+    by = [*dict.fromkeys(checks.choice(word, "risk.hedge_by", (*SPANS, "block")) for word in words)]
+    if not by or len({*by} - {"block"}) > 1:
+        raise InputError('risk.hedge_by: give one span of time, with or without "block", like ["quarter", "block"].')
+    return by[0] if len(by) == 1 else tuple(by)
 
 
 def _covariance(given: Any, periods: int) -> Any:

@@ -19,9 +19,11 @@ from pricegrid.exact.search.disjunctions import Interrupted, over_disjunctions
 from pricegrid.exact.search.feasibility import feasible_plan
 from pricegrid.exact.search.fixing import fix_cells
 from pricegrid.exact.search.master_solve import Show
+from pricegrid.exact.search.no_trade import over_band
 from pricegrid.exact.search.rounds import all_cells, begin, rounds
 from pricegrid.exact.search.state import SMALLEST_GAP, Options, State
 from pricegrid.model import checks
+from pricegrid.results import warnings
 from pricegrid.results.evaluation import evaluate_plan
 from pricegrid.results.results import ModelSize, Result, Round
 
@@ -90,15 +92,21 @@ def options_of(case: Case, *arguments: Any, **keywords: Any) -> Options:
 
 
 def solve_reduced(reduced: Reduced, options: Options, progress: Show | None = None) -> Result:
+    steady, whole = reduced.case.steady, partial(_over_signs, progress=progress)
+    result = over_band(reduced, steady, options, whole) if steady and steady.in_band.any() else whole(reduced, options)
+    return result.changed(warnings=(*warnings.of_noise(reduced.case, result), *result.warnings))
+
+
+def _over_signs(reduced: Reduced, options: Options, progress: Show | None) -> Result:
     root = partial(_solved, options=options, progress=progress)
     if reduced.policy.ratios is None:
         return root(reduced)
-    return replace(over_disjunctions(reduced, options, root), seconds=options.seconds)
+    return over_disjunctions(reduced, options, root)
 
 
 def _solved(reduced: Reduced, options: Options, progress: Show | None) -> Result:
     cells = all_cells(reduced, options)
-    state = begin(reduced, options, cells, feasible_plan(reduced, options, cells))
+    state = replace(begin(reduced, options, cells, feasible_plan(reduced, options, cells)), elsewhere=options.cutoff)
     history: list[Round] = []
     size, interrupted = ModelSize(), False
     try:

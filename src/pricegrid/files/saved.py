@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from pricegrid import __version__
 from pricegrid.calibration.quotes import Quote
+from pricegrid.case.policy import Limit, ratio_limits
 from pricegrid.errors import InputError
 from pricegrid.files.workbook import to_workbook
 from pricegrid.results.fresh import Errors, Fresh, Gain, SimpleHedge
 from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
-from pricegrid.results.records import BuildUp, CostedTerms, Position, Terms, Ticket
+from pricegrid.results.records import BuildUp, CostedTerms, Position, Terms, Ticket, by_month
 from pricegrid.results.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
@@ -33,6 +34,7 @@ _RESTORE: dict[str, Any] = {
     "position": lambda rows: tuple(Position(**row) for row in rows),
     "quotes": lambda rows: tuple(Quote(**row) for row in rows),
     "hedge_limits": lambda ends: ends and tuple(ends),
+    "limits": lambda rows: tuple(Limit(**row) for row in rows),
     "model": lambda row: ModelSize(**row),
     **dict.fromkeys(("profits", "probability"), lambda values: np.array(values, dtype=float)),
     **dict.fromkeys(("warnings", "notes", "starts"), tuple),
@@ -66,6 +68,7 @@ def load_result(path: disk.PathLike) -> Any:
             kind = KINDS[stored["kind"]]
             names = [f.name for f in fields(kind) if f.name in stored]  # a field that came later has a default
             result = kind(**{name: _RESTORE.get(name, lambda same: same)(stored[name]) for name in names})
+            result = result if "limits" in stored else _with_limits(result)
             repr(result)  # this fails on a value of the wrong type
             return result
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -73,6 +76,15 @@ def load_result(path: disk.PathLike) -> Any:
             f"{path}: this is no saved result, or it is damaged ({error!r}). Save it again as JSON."
         ) from None
     raise InputError(f"{path}: format {stored['format']!r} is not known to this release. Upgrade pricegrid.")
+
+
+def _with_limits(result: Evaluation) -> Evaluation:
+    """Version 0.1.0 held a hedge ratio by month, and did not store how the plan stood to it."""
+    if not (result.hedge_limits and result.position):
+        return result
+    names, _, needed, _, bought = zip(*by_month(result.position), strict=True)
+    size = 100 * max(1, *np.abs(needed))  # it stored no load on offer, which is more than is needed
+    return replace(result, limits=tuple(ratio_limits(names, needed, bought, size, result.hedge_limits)))
 
 
 def _each(kind: type, rows: dict[str, dict]) -> dict[str, Any]:

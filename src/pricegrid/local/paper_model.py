@@ -28,6 +28,9 @@ def check_features(case: Case) -> None:
         "tariffs": bool(case.tariffs),
         "risk.min_cvar": case.risk.min_cvar is not None,
         "risk.hedge_ratio": case.risk.hedge_ratio is not None,
+        "risk.never_short": case.risk.never_short,
+        "risk.max_premium": case.risk.max_premium is not None,
+        "risk.steady": case.steady is not None,
         "selling at a bid": any(trade.low < 0 and trade.bid < trade.price for trade in case.trades),
     }
     if used := [name for name, is_used in features.items() if is_used]:

@@ -36,8 +36,7 @@ def solve_local(case: Case, starts: int = 1, seed: int = 0) -> LocalResult:
     plans = [plan for plan in ends if reduced.policy.allows(PlanOutcome(reduced, plan))]
     if not plans:
         raise NoPlanError(
-            f"risk: none of {starts} start(s) of SLSQP ended within min_cvar and hedge_ratio. "
-            "Give more starts, or use solve."
+            f"risk: none of {starts} start(s) of SLSQP ended within its limits. Give more starts, or use solve."
         )
     reached = [reduced.value(each) for each in plans]
     best = evaluate_plan(case, plans[int(np.argmax(reached))])
@@ -92,7 +91,7 @@ def _descend(box: _Box, values: np.ndarray) -> Plan:
     reduced = box.reduced
     values = _slsqp(box, values)
     values[box.trades] = reduced.case.purchasable(values[box.trades])
-    if reduced.lots.any() and (reduced.policy.floor is not None or len(reduced.policy.rows)):
+    if reduced.lots.any() and reduced.policy.is_set:
         scale = box.scale.copy()
         scale[box.trades] *= reduced.lots == 0
         values = _slsqp(replace(box, scale=scale), values)
@@ -110,6 +109,7 @@ def _slsqp(box: _Box, start: np.ndarray) -> np.ndarray:
     def slack(x: np.ndarray) -> np.ndarray:
         outcome = PlanOutcome(reduced, box.plan(values(x)))
         ratios = policy.ratios.headroom(outcome.amounts).ravel() if policy.ratios else np.zeros(0)
+        ratios = np.r_[ratios, -policy.net_sales @ outcome.amounts, policy.unspent(outcome.amounts)]
         if policy.floor is None:
             return ratios
         above = (risk.cvar(outcome.profit, policy.probability, policy.level) - policy.floor) / reduced.turnover
@@ -122,7 +122,7 @@ def _slsqp(box: _Box, start: np.ndarray) -> np.ndarray:
         (start - box.low)[free] / box.scale[free],
         method="SLSQP",
         bounds=[(0, most) for most in (box.high - box.low)[free] / box.scale[free]],
-        constraints=[{"type": "ineq", "fun": slack}] if policy.floor is not None or len(policy.rows) else [],
+        constraints=[{"type": "ineq", "fun": slack}] if policy.is_set else [],
         options={"ftol": 1e-9, "maxiter": 200},
     )
     return values(found.x)

@@ -57,6 +57,12 @@ def day(value: Any, place: str) -> np.datetime64:
     raise InputError(f"{place}: {value!r} is no day. Write it like 2025-07-31.")
 
 
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{place}: {value!r} cannot be used. Write true or false.")
+    return bool(value)
+
+
 def choice(value: Any, place: str, known: Collection[str]) -> str:
     """The known name that ``value`` spells, in any letter case."""
     for name in known:

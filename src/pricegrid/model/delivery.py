@@ -76,8 +76,8 @@ def span(name: Any, place: str) -> Days:
 
 
 def labels(scenarios: Scenarios, each: str = "month") -> np.ndarray:
-    """(periods,): the name of each period's ``month``, ``quarter`` or ``year``."""
-    if scenarios.time is None:
+    """(periods,): the name of each period's ``month``, ``quarter``, ``year`` or ``horizon``."""
+    if scenarios.time is None or each == WHOLE_HORIZON:
         return np.full(len(scenarios.block), WHOLE_HORIZON)
     months, index = np.unique(scenarios.time.astype("datetime64[M]").astype(int), return_inverse=True)
     form = {"month": "{0}-{1:02}", "quarter": "{0}-Q{2}", "year": "{0}"}[each]

@@ -63,15 +63,6 @@ def chunks(rows: int, width: int, values: int = 3_000_000) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
-def headroom(needed: ArrayLike, bought: ArrayLike, low: ArrayLike, high: ArrayLike) -> np.ndarray:
-    """(2, ...): how far what is bought lies above the least, and below the most, that a hedge ratio allows.
-
-    Where customers export, ``needed`` is negative, and the highest ratio gives the least to buy.
-    """
-    ends = np.multiply(low, needed), np.multiply(high, needed)
-    return np.array([bought - np.minimum(*ends), np.maximum(*ends) - bought])
-
-
 def quantiles(outcomes: np.ndarray, probability: np.ndarray) -> dict[str, np.ndarray]:
     """The quantiles in ``BANDS``, over the first axis."""
     values = np.quantile(outcomes, [*BANDS.values()], axis=0, weights=probability, method="inverted_cdf")

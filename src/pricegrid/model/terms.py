@@ -163,7 +163,14 @@ class Risk:
         covariance: Σ for ``exposure``: ``full``, ``tridiagonal``, ``diagonal`` or (periods, periods).
         level: VaR and CVaR look at the worst 1 − level of probability.
         min_cvar: a floor on the CVaR of profit.
-        hedge_ratio: (lowest, highest), for what is bought in each month over the load expected in it.
+        steady: charge for the risk that the scenarios do not show, so that the trades do not follow their noise.
+        no_trade_band: with ``steady``, leave a hedged book alone unless new trades gain more than noise would.
+        hedge_ratio: (lowest, highest), for what is bought over the load that is expected.
+        hedge_by: where it is held: in each ``month``, ``quarter`` or ``year``, or over the ``horizon``. Add ``block``
+            to hold it in each block too, as in ``("quarter", "block")``.
+        count_caps: whether calls count in the hedge ratio, at their full volume.
+        never_short: sell no more than is bought, in any block of any month.
+        max_premium: the most that the plan may pay for new options.
     """
 
     measure: str = "exposure"
@@ -172,4 +179,10 @@ class Risk:
     level: float = 0.95
     _: KW_ONLY
     min_cvar: float | None = None
+    steady: bool = False
+    no_trade_band: bool = True
     hedge_ratio: Numbers | None = None
+    hedge_by: str | Sequence[str] = "month"
+    count_caps: bool = False
+    never_short: bool = False
+    max_premium: float | None = None

@@ -98,7 +98,7 @@ def hedge(result: Evaluation, ax: Axes | None = None) -> Axes:
     needed = np.where(needed > 0, needed, np.nan)
     ax.bar(x - 0.2, before / needed, 0.4, color=ORANGE, label="Before")
     ax.bar(x + 0.2, after / needed, 0.4, color=BLUE, label="After")
-    if result.hedge_limits:
+    if result.hedge_limits and any(limit.where == result.position[0].month for limit in result.limits):
         ax.axhspan(*result.hedge_limits, color=GREEN, alpha=0.2, linewidth=0.8, zorder=0.6, label="Policy")
     ax.axhline(1, color=GREY, linewidth=0.8)
     step, room = -(-len(x) // MONTH_LABELS), max(0.6, 2 - len(x) / 2)

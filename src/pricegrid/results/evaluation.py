@@ -48,7 +48,9 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     money = money_by_scenario(case, plan)
     profit = money.sum(axis=(0, 1))
     mean, cvar = float(probability @ profit), risk.cvar(profit, probability, level)
-    risks, expected = _risks(case, plan, money.sum(axis=1)), money @ probability
+    steady = case.steady.contributions(share, plan.forward, plan.volumes) if case.steady else np.zeros(1)
+    risks, expected = _risks(case, plan, money.sum(axis=1)) + steady, money @ probability
+    standings = case.policy.standings(share, plan.forward, plan.volumes)
     energy = position.by_period(case, plan)
     table = position.by_month_and_block(case, energy)
     tickets = _tickets(case, plan, expected[len(case.parts) :])
@@ -80,7 +82,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         probability=probability,
         warnings=(
             *warnings.warnings(case, plan),
-            *warnings.broken_limits(case, cvar, table),
+            *warnings.broken_limits(case, cvar, standings),
             *case.warnings,
             *case.scenarios.warnings,
         ),
@@ -95,21 +97,19 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         bet=_bet(case, plan, tickets, energy[1] - energy[0]),
         min_cvar=case.risk.min_cvar,
         hedge_limits=ratio,
+        limits=standings,
+        steady_charge=float(steady.sum()) if case.steady else None,
         currency=case.market.currency,
         profits_before=_before(case, plan, share, money),
         build_up=_build_up(case, plan, share, expected),
         inputs=inputs_of(case),
-        fresh=partial(fresh_risk, case, plan) if _is_steady(case) else None,
+        fresh=partial(fresh_risk, case, plan) if case.risk.steady else None,
     )
 
 
 def with_fresh(case: Case, result: AnyResult) -> AnyResult:
     """The result with its ``fresh`` figures, whether the case is steady or not."""
     return result if result.fresh else replace(result, fresh=fresh_risk(case, plan_of(case, result)))
-
-
-def _is_steady(case: Case) -> bool:
-    return bool(vars(case.risk).get("steady"))
 
 
 def _risks(case: Case, plan: Plan, profits: np.ndarray) -> np.ndarray:

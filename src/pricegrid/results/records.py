@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pricegrid.calibration.quotes import Quote
+from pricegrid.case.policy import Limit
 from pricegrid.model import risk
 from pricegrid.results.fresh import WhenRead
 from pricegrid.results.inputs import Inputs
@@ -116,6 +117,8 @@ class Figures:
         quotes, calibrated: each quote beside the scenarios' mean, and whether they were moved to the quotes.
         bet: the part of the expected profit that is there only because the scenarios differ from the quotes.
         min_cvar, hedge_limits, currency: the case's ``risk.min_cvar``, ``risk.hedge_ratio`` and ``market.currency``.
+        limits: how the plan stands to each limit on what is bought.
+        steady_charge: the part of ``risk`` that is the charge of ``risk.steady``; None without it.
         profits_before: (scenarios,), the profit at the same prices with the held trades alone.
         build_up: the parts of the price of each block that sells anything.
         inputs: the case in brief.
@@ -155,11 +158,17 @@ class Figures:
     bet: float = 0.0
     min_cvar: float | None = None
     hedge_limits: tuple[float, float] | None = None
+    limits: tuple[Limit, ...] = ()
+    steady_charge: float | None = None
     currency: str | None = None
     profits_before: np.ndarray | None = None
     build_up: dict[str, BuildUp] = field(default_factory=dict)
     inputs: Inputs | None = None
     fresh: WhenRead = WhenRead()  # noqa: RUF009 (a descriptor)
+
+    def changed(self, **fields: Any) -> Self:
+        """As ``dataclasses.replace``, but the fresh figures are not worked out for it."""
+        return type(self)(**vars(self) | fields)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is pickled or saved holds the fresh figures, and not the case that they come from."""

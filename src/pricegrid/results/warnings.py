@@ -5,14 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricegrid.case.case import Case
+from pricegrid.case.policy import BROKEN, Limit
 from pricegrid.case.sales import Sale
 from pricegrid.errors import listing
-from pricegrid.model.risk import headroom
+from pricegrid.model.scenarios import HistorySource
 from pricegrid.results.plan import Plan, shares
-from pricegrid.results.records import Position, by_month
+from pricegrid.results.records import Figures
 
 FAR = 0.02  # a forward price this far from the expected spot price, relatively, makes a bet worth naming
-RATIO_ROUNDING = 1e-7  # of a month's load on offer
+FEW_VOLUMES, MANY_VOLUMES = 4, 12  # so many can fit the noise of scenarios drawn from history, and of any others
+UNEVEN = 0.25  # between the highest and the lowest cover of a month's block
 
 
 def warnings(case: Case, plan: Plan) -> Iterator[str]:
@@ -38,19 +40,40 @@ def warnings(case: Case, plan: Plan) -> Iterator[str]:
         yield f"risk.level is {case.risk.level:g}, so the tail is most of all outcomes. For the worst 5%, write 0.95."
     if not case.measure.reads_tail and case.risk.weight > 0 and 0 < share.max() < 0.01:
         yield "The plan wins under 1% of the load in every block. Check risk.weight: it is in 1/money, and often tiny."
+    if case.risk.steady and not case.risk.weight:
+        yield 'risk.steady has no effect while risk.weight is 0. Give a weight, such as 0.5 with measure = "cvar".'
     yield from _trade_warnings(case, plan)
 
 
-def broken_limits(case: Case, cvar: float, position: tuple[Position, ...]) -> Iterator[str]:
+def broken_limits(case: Case, cvar: float, standings: tuple[Limit, ...]) -> Iterator[str]:
     """A solve returns no such plan. A plan that was given, or made for other scenarios, may be one."""
     if case.risk.min_cvar is not None and cvar < case.risk.min_cvar and not np.isclose(cvar, case.risk.min_cvar, 1e-10):
         yield f"The plan breaks risk.min_cvar: its CVaR is {cvar:,.2f}, and the floor {case.risk.min_cvar:,.2f}."
-    if case.risk.hedge_ratio is not None:
-        low, high = np.asarray(case.risk.hedge_ratio)
-        slack = RATIO_ROUNDING * sum(abs(part.needed).sum() for part in case.parts)
-        months = [m.month for m in by_month(position) if headroom(m.needed, m.after, low, high).min() < -slack]
-        if months:
-            yield f"The plan breaks risk.hedge_ratio, {low:.0%} to {high:.0%}, in: {listing(months)}."
+    broken = [limit for limit in standings if limit.standing == BROKEN]
+    if ratios := [limit for limit in broken if limit.key == "hedge_ratio"]:
+        ends, places = f"{ratios[0].low:.0%} to {ratios[0].high:.0%}", listing(limit.where for limit in ratios)
+        yield f"The plan breaks risk.hedge_ratio, {ends}, in: {places}."
+    if places := listing(limit.where for limit in broken if limit.key == "never_short"):
+        yield f"The plan breaks risk.never_short: it has sold more than it has bought in: {places}."
+    for limit in (limit for limit in broken if limit.key == "max_premium"):
+        yield f"The plan breaks risk.max_premium: it pays {limit.value:,.2f}, and the budget is {limit.high:,.2f}."
+
+
+def of_noise(case: Case, plan: Figures) -> Iterator[str]:
+    """For an optimum without ``steady``: many volumes were fitted to a sample, and their cover is uneven."""
+    volumes = sum(trade.low < trade.high for trade in case.trades) + sum(part.max_forward > 0 for part in case.parts)
+    is_fitted = case.risk.weight > 0 or case.risk.min_cvar is not None
+    many = FEW_VOLUMES if isinstance(case.scenarios.source, HistorySource) else MANY_VOLUMES
+    cells = [row for row in plan.position if row.needed > 0]
+    if case.steady or not is_fitted or volumes < many or not any(row.after != row.before for row in cells):
+        return
+    least, *_, most = sorted(cells * 2, key=lambda row: row.after / row.needed)
+    if most.after / most.needed - least.after / least.needed > UNEVEN:
+        ends = (f"{row.after / row.needed:.0%} of {row.month} {row.block}" for row in (least, most))
+        yield (
+            f"The hedge looks like noise: it covers {' and '.join(ends)}. Another seed may give other trades. Set "
+            f"risk.steady = true{', and a risk.weight above 0' * (not case.risk.weight)}."
+        )
 
 
 def _is_allowed(sale: Sale, plan: Plan) -> bool:

@@ -36,7 +36,8 @@ def curved(reduced: Reduced, lagrangian: Lagrangian, price: np.ndarray, amounts:
     has_fees = [any(table.charge.band.y.min() < table.charge.band.y.max() for table in each.fees) for each in ledgers]
     theta = THETA if any(has_fees) else 0
     residual = _residual(reduced, price)
-    own, proven = own_curvature(residual.T @ residual, reduced.layout.own)
+    steady = reduced.objective.quadratic.matrix if reduced.objective.quadratic else 0
+    own, proven = own_curvature(residual.T @ residual + steady, reduced.layout.own)
     lagrangian = replace(lagrangian, centre=amounts, own=measure.weight * own, proven=(1 - theta) * proven)
     if not (proven and theta):
         return lagrangian

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricegrid.case.case import Case
+from pricegrid.case.positions import Positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +37,11 @@ class Layout:
         z = np.empty(self.size)
         z[self.shares], z[self.forwards], z[self.trades] = shares, forwards, trades
         return z
+
+    def rows(self, positions: Positions) -> tuple[np.ndarray, np.ndarray]:
+        """The matrices (positions, amounts) whose products with z are what is needed, and what is bought."""
+        needed, bought = np.zeros((2, len(positions.needed), self.size))
+        for share, *forwards in self.own:
+            needed[:, share] = positions.needed[:, np.subtract(forwards, self.forwards.start)].sum(axis=1)
+        bought[:, self.forwards], bought[:, self.trades] = positions.supplied, positions.traded
+        return needed, bought

@@ -26,30 +26,53 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """``measure`` − its weight·zᵀQz, in numbers and in CVXPY. The ``quadratic`` Q is the paper's exposure."""
+    """``measure`` − its weight·(zᵀQz + ``constant``), in numbers and in CVXPY.
+
+    The ``quadratic`` Q is the paper's ``exposure`` plus the steady charge. A no-trade band is a disjunction, which the
+    search takes apart before it builds a model, so only ``value`` knows of it.
+    """
 
     measure: Measure
     quadratic: Quadratic | None = None
+    exposure: Quadratic | None = None
+    constant: float = 0
+    in_band: np.ndarray | bool = False
+    rebalancing: float = 0
 
     @classmethod
     def of(cls, case: Case, layout: Layout, known: "Objective | None" = None) -> "Objective":
-        """``known`` is that of a case that differs at most in its risk weight, and saves working out Q again."""
-        if not case.measure.reads_position:
-            return cls(case.measure)
-        return cls(case.measure, (known and known.quadratic) or Quadratic.of(exposure_matrix(case, layout), layout))
+        """``known`` is that of a case with the same positions and scenarios, and saves working out the exposure."""
+        exposure, steady = None, case.steady
+        if case.measure.reads_position:
+            exposure = (known and known.exposure) or Quadratic.of(exposure_matrix(case, layout), layout)
+        if steady is None:
+            return cls(case.measure, exposure, exposure)
+        needed, bought = layout.rows(steady.positions)
+        root = np.sqrt(steady.weight)[:, None] * (bought - needed)
+        quadratic = Quadratic.of_squares(np.r_[exposure.factor, root] if exposure else root, layout)
+        in_band = np.zeros(layout.size, bool)
+        in_band[layout.volumes] = steady.in_band
+        return cls(case.measure, quadratic, exposure, steady.constant, in_band, steady.rebalancing)
 
     @property
     def neutral(self) -> Lagrangian:
         """A bound that needs no solve: the objective as if risk did not count."""
-        return Lagrangian(0, self.measure.probability)
+        return Lagrangian(-self.measure.weight * self.constant, self.measure.probability)
 
     def value(self, outcome: Outcome) -> float:
-        charge = outcome.amounts @ self.quadratic.matrix @ outcome.amounts if self.quadratic else 0
+        charge = self.constant
+        if self.quadratic:
+            charge += self.quadratic.value(outcome.amounts) + self.rebalancing * (outcome.amounts * self.in_band).any()
         return float(self.measure.value(outcome) - self.measure.weight * charge)
 
     def goal(self, model: Model) -> Goal:
-        value, linearised = self.measure.model(model)
-        goal = Goal(value, [], lambda: Lagrangian(*linearised()))
+        (value, linearised), due = self.measure.model(model), self.measure.weight * self.constant
+
+        def lagrangian() -> Lagrangian:
+            constant, weights = linearised()
+            return Lagrangian(constant - due, weights)
+
+        goal = Goal(value - due / model.unit, [], lagrangian)
         return _less_quadratic(goal, self.quadratic, self.measure.weight, model) if self.quadratic else goal
 
 

@@ -1,4 +1,4 @@
-"""The limits that a plan must keep: a floor on CVaR, and a hedge ratio in each month.
+"""The limits that a plan must keep: a floor on CVaR, and the case's limits on what is bought.
 
 Each is a condition g(plan) ≥ 0 with g concave. For any multiplier λ ≥ 0, objective + λ·g is at least the objective
 on every plan that keeps the limit. So a Lagrangian of that sum is a bound too, whatever λ the solver reports.
@@ -11,15 +11,14 @@ import cvxpy as cp
 import numpy as np
 
 from pricegrid.case.case import Case
+from pricegrid.case.policy import ROUNDING, Energy, headroom
 from pricegrid.exact.reduced.lagrangian import Lagrangian
 from pricegrid.exact.reduced.layout import Layout
 from pricegrid.exact.reduced.objective import Goal, Objective
 from pricegrid.exact.reduced.outcome import Model, Outcome
-from pricegrid.model import delivery, risk
+from pricegrid.model import risk
 
-# The proof rests on these: they say which plans keep the limits.
-FLOOR_ROUNDING = 1e-13  # of the largest profit
-ROUNDING = 1e-9  # of a month's load on offer: an exact ratio cannot be met to the last bit
+FLOOR_ROUNDING = 1e-13  # of the largest profit. The proof rests on it: it says which plans keep the floor.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +36,10 @@ class Ratios:
     sign: np.ndarray
 
     @classmethod
-    def of(cls, case: Case, layout: Layout) -> "Ratios":
-        needed, bought = _monthly_energy(case, layout)
-        on_offer = abs(needed).sum(axis=1, keepdims=True)
-        size = np.where(on_offer > 0, on_offer, on_offer.max(initial=0) or 1)
-        low, high = np.outer(np.asarray(case.risk.hedge_ratio), np.ones(len(needed)))
-        return cls(needed / size, bought / size, low, high, np.zeros(len(needed)))
+    def of(cls, energy: Energy, ends: np.ndarray, layout: Layout) -> "Ratios":
+        needed, bought = (rows / energy.size[:, None] for rows in layout.rows(energy.positions))
+        low, high = np.outer(ends, np.ones(len(needed)))
+        return cls(needed, bought, low, high, np.zeros(len(needed)))
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -52,7 +49,7 @@ class Ratios:
         return np.r_[np.where(imports, *ends) - self.bought, self.bought - np.where(imports, *ends[::-1])]
 
     def headroom(self, amounts: np.ndarray) -> np.ndarray:
-        return risk.headroom(self.needed @ amounts, self.bought @ amounts, self.low, self.high)
+        return headroom(self.needed @ amounts, self.bought @ amounts, self.low, self.high)
 
     def branches(self, amounts: np.ndarray) -> list["Ratios"]:
         """The two cones of a limit that these amounts break, their own last. None if they keep all."""
@@ -65,26 +62,47 @@ class Ratios:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """CVaR ≥ ``floor``, and ``rows`` @ z ≤ 0.
+    """CVaR ≥ ``floor``, ``rows`` @ z ≤ 0, and ``premium`` @ max(z, 0) ≤ ``budget``.
 
-    A model aims a ``margin`` above the floor. Its Lagrangian reads the floor itself, and so holds for plans right on
-    it.
+    The rows are those of the ``ratios``, and then the ``net_sales``. All are scaled to about 1.
+    A model aims a ``margin`` above the floor. Its Lagrangian reads the floor itself, and so holds for plans on it.
     """
 
     probability: np.ndarray
     level: float
     floor: float | None
     ratios: Ratios | None
+    net_sales: np.ndarray
+    premium: np.ndarray
+    budget: float
     margin: float = 0
 
     @classmethod
     def of(cls, case: Case, layout: Layout) -> "Policy":
-        ratios = None if case.risk.hedge_ratio is None else Ratios.of(case, layout)
-        return cls(case.scenarios.probability, case.risk.level, case.risk.min_cvar, ratios)
+        limits, terms, budget = case.policy, case.risk, case.risk.max_premium or 0
+        ratios = Ratios.of(limits.ratio, np.asarray(terms.hedge_ratio), layout) if limits.ratio else None
+        sales = np.zeros((0, layout.size))
+        if limits.long:
+            sales = -layout.rows(limits.long.positions)[1] / limits.long.size[:, None]
+        premium, size = layout.vector(trades=limits.premium), max(budget, 1)
+        return cls(
+            case.scenarios.probability, terms.level, terms.min_cvar, ratios, sales, premium / size, budget / size
+        )
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.r_[self.ratios.rows, self.net_sales] if self.ratios else self.net_sales
 
     @property
-    def rows(self) -> np.ndarray:
-        return self.ratios.rows if self.ratios else np.zeros((0, 0))
+    def is_set(self) -> bool:
+        return bool(self.floor is not None or len(self.rows) or self.premium.any())
+
+    def without_rows(self) -> "Policy":
+        """The budget alone, which buying no option keeps."""
+        return replace(self, floor=None, ratios=None, net_sales=self.net_sales[:0])
+
+    def unspent(self, amounts: np.ndarray) -> float:
+        return float(self.budget - self.premium @ np.maximum(amounts, 0))
 
     def allows(self, outcome: Outcome) -> bool:
         """Whether the plan keeps the limits as the case states them."""
@@ -92,7 +110,7 @@ class Policy:
 
     def admits(self, outcome: Outcome, clearly: bool = False) -> bool:
         """Whether the plan is feasible in a model up to rounding; or ``clearly``, so that none can break the floor."""
-        if self.ratios and (self.rows @ outcome.amounts > ROUNDING).any():
+        if (self.rows @ outcome.amounts > ROUNDING).any() or self.unspent(outcome.amounts) < -ROUNDING:
             return False
         if self.floor is None:
             return True
@@ -103,6 +121,10 @@ class Policy:
         """The objective with the limits as constraints, and with their multipliers in its Lagrangian."""
         floor = [] if self.floor is None else [model.tail.value >= (self.floor + self.margin) / model.unit]
         ratios = [self.rows @ model.amounts <= 0] if len(self.rows) and not model.amounts.is_constant() else []
+        budget, options = [], np.flatnonzero(self.premium)
+        if len(options) and not model.amounts.is_constant():
+            bought = cp.Variable(len(options), nonneg=True)
+            budget = [model.amounts[options] <= bought, self.premium[options] @ bought <= self.budget]
 
         def lagrangian() -> Lagrangian:
             result = goal.lagrangian()
@@ -112,26 +134,13 @@ class Policy:
                 result = replace(result, constant=result.constant - multiplier * self.floor, weights=weights)  # type: ignore[operator]
             for constraint in ratios:
                 result = result.less(model.unit * np.maximum(constraint.dual_value, 0) @ self.rows)
+            if budget:  # λ·premium·max(v, 0) ≥ s·v for any s from 0 to λ·premium
+                multiplier, slope = model.unit * max(float(budget[1].dual_value), 0), np.zeros(len(self.premium))
+                slope[options] = np.clip(model.unit * budget[0].dual_value, 0, multiplier * self.premium[options])
+                result = result.less(slope, multiplier * self.budget)
             return result
 
-        return Goal(goal.value, [*goal.constraints, *floor, *ratios], lagrangian)
-
-
-def _monthly_energy(case: Case, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The expected MWh that one unit of each amount needs and buys in each month: (months, amounts)."""
-    scenarios = case.scenarios
-    months, month = np.unique(delivery.labels(scenarios), return_inverse=True)
-    needed, bought = np.zeros((2, len(months), layout.size))
-    shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
-    for i, sale in enumerate(case.sales):
-        for k, part in zip(sale.members, sale.parts, strict=True):
-            needed[:, i] += np.bincount(month[part.periods], part.needed, len(months))
-            bought[:, layout.forwards.start + k] = np.bincount(month[part.periods], minlength=len(months))
-    for j, trade in enumerate(case.trades, start=layout.trades.start):
-        if not trade.option:
-            shape = shapes[trade.shape][trade.periods] if trade.shape else None
-            bought[:, j] = np.bincount(month[trade.periods], shape, len(months))
-    return needed, bought
+        return Goal(goal.value, [*goal.constraints, *floor, *ratios, *budget], lagrangian)
 
 
 @dataclass(frozen=True, eq=False)

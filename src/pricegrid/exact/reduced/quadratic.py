@@ -27,6 +27,15 @@ class Quadratic:
     def of(cls, matrix: np.ndarray, layout: Layout) -> "Quadratic":
         return cls(matrix, _factor(matrix), *own_curvature(matrix, layout.own))
 
+    @classmethod
+    def of_squares(cls, root: np.ndarray, layout: Layout) -> "Quadratic":
+        """‖root·z‖². The rows are kept if they are few: they are sparse, and a solver bounds each square by itself."""
+        matrix = root.T @ root
+        return cls(matrix, root if len(root) <= layout.size else _factor(matrix), *own_curvature(matrix, layout.own))
+
+    def value(self, z: np.ndarray) -> float:
+        return float(z @ self.matrix @ z)
+
 
 def _factor(matrix: np.ndarray) -> np.ndarray:
     """Return R with RᵀR = Q. An indefinite Q is refused: clipping it would certify another problem."""

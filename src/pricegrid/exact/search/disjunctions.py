@@ -61,7 +61,7 @@ def over_disjunctions(root: Reduced, options: Options, solve: Callable[[Reduced]
     gap = (bound - best.objective) / max(1, abs(best.objective))
     anywhere = bound if options.grid.is_free else max(solved[0].continuous_bound, bound)
     status = options.status(gap, interrupted)
-    result = replace(best, status=status, bound=bound, gap=gap, continuous_bound=anywhere)
+    result = best.changed(status=status, bound=bound, gap=gap, continuous_bound=anywhere, seconds=options.seconds)
     if interrupted:
         raise Interrupted(result)
     return result

@@ -1,7 +1,8 @@
 """A first plan that keeps the limits, or the reason why there is none.
 
-If the obvious prices allow none, the same search first minimises the breach of the hedge ratio, and then maximises
-CVaR. Each stops as soon as its limit is met. If it ends short of that, its optimum is the best that can be reached.
+If the obvious prices allow none, the same search first minimises the breach of the limits on volumes, and then
+maximises CVaR. Each stops as soon as its limit is met. If it ends short of that, its optimum is the best that can be
+reached.
 """
 
 from dataclasses import replace
@@ -17,8 +18,8 @@ from pricegrid.exact.search.incumbent import Incumbent, polish
 from pricegrid.exact.search.rounds import begin, first_plan, rounds
 from pricegrid.exact.search.state import SMALLEST_GAP, Options, State, money_unit
 from pricegrid.model.measures import CVaR, Measure
-from pricegrid.results import position
-from pricegrid.results.records import by_month
+from pricegrid.model.terms import Risk
+from pricegrid.results.plan import shares
 
 BREACH_GAP = 1e-4  # for speed only: it shrinks while it hides whether the limit can be kept
 
@@ -36,13 +37,16 @@ class InfeasibleError(InputError):
 def feasible_plan(reduced: Reduced, options: Options, cells: Cells) -> Incumbent:
     if found := first_plan(reduced, options, cells):
         return found
+    if options.known and reduced.policy.admits(outcome := PlanOutcome(reduced, options.known)):
+        supply = options.known.supply[[sale.members[0] for sale in reduced.case.sales]]
+        return _revalued(Incumbent(outcome.average, supply, outcome, 0, reduced.objective.neutral, None), reduced)
     floor, tail = reduced.policy.floor, Objective(CVaR(reduced.probability, reduced.policy.level, 1))
     safest = replace(reduced, objective=tail, policy=replace(reduced.policy, floor=None))
-    found = first_plan(safest, options, cells) or _revalued(_within_hedge_ratio(reduced, options, cells), safest)
+    found = first_plan(safest, options, cells) or _revalued(_within_limits(reduced, options, cells), safest)
     if floor is not None and not reduced.policy.admits(found.outcome):
         state = _search(safest, replace(options, enough=floor), cells, found)
         if not reduced.policy.admits(state.incumbent.outcome):
-            raise InfeasibleError(_floor_message(state, floor, bool(reduced.policy.ratios)), _is_proven(state, floor))
+            raise InfeasibleError(_floor_message(state, floor, reduced.case.risk), _is_proven(state, floor))
         found = state.incumbent
     return _revalued(found, reduced)
 
@@ -70,31 +74,47 @@ def _revalued(found: Incumbent, reduced: Reduced) -> Incumbent:
     return polished if polished and polished.objective >= same.objective else same
 
 
-def _within_hedge_ratio(reduced: Reduced, options: Options, cells: Cells) -> Incumbent:
+def _within_limits(reduced: Reduced, options: Options, cells: Cells) -> Incumbent:
     rows, size = reduced.policy.rows, reduced.turnover
     breach = policy.Breach(Measure(reduced.probability, reduced.policy.level, size), rows=rows)
-    free = replace(reduced, objective=breach, policy=replace(reduced.policy, floor=None, ratios=None))
+    free = replace(reduced, objective=breach, policy=reduced.policy.without_rows())
     first = first_plan(free, options, cells)
-    assert first is not None  # without limits, every price allows a plan
+    assert first is not None  # without those limits, every price allows a plan
     options = replace(options, gap=max(options.gap, BREACH_GAP), enough=-policy.ROUNDING * size)
     state = _search(free, options, cells, first)
     if state.objective >= options.enough:
         return state.incumbent
 
-    case, worst = reduced.case, (rows @ state.incumbent.outcome.amounts).argmax() % (len(rows) // 2)
-    month = by_month(position.by_month_and_block(case, position.by_period(case, state.incumbent.plan)))[worst]
-    reached = f"{month.after / month.needed:.1%}" if month.needed else f"{month.after:,.0f} MWh against no load"
-    low, high = np.asarray(case.risk.hedge_ratio)
-    raise InfeasibleError(
-        f"risk.hedge_ratio: {_verdict(state, options.enough)} between {low:.1%} and {high:.1%} in every month. The "
-        f"nearest has {reached} in {month.month.replace('horizon', 'the horizon')}. Widen the range, or allow more "
-        "to be bought or sold there.",
-        _is_proven(state, options.enough),
+    raise InfeasibleError(_volume_message(state, reduced, options.enough), _is_proven(state, options.enough))
+
+
+def _volume_message(state: State, reduced: Reduced, enough: float) -> str:
+    """Name the limit that the nearest plan breaks most."""
+    case, plan, ratios = reduced.case, state.incumbent.plan, reduced.policy.ratios
+    worst, count = (
+        int((reduced.policy.rows @ state.incumbent.outcome.amounts).argmax()),
+        len(ratios.low) if ratios else 0,
+    )
+    limit = case.policy.standings(shares(case, plan), plan.forward, plan.volumes)[worst - count * (worst >= count)]
+    where, verdict = limit.where.replace("horizon", "the horizon"), _verdict(state, enough)
+    if limit.key == "never_short":
+        return (
+            f"risk.never_short: {verdict} that sells no more than it buys in every block. The nearest has sold "
+            f"{-limit.value:,.0f} MWh in {where}. Allow more to be bought there, or remove the limit."
+        )
+    by = [case.risk.hedge_by] if isinstance(case.risk.hedge_by, str) else case.risk.hedge_by
+    reached = f"{limit.value / limit.needed:.1%}" if limit.needed else f"{limit.value:,.0f} MWh against no load"
+    return (
+        f"risk.hedge_ratio: {verdict} between {limit.low:.1%} and {limit.high:.1%} in every {' and '.join(by)}. The "
+        f"nearest has {reached} in {where}. Widen the range, allow more to be bought or sold there, or hold the ratio "
+        'over a longer span, as with hedge_by = "quarter".'
     )
 
 
-def _floor_message(state: State, floor: float, has_ratio: bool) -> str:
-    also = " that keeps risk.hedge_ratio" if has_ratio else ""
+def _floor_message(state: State, floor: float, terms: Risk) -> str:
+    others = [key for key in ("hedge_ratio", "never_short", "max_premium") if getattr(terms, key) is not False]
+    kept = " and ".join(f"risk.{key}" for key in others if getattr(terms, key) is not None)
+    also = f" that keeps {kept}" if kept else ""
     reached = f"The best that can be reached is {np.floor(100 * state.objective) / 100:,.2f}"
     if state.bound - state.objective > max(0.01, 1e-6 * abs(state.objective)):
         reached = f"The best found is {state.objective:,.2f}, and none is above {state.bound:,.2f}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricegrid.case.policy import ROUNDING
 from pricegrid.exact.bounds.curvature import curved
 from pricegrid.exact.master.cells import point
 from pricegrid.exact.master.continuous import solve_continuous
@@ -103,8 +104,17 @@ def _solved(
         active = active | program.violated() | _worst(program)
 
 
+def _purchasable(reduced: Reduced, volumes: np.ndarray) -> np.ndarray:
+    """In whole lots. If the nearest ones break the budget for premiums, options are rounded down."""
+    nearest, policy, lots = reduced.case.purchasable(volumes), reduced.policy, reduced.lots
+    if policy.unspent(reduced.layout.vector(trades=nearest)) >= -ROUNDING:
+        return nearest
+    is_over = (policy.premium[reduced.layout.trades] > 0) & (nearest > np.maximum(volumes, 0) + SNAP * lots)
+    return nearest - lots * is_over
+
+
 def _with_discrete_choices(reduced: Reduced, volumes: np.ndarray) -> Reduced:
-    low, high, volumes = reduced.low.copy(), reduced.high.copy(), reduced.case.purchasable(volumes)
+    low, high, volumes = reduced.low.copy(), reduced.high.copy(), _purchasable(reduced, volumes)
     in_lots, side, trades = reduced.lots > 0, reduced.needs_side, reduced.layout.trades
     low[trades] = np.where(in_lots, volumes, np.where(side & (volumes >= 0), 0, low[trades]))
     high[trades] = np.where(in_lots, volumes, np.where(side & (volumes < 0), 0, high[trades]))
@@ -122,7 +132,7 @@ def _plans(reduced: Reduced, price: np.ndarray, supply: np.ndarray, solution: So
         solution.forward
         * np.array([s.share(p, q) > 0 for s, p, q in zip(sales, price, supply, strict=True)])[reduced.owner]
     )
-    exact = reduced.layout.vector(0, forward, reduced.case.purchasable(solution.volumes)).clip(low, high)
+    exact = reduced.layout.vector(0, forward, _purchasable(reduced, solution.volumes)).clip(low, high)
     tidy = np.where(abs(exact) <= SNAP * np.minimum(size.min(), high - low), 0, exact)
     for end in (low, high):
         tidy = np.where(abs(exact - end) <= SNAP * abs(end), end, tidy)

@@ -77,7 +77,7 @@ def rounds(state: State, show: Show | None = None) -> Iterator[Run]:
 def _wants_confirming(state: State) -> bool:
     """A choice among few levels goes to the solver even if the gap is closed: it settles near ties."""
     is_small = len(state.cells) < state.size <= FEW_CELLS or not state.options.screen
-    return is_small and not state.has_wide_cells and state.objective < state.options.enough
+    return is_small and not state.has_wide_cells and state.elsewhere <= state.objective < state.options.enough
 
 
 def _refined(state: State, solution: Solution | None) -> tuple[State, bool]:

@@ -11,6 +11,7 @@ from pricegrid.exact.master.grid import Grid
 from pricegrid.exact.reduced.lagrangian import Lagrangian
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.exact.search.incumbent import Incumbent
+from pricegrid.results.plan import Plan
 
 # The proof rests on these.
 SMALLEST_GAP = 1e-9
@@ -28,6 +29,8 @@ class Options:
     encoding: str
     screen: bool
     enough: float = np.inf
+    cutoff: float = -np.inf  # the objective of a plan outside this problem: no worse one is of interest
+    known: Plan | None = None  # a plan to start from, if the obvious prices allow none
     started: float = field(default_factory=perf_counter)
 
     @property

@@ -3,7 +3,6 @@
 from typing import Any
 
 from pricegrid.model.delivery import WHOLE_HORIZON
-from pricegrid.model.risk import headroom
 from pricegrid.results.records import Figures, Position, Ticket, by_month, placed
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, day, exhibit
@@ -121,9 +120,10 @@ def months(plan: Figures) -> Exhibit:
     """The position of each month, against the policy if there is one."""
     columns = [Column("Month", form.MONTH), *POSITION]
     rows = [[_month(row), *_position(row)] for row in by_month(plan.position)]
-    if limits := plan.hedge_limits:
+    limits = [limit for limit in plan.limits if limit.key == "hedge_ratio"]
+    if [limit.where for limit in limits] == [row.month for row in by_month(plan.position)]:
         columns += [Column("Lowest allowed", form.SHARE), Column("Highest allowed", form.SHARE), Column("Policy")]
-        rows = [[*row, *limits, _standing(m, *limits)] for row, m in zip(rows, by_month(plan.position), strict=True)]
+        rows = [[*row, limit.low, limit.high, limit.standing] for row, limit in zip(rows, limits, strict=True)]
     return exhibit("Months", columns, rows)
 
 
@@ -135,9 +135,3 @@ def _position(row: Position) -> list[float | None]:
     """The cells under ``POSITION``. An open position is negative where it is short."""
     ratios = [bought / row.needed if row.needed else None for bought in (row.before, row.after)]
     return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]
-
-
-def _standing(month: Position, low: float, high: float) -> str:
-    room = headroom(month.needed, month.after, low, high).min()
-    rounding = RATIO_ROUNDING * max(abs(month.needed), 1)
-    return "BROKEN" if room < -rounding else "at the limit" if room <= rounding and month.needed else "met"

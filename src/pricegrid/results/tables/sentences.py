@@ -1,7 +1,11 @@
 """What stands beside the tables, in words."""
 
+from itertools import groupby
+
+from pricegrid.case.policy import AT_THE_LIMIT
+from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.results.display import amount, percent
-from pricegrid.results.records import Figures, by_month
+from pricegrid.results.records import Figures
 
 SMALL_BET = 1e-3  # of the expected profit
 NOT_OPTIMISED = "This plan was given, not optimised. Nothing is proven about it."
@@ -21,14 +25,31 @@ def floor_lines(plan: Figures) -> list[str]:
 
 
 def hedge_lines(plan: Figures) -> list[str]:
-    if not plan.hedge_limits:
-        return []
-    low, high = plan.hedge_limits
-    ratios = {m.month: m.after / m.needed for m in by_month(plan.position) if m.needed}
-    at_an_end = [month for month, ratio in ratios.items() if min(abs(ratio - low), abs(ratio - high)) < 1e-5]
-    months = "every month" if len(at_an_end) == len(ratios) else ", ".join(at_an_end)
-    where = f" It binds in {months}." if at_an_end else ""
-    return [f"The hedge ratio must lie between {percent(low)} and {percent(high)} in each month.{where}"]
+    lines = []
+    for key, group in groupby(plan.limits, lambda limit: limit.key):
+        first, *_ = limits = [*group]
+        binding = [limit.where for limit in limits if limit.standing == AT_THE_LIMIT]
+        where = f" It binds in {'all' if len(binding) == len(limits) > 1 else ', '.join(binding)}." * bool(binding)
+        if key == "hedge_ratio":
+            ends = f"{percent(first.low or 0)} and {percent(first.high or 0)}"
+            lines.append(f"The hedge ratio must lie between {ends} {_span(first.where)}.{where}")
+        elif key == "never_short":
+            lines.append(f"No block of any month may be net sold.{where}")
+        else:
+            budget, paid = (amount(money or 0, plan.currency) for money in (first.high, first.value))
+            lines.append(f"The budget for premiums is {budget}, and the plan pays {paid}.")
+    return lines
+
+
+def _span(where: str) -> str:
+    """In words, from the name of one of its groups, such as ``2025-Q3 peak``."""
+    when, _, block = where.partition(" ")
+    span = (
+        "the horizon"
+        if when == WHOLE_HORIZON
+        else f"each {'quarter' if 'Q' in when else 'month' if '-' in when else 'year'}"
+    )
+    return f"in each block of {span}" if block else f"in {span}"
 
 
 def bet_lines(plan: Figures) -> list[str]:

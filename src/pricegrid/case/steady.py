@@ -1,0 +1,211 @@
+"""The steady charge: for the risk that the scenarios do not show.
+
+An *atom* is a set of periods in one month and one block, in which the same products deliver. The strikes of the options
+on offer cut its spot price into *layers*. Each layer of each atom is taken to move by itself, too, in ways that the
+scenarios have not seen. With x its open position, L its load and sd the standard deviation of its summed price,
+
+    charge = STRENGTH · Σ sd · x² / L.
+
+The sample's error in the worth of a volume is proportional to sd, so this holds every atom equally steady. Cutting an
+atom in two leaves the sum about the same, so one strength serves any number of products.
+
+x = 0 is the *natural hedge*. A load, a shape or a held option counts as the swap volume that pays as much more in the
+scenarios where the layer is dear than in those where it is cheap. That is Wald's grouping estimator of a regression
+slope, which a single storm cannot throw.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import compress, pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from pricegrid.case.parts import Part
+from pricegrid.case.positions import Positions
+from pricegrid.case.sales import Sale
+from pricegrid.model import delivery
+from pricegrid.model.measures import Measure
+from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.trades import Trade, delivery_matrix
+
+# These define the objective. docs/steady.md has their effect on six markets.
+STRENGTH = 3.0  # for a tail of 5%. A thinner tail has fewer scenarios, and gets more by the square root.
+USUAL_TAIL = 0.05
+RESIDUAL = 0.1  # of Σ sd·L: about the standard deviation of a hedged book, which turns the charge into a variance
+LEAST_SHARE = 0.1  # of a sale's highest acceptance; and of the horizon's mean load, for an atom with little of its own
+REBALANCING = 0.035  # of Σ sd·L: more than a hedge gains by being fitted to another sample
+HEDGED, IN_LINE = (0.5, 2.0), 0.25  # the book's median cover, and how far from it an atom's may lie, to count as hedged
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """The charge Σ ``weight``·x² on the open ``positions`` x, in the unit of the risk measure.
+
+    Where held trades hedge the book already, they have a no-trade band: any new volume in a part or trade that is
+    ``in_band`` costs ``rebalancing`` once. ``constant`` is due in any case.
+    """
+
+    positions: Positions
+    weight: np.ndarray
+    in_band: np.ndarray
+    rebalancing: float
+    constant: float = 0.0
+
+    def contributions(self, share: np.ndarray, forward: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+        """The Euler contribution of each part, then of each trade. They add up to the charge."""
+        needed, bought = self.positions.at(share, forward, volumes)
+        slope, own = self.weight * (bought - needed), self.positions
+        charges = np.r_[share * (slope @ own.supplied * forward - slope @ own.needed), slope @ own.traded * volumes]
+        placed = self.in_band & (np.r_[share * forward, volumes] != 0)
+        return charges + self.rebalancing * placed / max(placed.sum(), 1) + self.constant / len(charges)
+
+
+def steady_charge(
+    scenarios: Scenarios,
+    parts: Sequence[Part],
+    sales: Sequence[Sale],
+    trades: Sequence[Trade],
+    measure: Measure,
+    has_band: bool,
+) -> Steady:
+    on_offer = np.array([part.max_forward > 0 for part in parts] + [trade.low < trade.high for trade in trades], bool)
+    volumes: list[Part | Trade] = [*parts, *trades]
+    offered = [*compress(volumes, on_offer)]
+    atoms, share = _Atoms.of(scenarios, offered), _likely_shares(scenarios, parts, sales)
+    load = np.zeros(len(scenarios.block))
+    for part, a in zip(parts, share, strict=True):
+        load[part.periods] += a * abs(part.mean_load)
+    load = np.maximum(atoms.sum(load) / atoms.hours, LEAST_SHARE * load.mean() or 1)
+
+    strikes = np.unique([t.strike for t in offered if isinstance(t, Trade) and t.option and t.settle == "period"])
+    layers = [_layer(scenarios, atoms, parts, trades, *ends) for ends in pairwise([-np.inf, *strikes, np.inf])]
+    rows = [*layers, *_residuals(scenarios, atoms, parts, trades)]
+    sd, *tables = (np.concatenate(each) for each in zip(*rows, strict=True))
+    size, moves = np.tile(load, len(rows)), sd > 0
+
+    at_stake = sum(layer[0] for layer in layers) * load
+    unit = max(1, USUAL_TAIL / (1 - measure.level)) ** 0.5 if measure.reads_tail else RESIDUAL * at_stake.sum()
+    hedged = _hedged(layers, share, trades) & has_band
+    delivers = atoms.sum(delivery_matrix(volumes, len(scenarios.block)).T) > 0
+    in_band = on_offer & ~delivers[~hedged & (at_stake > 0)].any(axis=0) & delivers[hedged].any(axis=0)
+    rebalancing = REBALANCING * unit * at_stake[delivers[:, in_band].any(axis=1)].sum()
+    positions = Positions(*(table[moves] for table in tables))
+    return Steady(positions, STRENGTH * unit * (sd / size)[moves], in_band, float(rebalancing))
+
+
+@dataclass(frozen=True, eq=False)
+class _Atoms:
+    """``index`` is (periods,), each one's atom."""
+
+    index: np.ndarray
+    summing: sp.csr_array
+    hours: np.ndarray
+
+    @classmethod
+    def of(cls, scenarios: Scenarios, offered: Sequence[Part | Trade]) -> "_Atoms":
+        index = np.unique(np.char.add(delivery.labels(scenarios), scenarios.block), return_inverse=True)[1]
+        for periods in {each.periods.tobytes(): each.periods for each in offered}.values():
+            index[periods] += index.max() + 1
+            index = np.unique(index, return_inverse=True)[1]
+        return cls(index, sp.csr_array((np.ones(len(index)), (index, np.arange(len(index))))), np.bincount(index))
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Over the first axis, which is that of periods."""
+        return self.summing @ values
+
+    def within(self, items: Sequence[Part | Trade], values: Sequence[np.ndarray]) -> np.ndarray:
+        """(atoms, items): the sums of each item's ``values`` over its own periods."""
+        sums = [
+            np.bincount(self.index[i.periods], v[i.periods], len(self.hours))
+            for i, v in zip(items, values, strict=True)
+        ]
+        return np.reshape(sums, (len(items), len(self.hours))).T
+
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # sd for each atom, and its rows of ``Positions``
+
+
+def _layer(
+    scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], trades: Sequence[Trade], low: float, high: float
+) -> Rows:
+    """The spot price between two strikes."""
+    probability, price = scenarios.probability, scenarios.spot.clip(low, high)
+    move = price - probability @ price
+    total = atoms.sum(move.T).T
+    total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
+    side = (probability[:, None] * np.sign(total))[:, atoms.index]
+    move *= side
+    swap, loads = move.sum(axis=0), {name: np.einsum("st,st->t", move, load) for name, load in scenarios.loads.items()}
+
+    def gain(trade: Trade) -> np.ndarray:
+        """(periods,): how much more it pays where the layer is dear. An option on the average counts by its delta."""
+        paid = move
+        if trade.option and trade.settle == "period":
+            paid = trade.pays(price)
+            paid = side * (paid - probability @ paid)
+        by_period = np.einsum("st,st->t", paid, scenarios.shapes[trade.shape]) if trade.shape else paid.sum(axis=0)
+        return by_period * _delta(trade, scenarios)
+
+    gains = {kind: gain(trade) for kind, trade in {_kind(trade): trade for trade in trades}.items()}
+    needed = atoms.within(parts, [(1 + part.losses) * loads[part.customers] for part in parts])
+    tables = needed, atoms.within(parts, [swap] * len(parts)), atoms.within(trades, [gains[_kind(t)] for t in trades])
+    unit = np.where(total.any(axis=0), probability @ abs(total), 1)[:, None]
+    return np.sqrt(probability @ total**2), tables[0] / unit, tables[1] / unit, tables[2] / unit
+
+
+def _residuals(scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], trades: Sequence[Trade]) -> Iterator[Rows]:
+    """What a shape, or an option on the average, pays beyond any swap. That moves by itself too."""
+    probability, nothing = scenarios.probability, np.zeros((len(atoms.hours), len(parts)))
+    kinds = {_kind(t): t for t in trades if t.low < t.high and (t.shape or (t.option and t.settle == "average"))}
+    for kind, trade in kinds.items():
+        spot, shape = scenarios.spot, scenarios.shapes.get(trade.shape or "", np.ones((len(scenarios), 1)))
+        paid = trade.pays(spot[:, trade.periods].mean(axis=1, keepdims=True) if trade.settle == "average" else spot)
+        paid = np.broadcast_to(shape * (paid - (probability @ paid).mean()), spot.shape)
+        own, swap = (each - probability @ each for each in (atoms.sum(paid.T).T, atoms.sum(spot.T).T))
+        variance = probability @ swap**2
+        rest = own - swap * (probability @ (own * swap)) / np.where(variance > 0, variance, 1)
+        typical = float((probability @ abs(shape)).mean()) or 1
+        volume = [np.full(len(atoms.index), typical * (_kind(each) == kind)) for each in trades]
+        yield (
+            np.sqrt(probability @ rest**2) / typical,
+            nothing,
+            nothing,
+            atoms.within(trades, volume) / atoms.hours[:, None],
+        )
+
+
+def _kind(trade: Trade) -> tuple:
+    """Trades of one kind pay the same in a period in which both deliver."""
+    return trade.underlying, trade.periods.tobytes() if trade.settle == "average" else None
+
+
+def _delta(trade: Trade, scenarios: Scenarios) -> float:
+    if not trade.option or trade.settle == "period":
+        return 1.0
+    in_the_money = trade.pays(scenarios.spot[:, trade.periods].mean(axis=1)) > 0
+    return float(scenarios.probability @ in_the_money) * (1 if trade.option == "call" else -1)
+
+
+def _likely_shares(scenarios: Scenarios, parts: Sequence[Part], sales: Sequence[Sale]) -> np.ndarray:
+    """(parts,): the acceptance at the price with the best expected margin. It sets the charge's scale, not its zero."""
+    mean_spot, shares = scenarios.probability @ scenarios.spot, np.zeros(len(parts))
+    for sale in sales:
+        energy = sum(part.mean_load.sum() for part in sale.parts)
+        cost = sum(part.cost * part.mean_load.sum() + part.needed @ mean_spot[part.periods] for part in sale.parts)
+        prices = np.r_[np.linspace(*sale.price, 201), sale.acceptance.x.clip(*sale.price)]
+        accepted = sale.acceptance(prices)
+        best = max(accepted[np.argmax(accepted * (prices * energy - cost))], LEAST_SHARE * accepted.max())
+        shares[sale.members] = best * sale.supplier_acceptance(sale.supply_price).max()
+    return shares
+
+
+def _hedged(layers: Sequence[Rows], share: np.ndarray, trades: Sequence[Trade]) -> np.ndarray:
+    """(atoms,): whether held trades cover about as much of its natural hedge as of the others', and that is most."""
+    held = np.array([trade.high * trade.held for trade in trades])
+    natural, bought = np.sum(
+        [(sd * (needed @ share), sd * (traded @ held)) for sd, needed, _, traded in layers], axis=0
+    )
+    cover = np.divide(bought, natural, out=np.zeros(len(natural)), where=natural != 0)
+    covered = cover[(HEDGED[0] <= cover) & (cover <= HEDGED[1])]
+    return abs(cover / np.median(covered) - 1) <= IN_LINE if len(covered) else np.zeros(len(cover), bool)

@@ -1,0 +1,82 @@
+"""The no-trade band, as a disjunction: either nothing in the band is traded, or the charge for rebalancing is due.
+
+Each side is an ordinary problem. Every plan lies on one of them, so the higher of their bounds holds for all.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pricegrid.case.case import Case
+from pricegrid.case.steady import Steady
+from pricegrid.exact.reduced.problem import Reduced
+from pricegrid.exact.search.disjunctions import Interrupted
+from pricegrid.exact.search.feasibility import InfeasibleError
+from pricegrid.exact.search.state import Options
+from pricegrid.results.evaluation import evaluate_plan
+from pricegrid.results.plan import plan_of
+from pricegrid.results.results import Result
+
+KEPT = (
+    "The held trades are within the no-trade band: new trades where they hedge would gain no more than another seed "
+    "could. Set risk.no_trade_band = false to see those trades."
+)
+
+
+def over_band(
+    reduced: Reduced, steady: Steady, options: Options, solve: Callable[[Reduced, Options], Result]
+) -> Result:
+    """The side without trades comes first. It is quick, and its optimum often cuts off the other at its root."""
+    case, trades, no_band = reduced.case, reduced.layout.trades, np.zeros(len(steady.in_band), bool)
+    in_band = np.asarray(reduced.objective.in_band)[trades]
+    still = reduced.varied(_without_trades(case, replace(steady, in_band=no_band), steady.in_band))
+    low, high = (np.r_[end[: trades.start], end[trades] * ~in_band] for end in (reduced.low, reduced.high))
+    moving = reduced.varied(_with(case, steady=replace(steady, in_band=no_band, constant=steady.rebalancing)))
+
+    results: list[Result] = []
+    interrupted, slack, charge = False, 0.0, case.risk.weight * steady.rebalancing
+    for side in (replace(still, low=low, high=high), moving):
+        own = replace(options, time_limit=0 if interrupted else options.time_limit)
+        for kept in results:
+            own = replace(own, cutoff=kept.objective, known=plan_of(case, kept))
+        try:
+            results.append(solve(side, own))
+        except Interrupted as stop:
+            results, interrupted = [*results, stop.result], True
+        except InfeasibleError as error:
+            if side is moving:
+                raise
+            # If this side is undecided, the other bounds it too, once that has its charge back.
+            slack = 0 if error.is_proven else charge
+
+    best = max(results, key=lambda each: each.objective)
+    found = evaluate_plan(case, plan_of(case, best))
+    bound = max(found.objective, *(each.bound + slack for each in results))
+    # A side with no plan on the grid may have one off it.
+    anywhere = max(bound, *(each.continuous_bound + charge * (len(results) == 1) for each in results))
+    gap = (bound - found.objective) / max(1, abs(found.objective))
+    notes = (*found.notes, *[KEPT] * (len(results) == 2 and best is results[0]))
+    result = best.changed(**vars(found)).changed(notes=notes, bound=bound, continuous_bound=anywhere, gap=gap)
+    result = result.changed(status=options.status(gap, interrupted), seconds=options.seconds)
+    if interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _without_trades(case: Case, steady: Steady, in_band: np.ndarray) -> Case:
+    """The case with nothing on offer in the band."""
+    is_shut = iter(in_band)
+    parts = tuple(replace(part, max_forward=0.0) if next(is_shut) else part for part in case.parts)
+    trades = tuple(replace(trade, low=0.0, high=0.0) if next(is_shut) else trade for trade in case.trades)
+    sales = tuple(replace(sale, parts=tuple(parts[i] for i in sale.members)) for sale in case.sales)
+    return _with(case, steady=steady, parts=parts, trades=trades, sales=sales)
+
+
+def _with(case: Case, **fields: Any) -> Case:
+    """Unlike ``replace``, this does not build the case again, which would give it another charge."""
+    changed = copy(case)
+    vars(changed).update(fields)
+    return changed
