@@ -127,9 +127,10 @@ def test_of_several_streams_only_the_load_is_read(write, text, kwh, estimated):
         (pg.read_load, mscons(("1-1?:1.29.0", ["220:1", "220:2"]), end=""), "cut short"),
         (pg.read_load, mscons(("1-1?:1.8.0", ["220:1"])).replace("DTM+672:30:806'", ""), "Ask for the load profile"),
         (pg.read_load, mscons(("7-1?:3.1.0", ["220:1", "220:2"])), "no rows of data"),
+        (pg.read_load, eiep(("15/01/2024 00:00", "15/01/2024 00:30", 1)).replace("DET", "DTE"), "no known type"),
         (pg.read_spot, "Market;ROI-DA\nIndex prices;30;EUR\n2026-01-01T23:00:00Z;2026-01-01T23:30:00Z\n1", "cut short"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_file_without_a_whole_series_is_refused_with_its_cause(write, read, text, message):
     with pytest.raises(pg.InputError, match=message):

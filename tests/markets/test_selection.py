@@ -101,6 +101,11 @@ def test_a_sheet_of_gas_is_left_out_and_a_file_of_gas_is_a_warning(write):
     assert "includes 'my_gas'" in pg.read_load(files, meters="sum").attrs["warnings"][0]
 
 
+def test_an_unknown_commodity_beside_electricity_is_a_warning(write):
+    path = write(table("start,EAN,Type,kWh", "{t},1,Electricity,{v}", "{t},2,Plyn,3"))
+    assert "'Plyn' were read as electricity" in pg.read_load(path, meters="sum").attrs["warnings"][0]
+
+
 def test_gas_beside_wind_is_a_kind_of_power_station(write):
     path = write(table("start,Type,MW", "{t},Wind,3", "{t},Gas,{v}"))
     with pytest.raises(pg.InputError, match="several nodes"):

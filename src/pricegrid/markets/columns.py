@@ -187,8 +187,17 @@ def is_extreme(name: str) -> bool:
 
 def has_serial_numbers(table: Table, column: int) -> bool:
     """Long whole numbers that repeat are names, whatever their column is called."""
-    is_long = mostly(table, column, lambda cell: bool(re.fullmatch(r"[0-9]{10,}", label(cell))))
+
+    def is_serial(cell: object) -> bool:
+        return bool(re.fullmatch(r"[0-9]{10,}", label(cell)))
+
+    is_long = any(map(is_serial, table.coded[:3, column].array())) and mostly(table, column, is_serial)
     return is_long and len(table.coded.distinct(column)) <= len(table.rows) / 12
+
+
+def worded(table: Table) -> list[int]:
+    """The columns that may hold words, as their first cell begins with no digit."""
+    return [i for i, cell in enumerate(table.coded[:1].array().ravel()) if not str(cell)[:1].isdigit()]
 
 
 def stamp_columns(table: Table, among: Collection[int]) -> list[int]:

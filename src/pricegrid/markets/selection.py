@@ -28,7 +28,7 @@ def filtered(source: Source, request: Request) -> Source:
         for column in set(table.find(name)) - set(asked):
             source = _leaving_out(source, column, ~columns.matching(source.table, column, pattern))
     if request.kind == "load" and (source.layout is PLAIN or source.layout.is_meter):
-        for column in (i for i in source.others if i not in asked and columns.mostly(table, i, _is_word)):
+        for column in sorted(set(columns.worded(table)) & set(source.others) - set(asked)):
             source = _electricity(source, column, request)
     return source
 
@@ -45,9 +45,9 @@ def conditions(source: Source, request: Request) -> dict[int, list[str]]:
 def _electricity(source: Source, column: int, request: Request) -> Source:
     """Gas, water and heat come in the same downloads. Beside wind or coal, though, gas is a kind of power station."""
     table = source.table
-    names = columns.labels(table, column)
-    if len(names) > MOST_NAMES:
+    if len(table.coded.distinct(column)) > MOST_NAMES:
         return source
+    names = columns.labels(table, column)
     if column in table.find(words.UNIT) and any(unit_in(f"({name})", "load") for name in names):
         others = [name for name in names if re.fullmatch(GAS_OR_WATER, name, re.IGNORECASE)]
     else:
@@ -57,9 +57,17 @@ def _electricity(source: Source, column: int, request: Request) -> Source:
             others = [name for name in names if key(name) == "g"]
         elif not any(re.match(words.ELECTRICITY, key(name)) for name in names):
             others = others if is_named and (len(others) == len(names) or columns.meter_columns(table)) else []
+        elif unknown := [n for n in names if n not in others and not _shows_electricity(key(n))]:
+            warning = f"{table.place}: the rows of {listing(map(repr, unknown), 3)} were read as electricity."
+            warnings = (f"{warning} If they are not, choose with where=.",) * request.every_meter
+            source = replace(source, warnings=source.warnings + warnings)
     if not others or (request.node is not None and columns.fitting(request.node, others)):
         return source
     return _leaving_out(source, column, columns.matching(table, column, _any_of(others)))
+
+
+def _shows_electricity(name: str) -> bool:
+    return bool(re.match(words.ELECTRICITY, name) or words.flow_of(name))
 
 
 def _leaving_out(source: Source, column: int, rows: np.ndarray) -> Source:

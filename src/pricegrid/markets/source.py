@@ -130,7 +130,7 @@ def _zone_column(table: Table, time: int) -> int | None:
         return None
     if named := [i for i in table.find(words.ZONE) if i != time]:
         return named[0]
-    for column in range(min(len(table.header), headers.WIDE)):
+    for column in columns.worded(table):
         names = {key(cell) for cell in table.sample(column)}
         are_zones = names and all(re.match(r"[a-z]{3}|[-+]\d\d:", n) and stamps.zone_offset(n) > -np.inf for n in names)
         if are_zones and (column in table.find(words.CLOCK) or names - {"est", "west", "wet"}):
@@ -147,7 +147,8 @@ def _with_dates_from_headings(table: Table) -> Table:
     if cells.codes[is_heading, 1:].any() or not cells[~is_heading].map(0, stamps.is_time).any():
         return table
     body = cells.with_column(np.cumsum(is_heading) - 1, cells[is_heading, 0].array().tolist())
-    return replace(table, header=[*table.header, "the date above"], body=body).keeping(~is_heading)
+    is_note = ~cells.codes[:, 1:].any(axis=1) | cells.among_words(0, lambda cell: bool(re.match(SUMMARY, key(cell))))
+    return replace(table, header=[*table.header, "the date above"], body=body).keeping(~is_note)
 
 
 def _with_dates_filled_down(table: Table, time: int) -> Table:

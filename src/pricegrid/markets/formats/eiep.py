@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricegrid.errors import InputError
 from pricegrid.tables import delimited, stamps
 from pricegrid.tables.cells import EMPTY
 from pricegrid.tables.clock import DAY, HOUR
 from pricegrid.tables.table import Table, key, tidy
 
-BEGINNING = re.compile(r'^"?hdr"?([;,\t])"?(icpcons|icphh)', re.IGNORECASE | re.MULTILINE)
+BEGINNING = re.compile(r'^"?hdr"?([;,\t]) ?"?(icpcons|icphh)', re.IGNORECASE | re.MULTILINE)
 WIDTH = 16
 FLOWS = {"x": "import", "i": "export"}
 
@@ -37,7 +38,10 @@ def table(text: str, place: str) -> Table:
     assert found is not None
     separator, fields, skip = found[1], KINDS[found[2].lower()], text.count("\n", 0, found.start()) + 1
     body = delimited.parse(text, separator, skip, WIDTH, place)
-    rows = np.flatnonzero(body.map(0, lambda cell: key(cell) == "det") & body.codes[:, 4:].any(axis=1))
+    kinds, is_filled = body.map(0, key, object), body.codes[:, 4:].any(axis=1)  # a refused request has no more fields
+    for row in np.flatnonzero(is_filled & ~np.isin(kinds, ["det", "des", "hdr"]))[:1]:
+        raise InputError(f"{place}, row {row + skip + 1}: {kinds[row]!r} is no known type of record. Correct the row.")
+    rows = np.flatnonzero(is_filled & (kinds == "det"))
     records = body[rows]
 
     def channel(flow: str, *circuit: str) -> str:
