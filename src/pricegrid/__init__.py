@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from pricegrid.case.book import Book as Book
+    from pricegrid.case.book import Market as Market
     from pricegrid.case.case import Case as Case
     from pricegrid.case.published import summer_week as summer_week
     from pricegrid.desk.acceptance import fit_acceptance as fit_acceptance
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     from pricegrid.files.saved import save_result as save_result
     from pricegrid.files.scenario_table import read_scenarios as read_scenarios
     from pricegrid.files.scenario_table import write_scenarios as write_scenarios
-    from pricegrid.files.trade_tables import Book as Book
-    from pricegrid.files.trade_tables import Market as Market
     from pricegrid.history.history import History as History
     from pricegrid.local.slsqp import solve_local as solve_local
     from pricegrid.markets.series import read_load as read_load
@@ -63,7 +63,7 @@ else:
         "files.saved": ["load_result", "save_result"],
         "files.scenario_table": ["read_scenarios", "write_scenarios"],
         "markets.series": ["read_load", "read_meters", "read_spot"],
-        "files.trade_tables": ["Book", "Market"],
+        "case.book": ["Book", "Market"],
         "history.history": ["History"],
         "local.slsqp": ["solve_local"],
         "model.calendar": ["Calendar"],

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date, timedelta
+from functools import lru_cache
 
 DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 MONTHS = ["january", "february", "march", "april", "may", "june"]
@@ -30,7 +31,11 @@ PARTS = {
     **MONTH_NAMES,
     **SEASONS,
     **{text: (i - 1, 1) for i in range(1, 13) for text in (f"m{i}", f"m{i:02}")},
-    **{text: (3 * i - 3, 3) for i in range(1, 5) for text in (f"q{i}", f"{i}q", f"q0{i}", f"qtr{i}")},
+    **{
+        text: (3 * i - 3, 3)
+        for i in range(1, 5)
+        for text in (f"q{i}", f"{i}q", f"q0{i}", f"qtr{i}", f"quarter{i}", f"quartal{i}")
+    },
     **{text: (6 * i - 6, 6) for i in range(1, 3) for text in (f"h{i}", f"{i}h")},
     **dict.fromkeys(("cal", "calendar", "cy", "year", "yr", "y", "jahr"), (0, 12)),
 }
@@ -45,16 +50,17 @@ _FORMS = [
         rf"{_WEEK}[-/ .'’_]+{_YEAR}",
         rf"(?P<year>[0-9]{{4}}){_GAP}{_WEEK}",
         r"(?P<year>[0-9]{4})[-/ ._]?(?P<part>[^\W_]*)",
-        rf"(?P<part>[^\W\d_]+|[qh][1-4]|[1-4][qh]|(?:m|q|qtr ?)[0-9]{{1,2}}(?![0-9])){_GAP}{_YEAR}",
+        rf"(?P<part>[^\W\d_]+|[qh][1-4]|[1-4][qh]|(?:m|q|(?:qtr|quarter|quartal) ?)[0-9]{{1,2}}(?![0-9])){_GAP}{_YEAR}",
         rf"(?P<part>win|winter){_GAP}{_YEAR}[-/](?P<next>[0-9]{{4}}|[0-9]{{2}})",
         r"(?P<part>[0-9]{1,2})[-/.](?P<year>[0-9]{4})",
     )
 ]
 
 
+@lru_cache(maxsize=4096)
 def period_named(name: str) -> tuple[date, date] | None:
     """The first and the last day of 2026-07, Jul-26, 3Q26, Wk02-26, Win-26 or Cal-26, or of a strip like Jan-Mar 26."""
-    text = " ".join(name.casefold().replace("–", "-").split())
+    text = re.sub(r"^([1-4])\. ?quartal", r"q\1", " ".join(name.casefold().replace("–", "-").split()))
     if days := _period(text):
         return days
     for dash in re.finditer(r" ?- ?| to | bis ", text[:40]):
@@ -67,6 +73,14 @@ def period_named(name: str) -> tuple[date, date] | None:
         if first and last and first[1] < last[0]:
             return first[0], last[1]
     return None
+
+
+def name_of(first: date, last: date) -> str:
+    """The usual name of these days, such as 2026-07, 2026-Q3, 2026 or 2026-W02."""
+    year, week, _ = first.isocalendar()
+    names = f"{first:%Y-%m}", f"{first.year}-Q{(first.month + 2) // 3}", f"{first.year}", f"{year}-W{week:02}"
+    name = next((name for name in names if _period(name.lower()) == (first, last)), None)
+    return name or (f"{first}" if first == last else f"{first} to {last}")
 
 
 def months_from(year: int, month: int, count: int) -> tuple[date, date]:

@@ -29,6 +29,13 @@ def check(size: float, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{what} come to {size:,.0f}, and the limit is {limit:,}. {remedy}")
 
 
+def check_trades(count: float, are_held: bool, periods: int, place: str) -> None:
+    if are_held:
+        check(count * periods, SCENARIO_VALUES, f"{place}: trades × periods", "Net those with the same delivery.")
+    else:
+        check(count, BLOCKS, f"{place}: products in the horizon", "Keep those that you would trade.")
+
+
 class OutOfMemoryError(InputError, MemoryError):
     """Input that is within the limits, and too large for this machine."""
 

@@ -1,45 +1,65 @@
 """The market's quotes and the book of held trades, and which of their rows bear on the horizon."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pricegrid import limits
 from pricegrid.case.blocks import Slot
 from pricegrid.errors import InputError, inside, listing
 from pricegrid.model import checks, delivery
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Held, Product
-from pricegrid.model.trades import Sheet, Trade, held, product
+from pricegrid.model.trades import Trade, held, product
 
 
 def within_horizon(
     rows: Any, kind: type, place: str, scenarios: Scenarios, currency: str | None
-) -> tuple[dict[str, Any], list[str]]:
-    """The rows of a table that bear on the horizon, and a note on the rest.
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The rows of a table that bear on the horizon, and the notes and warnings on it.
 
     A held trade counts as far as it lies inside. A quote that reaches past the horizon is left out, as its price is
     that of other hours too.
     """
-    rows = rows.fitted(scenarios, currency) if isinstance(rows, Sheet) else rows
-    table = checks.named({} if rows is None else rows, kind, place)
+    given: Any = {} if rows is None else rows
+    reading: Any = given.read(scenarios, currency) if hasattr(given, "sheets") else (given, {}, [], [], [])
+    terms, places, outside, notes, warnings = reading
+    table, (opens, closes), near = checks.named(terms, kind, place), delivery.horizon_of(scenarios), {}
+    for name, each in table.items():
+        with inside(places.get(name, place)):
+            first, last = delivery.days_of(each, name)
+        if first <= closes and opens <= last and (kind is Held or not delivery.reaches_past(each, name, scenarios)):
+            near[name] = each
+            limits.check_trades(len(near), kind is Held, len(scenarios.block), place)
 
-    def counts(name: str, terms: Any) -> bool:
-        with inside(getattr(rows, "places", {}).get(name, place)):
-            if not delivery.delivers(terms, name, scenarios).any():
+    def counts(name: str, each: Any) -> bool:
+        with inside(places.get(name, place)):
+            if not delivery.delivers(each, name, scenarios).any():
                 return False
-            (held if kind is Held else product)(name, terms, scenarios)  # a fault is reported with its row
-            return kind is Held or not delivery.reaches_past(terms, name, scenarios)
+            (held if kind is Held else product)(name, each, scenarios)  # a fault is reported with its row
+            return True
 
-    kept = {name: terms for name, terms in table.items() if counts(name, terms)}
-    left = [name for name in table if name not in kept]
+    kept = {name: each for name, each in near.items() if counts(name, each)}
+    left = [*(name for name in table if name not in kept), *outside]
     how = "outside" if kind is Held else "wholly or partly outside"
     if left and not kept and kind is Product:
-        days = "{} to {}".format(*delivery.horizon_of(scenarios))
+        days = f"{opens} to {closes}"
         raise InputError(f"{place}: every row delivers {how} the horizon, {days}. Move the horizon, or add quotes.")
-    notes = [f"Left out of {place}, as they deliver {how} the horizon: {listing(left)}."] if left else []
-    return kept, [*getattr(rows, "notes", ()), *notes]
+    note = [f"Left out of {place}, as they deliver {how} the horizon: {listing(left)}."] if left else []
+    return kept, [*notes, *note], warnings
+
+
+def _as_table(given: Any, kind: type, place: str) -> Any:
+    """A ``Blotter`` if a table is given. What is given by name stays as it is."""
+    source = given.get("file") if isinstance(given, dict) else given
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "columns")):
+        return given
+    from pricegrid.blotters.blotter import Blotter  # it loads pandas
+
+    return Blotter(given, kind, place)
 
 
 def undelivered(products: Mapping[str, Product], scenarios: Scenarios) -> tuple[dict[str, Product], list[str]]:
@@ -100,7 +120,8 @@ class Market:
     Args:
         calibrate: move the scenarios to the quotes. By default, only ``levels`` scenarios are moved.
         premium: the share by which quotes lie above the expected spot price.
-        quotes: a sheet of products, by name. A case adds those that deliver within its horizon to its own.
+        quotes: a table with a product in each row, as ``Book.trades`` is given, or {name: Product}. A case adds those
+            that deliver within its horizon to its own.
         currency: a label for money in every output.
     """
 
@@ -116,10 +137,20 @@ class Market:
             raise InputError(f"market.premium: {self.premium:g} is no share of the spot price. For 5%, write 0.05.")
         if not isinstance(self.currency, str | None):
             raise InputError(f'market.currency: {self.currency!r} is no label. Write it in quotes, like "EUR".')
+        vars(self).update(quotes=_as_table(self.quotes, Product, "market.quotes"))
 
 
 @dataclass(frozen=True)
 class Book:
-    """A table of held ``trades``, by name. Those that deliver outside the horizon are left out, with a note."""
+    """What is already held.
+
+    Args:
+        trades: a CSV or xlsx file or a DataFrame with a trade in each row; or a dict with one of those under ``file``,
+            and keys such as ``columns`` and ``words``; or {name: Held}. Those that deliver wholly outside the
+            horizon are left out, with a note.
+    """
 
     trades: Any = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(trades=_as_table(self.trades, Held, "book.trades"))

@@ -63,9 +63,9 @@ class Case:
         )
         blocks, tariffs = checks.named(self.blocks, Block, "blocks"), checks.named(self.tariffs, Tariff, "tariffs")
         risk = _checked_risk(checks.instance(self.risk, Risk, "risk"), len(given.block))
-        sheet, unquoted = within_horizon(market.quotes, Product, "market.quotes", given, market.currency)
+        sheet, unquoted, of_quotes = within_horizon(market.quotes, Product, "market.quotes", given, market.currency)
         book = checks.instance(self.book, Book, "book")
-        rows, unheld = within_horizon(book.trades, Held, "book.trades", given, market.currency)
+        rows, unheld, of_trades = within_horizon(book.trades, Held, "book.trades", given, market.currency)
         products, running = undelivered(checks.named(self.products, Product, "products") | sheet, given)
         held = checks.named(self.held, Held, "held") | rows
         slots = [
@@ -83,7 +83,7 @@ class Case:
         _check_names(parts, sales, traded)
         _check_hedges(parts, traded, risk)
 
-        notes, said = [*unquoted, *unheld, *running], [*warnings.of_arbitrage(quotes, len(given.block))]
+        notes, said = [*unquoted, *unheld, *running], [*of_quotes, *of_trades, *warnings.of_arbitrage(quotes, len(given.block))]
         said += [*warnings.of_spreads(on_offer), *warnings.of_held(traded[len(on_offer) :], agreement.scenarios)]
         if names := cut_short(held, given):
             notes.append(f"These held trades reach past the horizon, and count only inside it: {names}.")

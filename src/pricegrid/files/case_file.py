@@ -2,13 +2,15 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
+from pricegrid.blotters import hints
+from pricegrid.case.book import Book, Market
 from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, suggestion
 from pricegrid.files.history_section import CALENDAR, HORIZON, from_history
 from pricegrid.files.scenario_table import read_scenarios, respelled
 from pricegrid.files.settings import file_path, numbers_in, read_toml, section, table, unquoted
-from pricegrid.files.trade_tables import Book, Market
 from pricegrid.model import checks
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Tariff
@@ -46,9 +48,6 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
             for name, given in _each(top, "tariffs", _keys(Tariff), ["price", "acceptance"]).items()
         }
         market, book = _market(top, folder), _book(top, folder)
-        for place, own, rows in (("products", products, market.quotes), ("held", held, book.trades)):
-            for name in own.keys() & (rows or {}).keys():
-                raise InputError(f"{place}.{name}: {rows.places[name]} has this name too. Keep one of the two.")
         settings = numbers_in(section(top.get("solve", {}), "solve", SETTINGS), "solve")
         if scenarios is None:
             if ("scenarios" in top) == ("history" in top):
@@ -57,9 +56,14 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         scenarios = _dated(scenarios, section(top.get("horizon", {}), "horizon", HORIZON).get("as_of"))
         for name in classes.keys() - getattr(scenarios, "loads", classes).keys():
             raise InputError(f"classes.{name}: the scenarios have no load for it. Add a column load_{name}.")
-        return Case(
+        case = Case(
             scenarios, terms, risk, products, held=held, tariffs=tariffs, market=market, book=book, settings=settings
         )
+        for place, own, rows in (("products", products, market.quotes), ("held", held, book.trades)):
+            kept = getattr(case, place)
+            for name in (name for name in own if rows is not None and kept.get(name, own[name]) is not own[name]):
+                raise InputError(f"{place}.{name}: {rows.source} has this name too. Keep one of the two.")
+        return case
 
 
 def _dated(scenarios: Scenarios, as_of: object) -> Scenarios:
@@ -89,7 +93,7 @@ def _instruments(top: dict, name: str, kind: type, required: list[str]) -> dict:
 def _market(top: dict, folder: Path) -> Market:
     given = section(top.get("market", {}), "market", _keys(Market))
     if "quotes" in given:
-        given["quotes"] = file_path(given["quotes"], folder, "market.quotes")
+        given["quotes"] = _blotter(given["quotes"], folder, "market.quotes")
     if isinstance(word := given.get("calibrate"), str):
         given["calibrate"] = {"true": True, "false": False}.get(word.casefold(), word)
     return Market(**given | numbers_in(given, "market", but=["quotes", "calibrate", "currency"]))
@@ -97,7 +101,13 @@ def _market(top: dict, folder: Path) -> Market:
 
 def _book(top: dict, folder: Path) -> Book:
     given = section(top.get("book", {}), "book", _keys(Book))
-    return Book(**{key: file_path(name, folder, f"book.{key}") for key, name in given.items()})
+    return Book(**{key: _blotter(name, folder, f"book.{key}") for key, name in given.items()})
+
+
+def _blotter(given: Any, folder: Path, place: str) -> dict[str, Any]:
+    """A table of trades or quotes: its file alone, or with what the reader is to know."""
+    keys = section(given if isinstance(given, dict) else {"file": given}, place, ["file", *hints.KEYS], ["file"])
+    return keys | {"file": file_path(keys["file"], folder, place)}
 
 
 def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block]:

@@ -1,5 +1,6 @@
 """When a trade delivers, and the months, quarters and years of a horizon."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -30,16 +31,35 @@ def delivers(terms: Instrument, place: str, scenarios: Scenarios) -> np.ndarray:
         for stray in np.setdiff1d(periods, numbers):
             raise InputError(f"{place}.periods: there is no period {stray:g}. Count from 1 to {numbers[-1]}.")
         chosen &= np.isin(numbers, periods)
-    calendar, (first, last) = Calendar(terms.days, terms.hours, terms.months), days_of(terms, place)
-    if calendar != Calendar() or (first, last) != FOREVER:
+    if Calendar(terms.days, terms.hours, terms.months) != Calendar() or days_of(terms, place) != FOREVER:
         if scenarios.time is None:
             raise InputError(
                 f"{place}: dates, days, hours and months need the time of each period, and these scenarios have "
                 "none. Select by blocks or periods, or give the scenarios a time."
             )
-        day = scenarios.time.astype("datetime64[D]")
-        chosen &= calendar.covers(scenarios.time, place) & (first <= day) & (day <= last)
+        chosen &= by_the_clock(terms, place, scenarios.time)
     return chosen
+
+
+def by_the_clock(terms: Instrument, place: str, time: np.ndarray) -> np.ndarray:
+    """Whether each local time matches the dates, days, hours and months."""
+    first, last = days_of(terms, place)
+    opens, closes = _moment(terms.start) or first, _moment(terms.end) or last + 1
+    if closes <= opens:
+        raise InputError(f"{place}.end: {closes} is not after the start, {opens}. Correct one of them.")
+    for key, moment in (("start", _moment(terms.start)), ("end", _moment(terms.end))):
+        since = (moment - time) / np.timedelta64(1, "h") if moment else None
+        if since is not None and ((since > 0) & (since < period_hours(time))).any():
+            raise InputError(f"{place}.{key}: {moment} lies inside a period. Give the start or the end of one.")
+    chosen, calendar = (opens <= time) & (time < closes), Calendar(terms.days, terms.hours, terms.months)
+    return chosen if calendar == Calendar() else chosen & calendar.covers(time, place)
+
+
+def period_hours(time: np.ndarray | None) -> float:
+    """The usual step from one period to the next. Without one, a period is taken to be an hour."""
+    if time is None or time.min() == time.max():
+        return 1.0
+    return float(np.quantile(np.diff(np.unique(time)) / np.timedelta64(1, "h"), 0.5, method="lower"))
 
 
 def horizon_of(scenarios: Scenarios) -> Days:
@@ -82,3 +102,11 @@ def labels(scenarios: Scenarios, each: str = "month") -> np.ndarray:
     months, index = np.unique(scenarios.time.astype("datetime64[M]").astype(int), return_inverse=True)
     form = {"month": "{0}-{1:02}", "quarter": "{0}-Q{2}", "year": "{0}"}[each]
     return np.array([form.format(1970 + m // 12, m % 12 + 1, m % 12 // 3 + 1) for m in months])[index]
+
+
+def _moment(value: Any) -> np.datetime64 | None:
+    """A start or an end that has a time of day. At midnight, it stands for its whole day."""
+    if not isinstance(value, datetime | np.datetime64):
+        return None
+    moment = np.datetime64(str(value)[:16], "m")
+    return None if moment == moment.astype("datetime64[D]") else moment

@@ -97,7 +97,7 @@ class Instrument:
         blocks: names of blocks.
         periods: period numbers, counted from 1.
         days, hours, months: as in ``Calendar``.
-        start, end: the first and the last day.
+        start, end: the first and the last day; or, as datetimes, the local moments at which it starts and stops.
         delivery: in their place, a month, quarter or year: ``"2025-07"``, ``"2025-Q3"``, ``"2026"``.
         option, strike: ``call`` or ``put``. Without them it is a swap.
         settle: an option reads the spot price of each ``period``, or their ``average``.

@@ -165,16 +165,3 @@ def _payoff(terms: Instrument, place: str, scenarios: Scenarios) -> dict[str, An
         known = list(scenarios.shapes)
         fields["shape"] = terms.shape if terms.shape in known else checks.choice(terms.shape, f"{place}.shape", known)
     return fields
-
-
-class Sheet(dict):
-    """Products or held trades by name, as a table gave them: with each one's row in ``places``, and ``notes``."""
-
-    def __init__(self, notes: Sequence[str] = ()) -> None:
-        super().__init__()
-        self.places: dict[str, str] = {}
-        self.notes = tuple(notes)
-
-    def fitted(self, scenarios: Scenarios, currency: str | None) -> "Sheet":
-        """In a case's own terms. What a table means by peak, by a MW or by a time in UTC depends on the case."""
-        return self

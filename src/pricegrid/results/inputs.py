@@ -10,6 +10,7 @@ from pricegrid.case.case import Case
 from pricegrid.case.parts import Charge, Part
 from pricegrid.model.calendar import Calendar
 from pricegrid.model.checks import Curve
+from pricegrid.model.delivery import period_hours
 from pricegrid.model.scenarios import HistorySource
 from pricegrid.model.terms import Instrument
 
@@ -95,7 +96,7 @@ def _describe(case: Case) -> Inputs:
         blocks |= {part.name: _block(part, mean_spot, sale.is_tariff, tariff_error) for part in sale.parts}
     return Inputs(
         horizon=_delivery(time, np.arange(len(mean_spot)), ALL_HOURS),
-        period_hours=_period_hours(time),
+        period_hours=period_hours(time),
         premium=float(case.market.premium),
         covariance=covariance if isinstance(covariance, str) else "given",
         deliveries=deliveries,
@@ -103,13 +104,6 @@ def _describe(case: Case) -> Inputs:
         blocks={part.name: blocks[part.name] for part in case.parts},
         products={t.name: ProductInput(t.price, t.bid, t.high, abs(t.low), t.lot) for t in case.contracts},
     )
-
-
-def _period_hours(time: np.ndarray | None) -> float:
-    """The usual step from one period to the next. Without one, a period is taken to be an hour."""
-    if time is None or time.min() == time.max():
-        return 1.0
-    return float(np.quantile(np.diff(np.unique(time)) / np.timedelta64(1, "h"), 0.5, method="lower"))
 
 
 def _delivery(time: np.ndarray | None, periods: np.ndarray, hours: str) -> Delivery:

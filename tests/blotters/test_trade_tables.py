@@ -6,13 +6,13 @@ import pytest
 import pricegrid as pg
 
 QUOTES = """\
-Product,Delivery,Blocks,Price (EUR/MWh),Bid,Buy (MW),Sell,Option,Strike,Broker
+Product,Delivery,Blocks,Price (EUR/MWh),Bid,Buy (MWh a period),Sell,Option,Strike,Broker
 July,2025-07,,41.5,41,10,5,,,one
 Q3 cap,2025-Q3,day,2.25,,8,,call,90,two
 Next year,2026,,50,,10,,,,two
 """
 TRADES = """\
-trade,start,end,side,MW,price
+trade,start,end,side,volume,price
 a,2025-07-01,2025-07-31,buy,4,38
 a,2025-09-01,2025-12-31,sell,2,45
 b,2024-01-01,2024-12-31,buy,9,60
@@ -81,20 +81,18 @@ def test_a_dataframe_serves_as_a_table(read, tmp_path):
     ("table", "old", "new", "message"),
     [
         ("quotes", "41.5,41,", "41.5,42,", r"quotes\.csv, (row|line) 2.*bid: 42 is above the price"),
-        ("quotes", "41.5,", ",", r"quotes\.csv, (row|line) 2.*price: the cell is empty"),
+        ("trades", "4,38", "4,", r"trades\.csv, (row|line) 2.*price: the cell is empty"),
         ("quotes", "41.5,", "dear,", r"quotes\.csv, (row|line) 2.*'dear'"),
-        ("quotes", "Q3 cap", "July", r"(row|line) 3.*'July' is in an earlier row too"),
         ("quotes", "Strike", "Strke", r"'Strke' is unknown\. If it means strike"),
-        ("quotes", "EUR/MWh", "ct/kWh", r"not per MWh"),
-        ("trades", "MW,", "volume (MWh),", r"not in MW"),
+        ("quotes", "EUR/MWh", "p/therm", r"not money per MWh"),
+        ("trades", "volume,", "volume (GJ),", r"not MW or MWh"),
         ("trades", "buy,4", "buy,-4", r"(row|line) 2.*side: it says buy"),
         ("quotes", "Bid", "bdi", r"'bdi' is unknown\. If it means bid"),
-        ("quotes", "Delivery", "Tenor", r"'Tenor' is unknown\. If it means delivery"),
-        ("quotes", "Option", "Kind", r"'Kind' is unknown\. If it means option"),
-        ("trades", "side", "direction", r"'direction' is unknown\. If it means side"),
-        ("trades", "side", "B/S", r"'B/S' is unknown\. If it means side"),
+        ("quotes", "Delivery", "Okres", r"'Okres' is unknown\. If it means delivery"),
+        ("quotes", "Blocks", "Bloks", r"'Bloks' is unknown\. If it means blocks"),
+        ("trades", "side", "Kierunek", r"'Kierunek' is unknown\. If it means side"),
         ("trades", "2025-09-01,2025-12-31,sell,2,45", "2025-07-01,2025-07-31,buy,4,38", r"row 3.*'a' repeats .*row 2"),
-        ("trades", "2025-07-01", "01/07/2025", r"row 2.*the day or the month first.* Write it like 2025-07-31\.$"),
+        ("trades", "2025-07-01", "01/07/2025", r"row 2.*the day or the month first.* Write it like 2025-07-31,"),
         ("trades", "sell,2", "swap,2", r"(row|line) 3.*side: 'swap' is unknown"),
     ],
 )
@@ -126,7 +124,7 @@ def test_a_trade_that_only_resembles_a_total_is_kept(read, row):
 
 
 def test_peak_hours_under_another_header_are_not_taken_for_base(read):
-    with pytest.raises(pg.InputError, match=r"'Profile' is unknown\. If it means blocks"):
+    with pytest.raises(pg.InputError, match=r"no block or shape for 'peak'; it has night, day"):
         read(trades="delivery,Profile,volume,price\n2025-07,Base,1,40\n2025-07,Peak,1,40\n")
 
 
@@ -155,6 +153,18 @@ def test_one_wide_spread_among_narrow_ones_gets_a_warning(read):
     [warning] = read(quotes).warnings
     assert "wider spread than the others: Jul (20%)." in warning
     assert not read(quotes.replace("40.2", "50.2")).warnings
+
+
+def test_a_quotes_name_is_its_own(read):
+    with pytest.raises(pg.InputError, match=r"row 3.*'July' is in an earlier row too"):
+        read(QUOTES.replace("Product", "name").replace("Q3 cap", "July"))
+
+
+def test_the_case_file_maps_columns_and_words(write):
+    write(TRADES.replace("side", "Kierunek").replace("sell", "Sprzedaż"), "trades.csv")
+    keys = '{ file = "trades.csv", columns = { Kierunek = "side" }, words = { "Sprzedaż" = "sell" } }'
+    text = CASE.replace('quotes = "{quotes}"', "").replace('"{trades}"', keys)
+    assert [t.volume for t in pg.read_case(write(text, "case.toml"), SCENARIOS).held.values()] == [4, -2]
 
 
 def test_a_name_in_both_the_case_and_its_table_is_refused(read):

@@ -1,0 +1,1 @@
+"""From a desk's table of trades or quotes, as it is kept or exported, to held trades and products."""
