@@ -145,7 +145,7 @@ class Blotter(Mapping[str, Any]):
 
     def _latest(self, setting: Setting, reading: Reading) -> date:
         """A sheet of one day counts whatever its date, unless the case has an ``as_of``."""
-        as_of, place = getattr(setting.scenarios, "as_of", None), self.hints.place
+        as_of, place = None if setting.scenarios is None else setting.scenarios.as_of, self.hints.place
         before = as_of or (setting.horizon[0] if setting.horizon and len(self.days) > 1 else None)
         if (day := self.day_before(before) if before else self.days[-1].item()) is None:
             header = next(column.header for sheet in self.sheets for column in sheet.layout.having("date"))

@@ -83,7 +83,10 @@ class Case:
         _check_names(parts, sales, traded)
         _check_hedges(parts, traded, risk)
 
-        notes, said = [*unquoted, *unheld, *running], [*of_quotes, *of_trades, *warnings.of_arbitrage(quotes, len(given.block))]
+        notes, said = (
+            [*unquoted, *unheld, *running],
+            [*of_quotes, *of_trades, *warnings.of_arbitrage(quotes, len(given.block))],
+        )
         said += [*warnings.of_spreads(on_offer), *warnings.of_held(traded[len(on_offer) :], agreement.scenarios)]
         if names := cut_short(held, given):
             notes.append(f"These held trades reach past the horizon, and count only inside it: {names}.")
