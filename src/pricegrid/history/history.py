@@ -13,9 +13,10 @@ from pricegrid.errors import InputError
 from pricegrid.history import levels, weeks
 from pricegrid.history.clock import public_holidays
 from pricegrid.history.draws import Draw, Past
+from pricegrid.history.widening import widening
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
-from pricegrid.model.scenarios import HistorySource, Scenarios, check_as_of, check_size
+from pricegrid.model.scenarios import HistorySource, Scenarios, Widening, check_as_of, check_size
 from pricegrid.tables.clock import zone_named
 from pricegrid.tables.stamps import read_date
 
@@ -166,6 +167,10 @@ class Sampler(HistorySource):
     @property
     def calendars(self) -> Mapping[str, Calendar | None]:
         return self.history.blocks
+
+    def widening(self) -> Widening:
+        known = self.history if self.as_of else self.history.before(self.hours[0])
+        return widening(known._past(), METHODS[known.method])
 
     def past_hours(self) -> np.ndarray:
         """(scenarios, periods): the start of the past hour behind each value, as ``datetime64`` in UTC."""

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, ndtri
 from pricegrid.history.clock import WEEK, YEAR, days_apart
 from pricegrid.history.common_numbers import CommonNumbers, Use
 from pricegrid.history.draws import SMALLEST_POOL, Draw, Past, thin_pools
-from pricegrid.history.outlook import LEVEL_WEEKS, LOAD, PRICE, Outlook, outlook
+from pricegrid.history.outlook import LEVEL_WEEKS, LOAD, PRICE, Outlook, moving_median, outlook
 from pricegrid.history.record import Record
 
 SPIKE = 4  # the part of a price above so many times its level is a spike
@@ -167,8 +167,8 @@ def _spread_evenly(rng: np.random.Generator, count: int, *shape: int) -> np.ndar
 def _ordinary(spot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each week's mean price without its negative part and its spikes, and the price at which those start."""
     positive = spot.clip(min=0)
-    around = pd.Series(positive.mean(axis=1)).rolling(LEVEL_WEEKS, center=True, min_periods=1).median()
-    spikes_from = SPIKE * _above_zero(around.to_numpy(), FLOOR)
+    around = moving_median(positive.mean(axis=1), LEVEL_WEEKS // 2, LEVEL_WEEKS // 2)
+    spikes_from = SPIKE * _above_zero(around, FLOOR)
     return _above_zero(np.minimum(positive, spikes_from[:, None]).mean(axis=1), FLOOR), spikes_from
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pricegrid.history.clock import YEAR, days_apart
 
@@ -85,14 +86,15 @@ def outlook(weekly: np.ndarray, wanted: np.ndarray, priors: Priors) -> Outlook:
     known, season = np.flatnonzero(np.isfinite(weekly)), _season(weekly, priors)
     own_season = season[_week_of_year(np.arange(len(weekly)))]
     adjusted = pd.Series(weekly - own_season)
-    level = adjusted.rolling(LEVEL_WEEKS, center=True, min_periods=1).median().to_numpy()
-    averages = np.transpose([adjusted.ewm(halflife=weeks).mean() for weeks in HALF_LIVES])
+    level = moving_median(weekly - own_season, LEVEL_WEEKS // 2, LEVEL_WEEKS // 2)
+    averages = np.transpose([adjusted.ewm(halflife=weeks).mean().to_numpy() for weeks in HALF_LIVES])
     slowest, gaps = averages[:, -1], -np.diff(averages)
-    months = adjusted.rolling(MONTH, min_periods=MONTH - 1).mean()
+    months = adjusted.rolling(MONTH, min_periods=MONTH - 1).mean().to_numpy()
     weather = np.nan_to_num((adjusted - level).rolling(MONTH).mean().pow(2).mean())
 
     # What happened after each week, beyond the slowest average. The first month has too little behind it.
-    after = np.array([months.shift(-MONTH - wait) for wait in WAITS]) - slowest
+    later = np.arange(len(weekly)) + MONTH + WAITS[:, None]
+    after = np.append(months, np.nan).take(later, mode="clip") - slowest
     after[:, np.isnan(weekly)] = after[:, known[:MONTH]] = np.nan
     errors = after - priors.carries(LEADS) @ gaps.T
     today = known[: max(np.searchsorted(known, wanted[0]), MONTH)][-1]
@@ -107,6 +109,14 @@ def outlook(weekly: np.ndarray, wanted: np.ndarray, priors: Priors) -> Outlook:
     unseen = priors.unseen / max(len(known) * 7 / YEAR, 0.5)
     spread = MARGIN * np.sqrt(variance[leads] + VARIANCE_INFLATION * gaps[today, 1] ** 2 + unseen**2)
     return Outlook(level + own_season, centre, spread, today, np.nan_to_num(errors[0]))
+
+
+def moving_median(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    """The median of each value and so many around it, NaN aside. On a few hundred, this is far quicker than pandas."""
+    padded = np.concatenate([np.full(before, np.nan), values, np.full(after, np.nan)])
+    windows, rows = np.sort(sliding_window_view(padded, before + 1 + after)), np.arange(len(values))
+    known = np.count_nonzero(np.isfinite(windows), axis=1)
+    return (windows[rows, (known - 1) // 2] + windows[rows, known // 2]) / 2
 
 
 def _ridge_fit(errors: np.ndarray, gaps: np.ndarray, wait: int, weather: float, priors: Priors) -> tuple:
@@ -138,10 +148,9 @@ def _season(weekly: np.ndarray, priors: Priors) -> np.ndarray:
     distance = (days_apart(np.arange(52), _week_of_year(known)) / priors.season_blur) ** 2
     nearness = np.exp((distance.min(axis=1, keepdims=True) - distance) / 2)
     year_ends = (known + 26).clip(min(known[0] + 52, known[-1]), known[-1])  # at the edges: the first or last year
-    season = np.zeros(52)
+    season, week_of_year = np.zeros(52), _week_of_year(np.arange(len(weekly)))
     for _ in range(SEASON_ROUNDS):
-        adjusted = pd.Series(weekly - season[_week_of_year(np.arange(len(weekly)))])
-        year = adjusted.rolling(53, min_periods=1).median().to_numpy()[year_ends]
+        year = moving_median(weekly - season[week_of_year], 52, 0)[year_ends]
         season = nearness @ (weekly[known] - year) / nearness.sum(axis=1)
     years = len(known) * 7 / YEAR
     return season if priors.season_repeats else season * max(0, 1 - 1 / years)

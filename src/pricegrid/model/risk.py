@@ -31,6 +31,19 @@ def value_at_risk(profit: np.ndarray, probability: np.ndarray, level: float) -> 
     return float(profit[tail_weights(profit, probability, level) > 1e-9].max())
 
 
+def widened(profits: np.ndarray, probability: np.ndarray, drivers: np.ndarray, factor: float) -> np.ndarray:
+    """Each row of ``profits``, with ``factor`` times the residual of its regression on the rows of ``drivers``.
+
+    Its mean stays, and so does all that the drivers explain.
+    """
+    centred, features = (each - (each @ probability)[:, None] for each in (profits, drivers))
+    spread, root = np.sqrt(features**2 @ probability), np.sqrt(probability)
+    varies = spread > 1e-9 * abs(drivers).max(axis=1)
+    features = features[varies] / spread[varies, None]
+    slopes = np.linalg.lstsq((root * features).T, (root * centred).T, rcond=1e-8)[0]
+    return profits + (factor - 1) * (centred - slopes.T @ features)
+
+
 def banded_covariance(spot: np.ndarray, probability: np.ndarray, kind: str) -> sp.csr_array:
     """The ``diagonal`` or ``tridiagonal`` part of the covariance of spot prices, (periods, periods)."""
     centred = spot - probability @ spot

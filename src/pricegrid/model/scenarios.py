@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +18,17 @@ from pricegrid.model.calendar import Calendar
 Source = Callable[[int, int], "Scenarios"]
 
 
+class Widening(NamedTuple):
+    """The factor by which scenarios understate what a hedge leaves open, and the past months that measured it."""
+
+    factor: float
+    months: int
+
+
 class HistorySource(ABC):
-    """A ``source`` that draws from a market's history."""
+    """A ``source`` that draws from a market's history. ``seed`` is that of the scenarios which hold it."""
+
+    seed: int
 
     @abstractmethod
     def __call__(self, count: int, seed: int) -> "Scenarios": ...
@@ -33,6 +42,10 @@ class HistorySource(ABC):
     @abstractmethod
     def calendars(self) -> Mapping[str, Calendar | None]:
         """The hours of each block."""
+
+    @abstractmethod
+    def widening(self) -> Widening:
+        """How wrong such scenarios have been, in the history that is known before the decision."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,11 @@ from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results import position, warnings
 from pricegrid.results.inputs import inputs_of
+from pricegrid.results.out_of_sample import fresh_risk
 from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
 from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, exposures, money_by_scenario
 from pricegrid.results.records import BuildUp, CostedTerms, Terms, Ticket
 from pricegrid.results.results import Evaluation
-from pricegrid.results.unseen import fresh_risk
 
 AnyResult = TypeVar("AnyResult", bound=Evaluation)
 

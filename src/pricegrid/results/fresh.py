@@ -1,4 +1,4 @@
-"""The record of a plan's risk on scenarios that it was not fitted to. ``results/unseen`` works it out."""
+"""The record of a plan's risk on scenarios that it was not fitted to. ``results/out_of_sample`` works it out."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -51,8 +51,9 @@ class Fresh(NamedTuple):
         objective: expected profit less the weighted risk measure, without the charge of ``risk.steady``.
         hedges: ``no hedge``, ``expected volume`` and ``price-weighted``.
         profits, probability: (fresh scenarios,), from which the figures come.
-        widening: the factor on what swaps cannot hedge, by which the history says that its scenarios understate it.
-        months: how many past months that factor was measured on. With none it is not the history's own.
+        widening: the factor that these profits carry on what a hedge leaves open, such as shape and load in spikes,
+            as the history's scenarios have understated that. It is 1 for scenarios from another source.
+        months: how many past months that factor was measured on. With few, it is mostly a default.
     """
 
     expected_profit: float
