@@ -21,6 +21,9 @@ SCORES = {
     "crps": ("CRPS of the cost, a MWh", "{:,.2f}"),
     "energy_inside_90": ("Load inside the 90% band", "{:.0%}"),
     "energy_crps": ("CRPS of the mean load", "{:,.2f}"),
+    "hedged_below_drawn": ("Hedged profit below the scenarios' 95% VaR", "{:.0%}"),
+    "hedged_below_stated": ("Hedged profit below the stated 95% VaR", "{:.0%}"),
+    "widening": ("Mean widening of the stated risk", "{:.2f}"),
 }
 FEW_MONTHS = 24
 
@@ -80,7 +83,8 @@ def check(arguments: Namespace) -> None:
     print()
     say(
         f"From {table['month'].min()} to {table['month'].max()}, without quotes. The cost is the load-weighted mean "
-        "spot price. A true 90% band holds about 90% of the months, and a lower CRPS is better."
+        "spot price. A true 90% band holds about 90% of the months, and a lower CRPS is better. The hedge is "
+        "the price-weighted one, at the scenarios' mean price. A true 95% VaR is passed in about 5% of the months."
     )
     if (months := table["month"].nunique()) < FEW_MONTHS:
         say(f"With {months} month(s), these figures are mostly luck. Add years of history.")

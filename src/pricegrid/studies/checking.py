@@ -10,12 +10,15 @@ from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside
 from pricegrid.history.draws import TooLittleHistoryError
 from pricegrid.history.history import METHODS, History, Sampler
+from pricegrid.history.widening import hedged_profit, sums
 from pricegrid.model import checks, risk
+from pricegrid.model.scenarios import Scenarios
 from pricegrid.studies.replay import Hindsight, history_of, months_from
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, study
 
 LEAST_KNOWN = 0.95  # of a month's hours. It is then judged on those alone
+LEVEL = 0.95  # of the value at risk that is checked
 
 
 def check_scenarios(
@@ -36,7 +39,11 @@ def check_scenarios(
     ``p95``, the ``rank`` of the actual cost among the scenarios from 0 to 1, and the ``crps``. Columns that
     start with ``energy`` say the same of the mean load. No quotes are used.
 
-    ``attrs["summary"]`` gives each method's share of months inside the bands, and its mean CRPS.
+    ``hedged_actual`` is the profit a MWh of one who charged the expected cost and bought the price-weighted load at
+    the scenarios' mean. ``hedged_drawn`` is its 95% value at risk in the scenarios, and ``hedged_stated`` the same
+    after that month's ``widening``, as ``result.fresh`` would have stated it.
+
+    ``attrs["summary"]`` gives each method's share of months inside the bands and below those two, and its mean CRPS.
     ``attrs["skipped"]`` lists the months that lack hours, or history before them.
 
     Args:
@@ -96,15 +103,31 @@ class _Check:
         rows = []
         for method in dict.fromkeys([history.method, *METHODS]):
             rival = history if method == history.method else replace(history, method=method, country=None)
+            source = Sampler(rival, hours)
             with inside(f"check of {month}"):
                 try:
-                    drawn = Sampler(rival, hours)(self.count, self.seed)
+                    drawn = source(self.count, self.seed)
                 except TooLittleHistoryError:
                     break
             forecast = _cost_and_energy(drawn.spot[:, known], np.sum([*drawn.loads.values()], axis=0)[:, known])
             cost, energy = (_scores(x, drawn.probability, y) for x, y in zip(forecast, actual, strict=True))
-            rows.append({"month": str(month), "method": method} | cost | {f"energy_{k}": v for k, v in energy.items()})
+            row = {"month": str(month), "method": method} | cost | {f"energy_{k}": v for k, v in energy.items()}
+            rows.append(row | _hedged(drawn, real, known, source.widening().factor))
         return rows
+
+
+def _hedged(drawn: Scenarios, real: np.ndarray, known: np.ndarray, widening: float) -> dict[str, float]:
+    """What a flat hedge left open in the ``known`` hours. Loads count by their size."""
+    forecast = sums(drawn.spot[:, known], np.sum([abs(load[:, known]) for load in drawn.loads.values()], axis=0))
+    outcome, energy = sums(real[0, known], abs(real[1:, known]).sum(axis=0)), forecast[1].mean() or 1
+    profit = hedged_profit(forecast, forecast) / energy
+    stated = risk.widened(profit[None], drawn.probability, forecast[:2], widening)[0]
+    return {
+        "hedged_actual": float(hedged_profit(outcome, forecast) / energy),
+        "hedged_drawn": risk.value_at_risk(profit, drawn.probability, LEVEL),
+        "hedged_stated": risk.value_at_risk(stated, drawn.probability, LEVEL),
+        "widening": widening,
+    }
 
 
 def _cost_and_energy(spot: np.ndarray, load: np.ndarray) -> tuple[Any, Any]:
@@ -128,5 +151,8 @@ def _summary(rows: pd.DataFrame) -> dict[str, float]:
         "crps": rows["crps"],
         "energy_inside_90": rows["energy_actual"].between(rows["energy_p05"], rows["energy_p95"]),
         "energy_crps": rows["energy_crps"],
+        "hedged_below_drawn": rows["hedged_actual"] < rows["hedged_drawn"],
+        "hedged_below_stated": rows["hedged_actual"] < rows["hedged_stated"],
+        "widening": rows["widening"],
     }
     return {"months": len(rows)} | {name: float(values.mean()) for name, values in shares.items()}
