@@ -96,3 +96,18 @@ def test_the_charts_of_a_replay_name_the_cases_currency():
     tables = (replay(case, "2023-11", "2023-11", scenarios=20) for replay in (pg.check_scenarios, pg.backtest))
     labels = [table.plot(Figure().subplots()).get_ylabel() for table in tables]
     assert labels == ["Cost of supply (EUR/MWh)", "Settled profit (EUR)"]
+
+
+def test_the_hedge_is_settled_on_the_real_month_and_widened_as_a_result_would_be():
+    table = pg.check_scenarios(HISTORY, "2023-02", "2023-02", scenarios=100)
+    drawn = pg.History(SPOT[:"2023-01"], LOAD[:"2023-01"]).scenarios("2023-02-01", "2023-02-28", 100)
+    price, volume = np.average(drawn.spot, weights=drawn.load), np.average(drawn.load, weights=abs(drawn.spot))
+
+    def profit(spot, load):
+        return ((price - spot) * load + volume * (spot - drawn.spot.mean())).mean(axis=-1) / drawn.load.mean()
+
+    row = table.iloc[0]
+    assert row["hedged_actual"] == pytest.approx(profit(SPOT["2023-02"].to_numpy(), LOAD["2023-02"].to_numpy()))
+    assert row["hedged_drawn"] == pytest.approx(np.sort(profit(drawn.spot, drawn.load))[4])
+    assert row["widening"] == drawn.source.widening().factor and row["hedged_stated"] < row["hedged_drawn"]
+    assert table.attrs["summary"]["levels"]["hedged_below_stated"] == (row["hedged_actual"] < row["hedged_stated"])
