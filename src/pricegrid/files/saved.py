@@ -100,7 +100,8 @@ def _inputs(stored: dict[str, Any]) -> Inputs:
 
 def _fresh(stored: dict[str, Any]) -> Fresh:
     def hedge(row: dict[str, Any]) -> SimpleHedge:
-        return SimpleHedge(**row | {name: Gain(**row[name]) for name in ("objective_gain", "cvar_gain")})
+        gains: dict[str, Any] = {name: Gain(**row[name]) for name in ("objective_gain", "cvar_gain")}
+        return SimpleHedge(**row | gains)
 
     parts: dict[str, Any] = {name: np.array(stored[name], dtype=float) for name in ("profits", "probability")}
     parts |= {"errors": Errors(**stored["errors"]), "hedges": {k: hedge(row) for k, row in stored["hedges"].items()}}

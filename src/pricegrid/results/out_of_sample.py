@@ -101,8 +101,8 @@ def _same_kind(own: Scenarios, drawn: Scenarios) -> bool:
     """Whether both may come from one distribution. Scenarios that were scaled or stressed still name their source."""
 
     def moments(scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
-        tables = [scenarios.spot, *map(scenarios.loads.get, own.loads), *map(scenarios.shapes.get, own.shapes)]
-        totals = np.array([np.sum(table, axis=1) for table in tables])
+        tables = [scenarios.loads[name] for name in own.loads] + [scenarios.shapes[name] for name in own.shapes]
+        totals = np.array([table.sum(axis=1) for table in (scenarios.spot, *tables)])
         mean = totals @ scenarios.probability
         return mean, (totals - mean[:, None]) ** 2 @ scenarios.probability
 
