@@ -92,7 +92,7 @@ def test_the_printed_plan_shows_the_whole_book_and_no_trade_in_a_solvers_dust(wh
         "Expected, EUR Revenue Supply Fees Settlement Cost to serve Losses",
         f"With no new trade {whole_book.probability @ whole_book.profits_before:,.0f}",
         "The floor on CVaR is -1,000,000 EUR.",
-        "The hedge ratio must lie between 12.5% and 900% in each month.",
+        "The hedge ratio must lie between 12.5% and 900% over the horizon.",
     ):
         assert any(line.startswith(start) for line in lines), start
 

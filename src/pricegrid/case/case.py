@@ -208,6 +208,7 @@ def _checked_risk(risk: Risk, periods: int) -> Risk:
     checked: dict[str, Any] = {"min_cvar": floor, "hedge_ratio": band, "max_premium": budget}
     for name in ("steady", "no_trade_band", "count_caps", "never_short"):
         checked[name] = checks.flag(getattr(risk, name), f"risk.{name}")
+    checked["curve_fall"] = checks.fraction(risk.curve_fall, "risk.curve_fall")
     by = _hedge_by(risk.hedge_by)
     for name in ("hedge_by",) * (by != "month") + ("count_caps",) * risk.count_caps if band is None else ():
         raise InputError(f"risk.{name}: this says how risk.hedge_ratio is held, and there is none. Add it.")

@@ -6,7 +6,18 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import pricegrid as pg
-from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.shared import (
+    CASE,
+    DETAILS,
+    MORE,
+    PLAN,
+    Commands,
+    command,
+    load_case,
+    say,
+    solve_flags,
+    solve_options,
+)
 from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError
 from pricegrid.results import display
@@ -23,6 +34,7 @@ def add(commands: Commands) -> None:
     sub.add_argument("case", metavar="CASE", help=CASE)
     sub.add_argument("--plan", required=True, metavar="FILE", help=PLAN)
     sub.add_argument("--no-solve", action="store_true", help="do not compare it with the best plan")
+    sub.add_argument("--details", action="store_true", help=DETAILS)
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     sub.add_argument("--report", metavar="HTML", help="write its report")
     sub.add_argument("--out", action="append", default=[], metavar="FILE", help="save it as .xlsx, .json or .csv")
@@ -58,8 +70,9 @@ def _share(text: str) -> float:
 
 
 def evaluate(arguments: Namespace) -> None:
-    from pricegrid.desk.reviewing import Review, valued
+    from pricegrid.desk.reviewing import Review, comparison, valued
     from pricegrid.files import saved
+    from pricegrid.results import terminal
 
     for path in arguments.out:
         saved.check_suffix(path)
@@ -77,8 +90,10 @@ def evaluate(arguments: Namespace) -> None:
         print(
             json.dumps(json.loads(saved.to_json(review.plan)) | {"gives_up": review.gives_up, "best": best}, indent=2)
         )
-    else:
+    elif arguments.details:
         print(review)
+    else:
+        print(display.text([*terminal.brief(review.plan, []), *comparison(review)]), MORE, sep="\n")
 
 
 def stress(arguments: Namespace) -> None:

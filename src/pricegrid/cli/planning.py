@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pricegrid as pg
 from pricegrid.cli.progress import progress_line
-from pricegrid.cli.shared import CASE, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.shared import CASE, DETAILS, MORE, Commands, command, load_case, say, solve_flags, solve_options
 
 
 def add(commands: Commands) -> None:
@@ -19,6 +19,7 @@ def add(commands: Commands) -> None:
 
 
 def _plan_flags(sub: ArgumentParser) -> None:
+    sub.add_argument("--details", action="store_true", help=DETAILS)
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     sub.add_argument("--report", metavar="HTML", help="write a report to sign")
     sub.add_argument(
@@ -34,25 +35,32 @@ def _plan_flags(sub: ArgumentParser) -> None:
 
 def solve(arguments: Namespace) -> None:
     from pricegrid.files import saved
+    from pricegrid.results import display, terminal
     from pricegrid.results.evaluation import with_fresh
+    from pricegrid.results.ticks import with_ticks
 
     for path in arguments.out:
         saved.check_suffix(path)
     case = load_case(arguments)
-    interrupt = None
+    options, interrupt = solve_options(arguments, case), None
     try:
         with progress_line() as show:
-            result = pg.solve(case, progress=show, **solve_options(arguments, case))
+            result = pg.solve(case, progress=show, **options)
     except KeyboardInterrupt as stop:
         if not hasattr(stop, "result"):
             raise
         interrupt, result = stop, stop.result
     result = replace(result, fresh=None) if interrupt else with_fresh(case, result)
+    if not result.rounded:
+        result = with_ticks(case, result, options.get("tick"))
     for path in arguments.out:
         pg.save_result(result, path)
     if arguments.report:
         pg.write_report(case, result, arguments.report, source=arguments.case or "The published summer week")
-    print(saved.to_json(result) if arguments.json else result, flush=True)
+    if arguments.json or arguments.details:
+        print(saved.to_json(result) if arguments.json else result, flush=True)
+    else:
+        print(display.text(terminal.brief(result, result.verdict())), MORE, sep="\n", flush=True)
     if interrupt:
         raise interrupt
 

@@ -9,6 +9,8 @@ import pricegrid as pg
 
 CASE = "a case file (TOML); `pricegrid init` writes one"
 PLAN = "a plan that was saved, or written by hand as JSON, TOML or a table"
+DETAILS = "print all tables and notes, and not just what to do"
+MORE = "Add --details for the position, the simple hedges, the terms of the profit and how files were read."
 Commands = Any  # what ArgumentParser.add_subparsers returns
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pricegrid.desk.signing import Customer
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.results import display
+from pricegrid.results.profit import energy_parts
 
 PARTS = {
     "energy": "Energy, at the base price",
@@ -60,6 +61,6 @@ def costs(customer: Customer, scenarios: Scenarios) -> dict[str, float]:
     probability = scenarios.probability
     load, spot = probability @ customer.load, probability @ scenarios.spot
     bill = np.einsum("s,st,st->t", probability, scenarios.spot, customer.load)
-    base, shaped, paid = spot.mean(), spot @ load / load.sum(), bill.sum() / load.sum()
-    parts = base, shaped - base, paid - shaped, customer.losses @ bill / load.sum(), customer.cost @ load / load.sum()
+    energy = energy_parts(spot, ~scenarios.delivered, slice(None), load, bill.sum() / load.sum())
+    parts = *energy, customer.losses @ bill / load.sum(), customer.cost @ load / load.sum()
     return dict(zip(PARTS, map(float, parts), strict=False))

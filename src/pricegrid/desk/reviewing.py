@@ -34,11 +34,15 @@ class Review:
         return display.html(self._parts())
 
     def _parts(self) -> list[display.Part]:
-        own = terminal.parts(self.plan, [])
-        if self.best is None:
-            return own
-        table = [["", "This plan", "Best plan", "Difference"], *_differences(self.plan, self.best)]
-        return [*own, table, [_verdict(self.plan, self.best), *self.best.verdict()]]
+        return [*terminal.parts(self.plan, []), *comparison(self)]
+
+
+def comparison(review: Review) -> list[display.Part]:
+    """The plan beside the best one, if there is one."""
+    if review.best is None:
+        return []
+    table = [["In sample", "This plan", "Best plan", "Difference"], *_differences(review.plan, review.best)]
+    return [table, [_verdict(review.plan, review.best), *review.best.verdict()]]
 
 
 def review(case: Case, plan: Evaluation | PathLike, **options: Any) -> Review:

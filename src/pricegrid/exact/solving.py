@@ -26,6 +26,7 @@ from pricegrid.model import checks
 from pricegrid.results import warnings
 from pricegrid.results.evaluation import evaluate_plan
 from pricegrid.results.results import ModelSize, Result, Round
+from pricegrid.results.ticks import with_ticks
 
 Levels = int | Mapping[str, ArrayLike]
 ENCODINGS = ("one_hot", "incremental", "log", "zigzag", "integer_zigzag", "auto")
@@ -71,7 +72,8 @@ def solve(
     """
     settings: dict[str, Any] = {"tick": tick, "gap": gap, "time_limit": time_limit, "solver": solver}
     options = options_of(case, grid, **settings, encoding=encoding, screen=screen, supply_grid=supply_grid)
-    return solve_reduced(Reduced.of(case), options, progress)
+    result = solve_reduced(Reduced.of(case), options, progress)
+    return with_ticks(case, result, tick) if grid is None else result
 
 
 def options_of(case: Case, *arguments: Any, **keywords: Any) -> Options:

@@ -16,7 +16,7 @@ from pricegrid.errors import InputError
 from pricegrid.files.workbook import to_workbook
 from pricegrid.results.fresh import Errors, Fresh, Gain, SimpleHedge
 from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
-from pricegrid.results.records import BuildUp, CostedTerms, Position, Terms, Ticket, by_month
+from pricegrid.results.records import BuildUp, CostedTerms, Effect, Peak, Position, Rounded, Terms, Ticket, by_month
 from pricegrid.results.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
@@ -28,6 +28,9 @@ _RESTORE: dict[str, Any] = {
     "rounds": lambda rows: tuple(Round(**row) for row in rows),
     **dict.fromkeys(("trades", "held"), lambda rows: _each(Ticket, rows)),
     "build_up": lambda rows: _each(BuildUp, rows),
+    "effects": lambda rows: _each(Effect, rows),
+    "peaks": lambda rows: tuple(Peak(**row) for row in rows),
+    "rounded": lambda row: row and Rounded(**row),
     "inputs": lambda stored: stored and _inputs(stored),
     "fresh": lambda stored: stored and _fresh(stored),
     "profits_before": lambda values: values and np.array(values, dtype=float),

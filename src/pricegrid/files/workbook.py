@@ -15,11 +15,11 @@ from xlsxwriter.worksheet import Worksheet
 from pricegrid import __version__
 from pricegrid.results.display import percent
 from pricegrid.results.results import Evaluation
-from pricegrid.results.tables import earnings, orders, sentences, terms
+from pricegrid.results.tables import earnings, orders, risks, sentences, terms
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, Fact, facts, shown
 
-FORMAT = 1
+FORMAT = 2
 ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
 NARROWEST, WIDEST, SENTENCES = 12, 44, 100  # column widths, in characters
 BOLD, PADDING = 1.1, 3  # what a bold character takes, and what a column adds
@@ -27,9 +27,12 @@ LINE, TALLEST = 15, 409  # row heights, in points
 HEADER = {"bold": True, "font_color": "white", "bg_color": "#1F3A52", "text_wrap": True}
 READING = {
     "Before, after": "With the held trades alone, and with the trades to place too. Both are at the plan's prices.",
+    "Fresh, in sample": "On scenarios that the plan was not fitted to, and on those of the case, which flatter it.",
+    "Error": "One standard error, from the luck of the draw alone.",
     "MWh": "The mean over the scenarios.",
-    "Open": "What is bought, less what is needed. Options count in the risk, and not in the position.",
+    "Open": "What is bought, less what is needed. Options are not in it: the sheet Caps has the calls.",
     "Expected value": "A trade's mean payoff, after its price. An option's price is its premium.",
+    "Adds to CVaR": sentences.ADDS_TO_CVAR,
 }
 INCOMPLETE = (
     "This result was saved without its position, its products' prices and its inputs, so those cells are empty, and a "
@@ -39,9 +42,9 @@ INCOMPLETE = (
 
 def to_workbook(result: Evaluation) -> bytes:
     """The sheets Summary and Inputs hold several tables. Each other holds one, with its header in the first row."""
-    tables = [orders.prices, orders.trades, orders.position, orders.months, orders.held]
-    tables += [lambda plan: earnings.tail(plan).transposed("Figure", plan.currency)]
-    tables += [earnings.build_up, earnings.terms, earnings.quotes, earnings.scenarios]
+    tables = [orders.prices, orders.trades, risks.fresh, risks.cash, orders.position, orders.months, orders.limits]
+    tables += [orders.peaks, orders.held, lambda plan: risks.fitted(plan).transposed("In sample", plan.currency)]
+    tables += [earnings.build_up, earnings.terms, earnings.quotes, risks.scenarios]
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
     sheets["Inputs"] = terms.inputs(result)
@@ -78,10 +81,20 @@ def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None
     return data.getvalue()
 
 
-def _headline(result: Evaluation) -> list[Fact]:
+def _fresh(result: Evaluation) -> list[Fact]:
+    if not (fresh := result.fresh):
+        return []
+    names = {"expected_profit": "expected profit", "cvar": f"CVaR {percent(result.level)}"}
+    rows: list[Fact] = [("Fresh scenarios", len(fresh.profits), form.COUNT)]
+    for name, title in (names | {"chance_of_loss": "chance of a loss"}).items():
+        unit = form.MONEY if name in names else form.SHARE
+        rows += [(f"Fresh {title}", getattr(fresh, name), unit)]
+        rows += [(f"Error of fresh {title}", getattr(fresh.errors, name), unit)]
+    return rows
+
+
+def _in_sample(result: Evaluation) -> list[Fact]:
     return [
-        ("Standing", result.standing(), form.TEXT),
-        ("Reference", earnings.reference(result), form.TEXT),
         ("Expected profit", result.expected_profit, form.MONEY),
         (f"CVaR {percent(result.level)}", result.cvar, form.MONEY),
         ("Chance of a loss", result.chance_of_loss, form.SHARE),
@@ -96,15 +109,19 @@ def _headline(result: Evaluation) -> list[Fact]:
 def _summary(result: Evaluation) -> list[Exhibit]:
     kinds = {
         "Warning": result.warnings,
-        "Proof": result.verdict() or [sentences.NOT_OPTIMISED],
+        "Cash": sentences.cash_lines(result),
+        "Gain": sentences.gain_lines(result),
+        "Proof": [*(result.verdict() or [sentences.NOT_OPTIMISED]), *sentences.tick_lines(result)],
         "Limit": sentences.limit_lines(result),
-        "Note": [*([INCOMPLETE] if result.inputs is None else []), *sentences.bet_lines(result), *result.notes],
     }
+    notes = [*([INCOMPLETE] if result.inputs is None else []), *sentences.bet_lines(result), *result.notes]
+    head = [("Standing", result.standing(), form.TEXT), ("Reference", earnings.reference(result), form.TEXT)]
     said = [(kind, line, form.TEXT) for kind, lines in kinds.items() for line in lines]
     about: list[Fact] = [(term, meaning, form.TEXT) for term, meaning in READING.items()]
     about += [("Written on", date.today(), form.DAY), ("Written by", f"pricegrid {__version__}", form.TEXT)]
     return [
-        facts("The plan", [*_headline(result), *said], result.currency),
+        facts("The plan", [*head, *_fresh(result), *said], result.currency),
+        facts("In sample", [*_in_sample(result), *(("Note", line, form.TEXT) for line in notes)], result.currency),
         facts("This workbook", [*about, ("Format", FORMAT, form.COUNT)], None),
     ]
 

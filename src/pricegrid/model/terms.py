@@ -171,6 +171,7 @@ class Risk:
         count_caps: whether calls count in the hedge ratio, at their full volume.
         never_short: sell no more than is bought, in any block of any month.
         max_premium: the most that the plan may pay for new options.
+        curve_fall: results show the margin call on futures if the curve falls by this share. No plan depends on it.
     """
 
     measure: str = "exposure"
@@ -186,3 +187,4 @@ class Risk:
     count_caps: bool = False
     never_short: bool = False
     max_premium: float | None = None
+    curve_fall: float = 0.3

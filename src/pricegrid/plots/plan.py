@@ -10,27 +10,32 @@ from pricegrid.errors import InputError
 from pricegrid.plots.style import ABOVE, BLUE, GREEN, GREY, ORANGE, RED, in_money, legend, money, prepared
 from pricegrid.results.display import percent
 from pricegrid.results.plan import plan_of
-from pricegrid.results.position import by_period
+from pricegrid.results.position import by_period, caps, served
 from pricegrid.results.records import blended, by_month
 from pricegrid.results.results import Evaluation, Result
-from pricegrid.results.tables.earnings import PRICE_PARTS, TERM_NAMES
+from pricegrid.results.tables.earnings import PRICE_PARTS, TERM_NAMES, charges
+from pricegrid.results.tables.orders import power
 
 MONTH_LABELS = 6
 
 
 def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
-    """The profit over scenarios, with its mean and its tail."""
-    ax = prepared(ax)
-    bins = int(np.clip(1.5 * np.sqrt(len(result.profits)), 5, 40))
-    low, high = result.profits.min(), result.profits.max()
+    """The profit over scenarios, with its mean and its tail. They are the fresh ones if the result has those."""
+    ax, own = prepared(ax), result.fresh or result
+    bins = int(np.clip(1.5 * np.sqrt(len(own.profits)), 5, 40))
+    low, high = own.profits.min(), own.profits.max()
     margin = 1e-6 * max(1, abs(low))
-    span = low - margin, high + margin
-    ax.hist(result.profits, bins, range=span, weights=result.probability, color="#9cc7e4", edgecolor="white")
+    ax.stairs(
+        *np.histogram(own.profits, bins, (low - margin, high + margin), weights=own.probability),
+        fill=True,
+        color="#9cc7e4",
+    )
     level = percent(result.level)
-    ax.axvline(result.expected_profit, color=BLUE, label="Expected")
-    ax.axvline(result.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")
-    ax.axvline(result.cvar, color=RED, linestyle="--", label=f"CVaR {level}")
-    ax.set(xlabel=in_money("Profit", result.currency), ylabel="Probability")
+    ax.axvline(own.expected_profit, color=BLUE, label="Expected")
+    ax.axvline(own.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")
+    ax.axvline(own.cvar, color=RED, linestyle="--", label=f"CVaR {level}")
+    what = "Profit on fresh scenarios" if result.fresh else "Profit in sample"
+    ax.set(xlabel=in_money(what, result.currency), ylabel="Probability")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(6))
     money(ax.xaxis)
@@ -47,7 +52,11 @@ def tail(result: Evaluation, ax: Axes | None = None) -> Axes:
             edges = np.r_[0, result.probability[order].cumsum()]
             ax.stairs(profits[order], edges, baseline=None, color=colour, linewidth=1.5, label=name)
     ax.axvspan(0, 1 - result.level, color=RED, alpha=0.12, linewidth=0, label=f"Worst {percent(1 - result.level)}")
-    ax.set(xlabel="Outcomes, from the worst to the best", ylabel=in_money("Profit", result.currency), xlim=(-0.01, 1))
+    ax.set(
+        xlabel="Outcomes, from the worst to the best",
+        ylabel=in_money("Profit in sample", result.currency),
+        xlim=(-0.01, 1),
+    )
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     money(ax.yaxis)
     legend(ax, ncols=3, **ABOVE)
@@ -60,6 +69,7 @@ def terms(result: Evaluation, ax: Axes | None = None) -> Axes:
     rows = list(result.terms.values())
     kinds = [kind for kind in TERM_NAMES if kind in rows[0]._fields]
     steps = {TERM_NAMES[kind]: sum(getattr(row, kind) for row in rows) for kind in kinds}
+    steps |= {title: charge for title, charge in charges(result).items() if charge}
     _waterfall(ax, steps, "Objective", [GREEN if step >= 0 else RED for step in steps.values()])
     ax.set_xlabel(in_money("Expected value", result.currency))
     return ax
@@ -113,12 +123,9 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     """The volume bought against the load served. A horizon of over ten days is folded into its mean week."""
     ax, plan, scenarios = prepared(ax), plan_of(case, result), case.scenarios
     expected, _, bought = by_period(case, plan)
-    served = np.zeros(scenarios.spot.shape)
-    for part in case.parts:
-        factor = result.acceptance[part.name] * (1 + part.losses) * part.uptake
-        served[:, part.periods] += factor[:, None] * scenarios.loads[part.customers][:, part.periods]
-    band = np.quantile(served, [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
-    lines, x = np.array([*band, expected, bought]), np.arange(len(bought)) + 1
+    band = np.quantile(served(case, plan), [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
+    calls = caps(case, plan)[1]
+    lines, x = power(result, np.array([*band, expected, bought, bought + calls])), np.arange(len(bought)) + 1
     ax.set_xlabel("Period")
     if scenarios.time is not None and np.ptp(scenarios.time) >= np.timedelta64(10, "D"):
         hour = (scenarios.time.astype("datetime64[h]").astype(int) + 72) % 168
@@ -126,11 +133,13 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
         lines = np.array([np.bincount(slot, line) / counts for line in lines])
         ax.set_xticks(np.arange(0, 168, 24), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
         ax.set_xlabel("Hour of the week, averaged over the horizon")
-    ax.fill_between(x, lines[0], lines[1], step="mid", color="#dddddd", linewidth=0, label="Load, 5% to 95%")
+    ax.fill_between(x, lines[0], lines[1], step="mid", color="#dddddd", linewidth=0, label="Load, 5–95%")
     ax.step(x, lines[2], where="mid", color=GREY, linewidth=1, label="Expected")
     ax.step(x, lines[3], where="mid", color=BLUE, label="Bought")
-    ax.set_ylabel("MWh a period")
-    legend(ax, ncols=3, **ABOVE)
+    if calls.any():
+        ax.step(x, lines[4], where="mid", color=GREEN, linewidth=1, label="With caps")
+    ax.set_ylabel("MW")
+    legend(ax, ncols=4, handlelength=1.2, **ABOVE)
     return ax
 
 

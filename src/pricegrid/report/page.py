@@ -39,7 +39,7 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
     page = pages.get_template("page.html").render(
         result=result,
         source=source,
-        before=records.spread(result, np.asarray(result.profits_before)),
+        before=_before(result),
         tables=tables.of(result, stresses),
         inputs=terms.inputs(result),
         stress_notes=stresses.attrs["notes"],
@@ -51,6 +51,14 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
     disk.write_text(path, page)
 
 
+def _before(result: Evaluation) -> dict[str, Any]:
+    """The headline figures with no new trade, on the same scenarios as the plan's."""
+    if result.fresh:
+        return result.fresh.hedges["no hedge"]._asdict()
+    own = records.spread(result, np.asarray(result.profits_before))
+    return own._asdict() | {"expected_profit": own.expected}
+
+
 def _completed(case: Case, result: Evaluation) -> Evaluation:
     """The result's proof, with the figures and warnings of its plan in this case. A saved result may lack some."""
     fresh = evaluate_plan(case, plan_of(case, result))
@@ -58,7 +66,9 @@ def _completed(case: Case, result: Evaluation) -> Evaluation:
         raise InputError("result: this plan has another value in this case. Give the case that it came from.")
     if isinstance(result, Result) and result.inputs and _choices(result) != _choices(fresh):
         raise InputError("result: its proof is for other ranges, quotes or limits. Give the case that it came from.")
-    own: dict[str, Any] = {field.name: getattr(fresh, field.name) for field in fields(fresh) if field.name != "fresh"}
+    own: dict[str, Any] = {
+        field.name: getattr(fresh, field.name) for field in fields(fresh) if field.name not in ("fresh", "rounded")
+    }
     own["fresh"] = result.fresh or fresh.fresh
     own |= {name: tuple(dict.fromkeys(getattr(result, name) + own[name])) for name in ("warnings", "notes")}
     return replace(result, **own)

@@ -3,27 +3,39 @@
 What matters most stands first, as a phone shows only that without scrolling.
 """
 
-from pricegrid.results.records import Figures
-from pricegrid.results.tables import earnings, orders
+from pricegrid.results.records import Figures, by_month
+from pricegrid.results.tables import earnings, orders, risks
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 from pricegrid.studies.study import Study
 
 RATIOS = "Ratio before", "Ratio after", "Policy"
+TICKET: tuple[str, ...] = ("Product", "Held trade", "Side", "MW", "MWh", "Price", "Premium", "Expected value")
+TICKET += ("Adds to CVaR", "Kind", "First day", "Last day", "Hours", "MWh a period")
 
 
-def of(plan: Figures, stresses: Study) -> dict[str, Exhibit]:
+def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
     return {
         "prices": orders.offers(plan),
-        "trades": orders.trades(plan),
+        "trades": orders.trades(plan).only(*TICKET),
+        "cash": risks.cash(plan),
+        "fresh": risks.fresh(plan).transposed("Figure", plan.currency) if plan.fresh else None,
+        "limits": _limits(plan),
+        "peaks": orders.peaks(plan),
         "months": orders.months(plan).only("Month", *RATIOS, "Needed", "Bought before", "Bought after", "Open after"),
-        "held": orders.held(plan),
+        "held": orders.held(plan).only(*TICKET),
         "build_up": earnings.build_up(plan).only("Block", "Price", *earnings.PRICE_PARTS, "Expected sales"),
-        "tail": earnings.tail(plan).transposed("Figure", plan.currency),
+        "tail": risks.fitted(plan).transposed("In sample", plan.currency),
         "terms": _terms(plan),
         "stresses": _stresses(plan, stresses),
         "quotes": earnings.quotes(plan),
     }
+
+
+def _limits(plan: Figures) -> Exhibit | None:
+    """None if the table of months says it all."""
+    months = [(month.month, round(month.after)) for month in by_month(plan.position)]
+    return None if [(each.where, round(each.value)) for each in plan.limits] == months else orders.limits(plan)
 
 
 def _terms(plan: Figures) -> Exhibit:

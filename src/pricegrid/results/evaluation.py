@@ -13,10 +13,11 @@ from pricegrid.model import risk
 from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results import position, warnings
+from pricegrid.results.effects import effects
 from pricegrid.results.inputs import inputs_of
 from pricegrid.results.out_of_sample import fresh_risk
 from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
-from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, exposures, money_by_scenario
+from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, energy_parts, exposures, money_by_scenario
 from pricegrid.results.records import BuildUp, CostedTerms, Terms, Ticket
 from pricegrid.results.results import Evaluation
 
@@ -54,6 +55,8 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     energy = position.by_period(case, plan)
     table = position.by_month_and_block(case, energy)
     tickets = _tickets(case, plan, expected[len(case.parts) :])
+    excess = _excess(case)
+    curve = (probability @ case.scenarios.spot - excess) * (1 + case.market.premium) * ~case.scenarios.delivered
     ratio: Any = case.risk.hedge_ratio
 
     def per_block(values: np.ndarray) -> dict[str, float]:
@@ -94,7 +97,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         position=table,
         quotes=case.agreement.quotes,
         calibrated=case.agreement.calibrated,
-        bet=_bet(case, plan, tickets, energy[1] - energy[0]),
+        bet=_bet(case, plan, tickets) + float(excess @ (energy[1] - energy[0])),
         min_cvar=case.risk.min_cvar,
         hedge_limits=ratio,
         limits=standings,
@@ -102,8 +105,11 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         currency=case.market.currency,
         profits_before=_before(case, plan, share, money),
         build_up=_build_up(case, plan, share, expected),
+        effects=effects(case, plan, tickets, money.sum(axis=1), curve),
+        curve_fall=case.risk.curve_fall,
+        peaks=position.peaks(case, plan, energy[2]),
         inputs=inputs_of(case),
-        fresh=partial(fresh_risk, case, plan) if case.risk.steady else None,
+        fresh=partial(fresh_risk, case, plan) if case.risk.steady else None,  # type: ignore[arg-type]
     )
 
 
@@ -149,10 +155,9 @@ def _build_up(case: Case, plan: Plan, share: np.ndarray, expected: np.ndarray) -
     mean_spot, result = case.scenarios.probability @ case.scenarios.spot, {}
     for part, a, price, forward, money in zip(case.parts, share, plan.price, plan.forward, expected, strict=False):
         if sold := a * part.needed.sum() / (1 + part.losses):
-            spot = mean_spot[part.periods]
-            shaped = spot @ part.needed / part.needed.sum()
-            energy = (a * forward * spot.sum() - money[SETTLEMENT]) / sold  # E[Σ spot·load] / E[Σ load]
-            costs = [spot.mean(), shaped - spot.mean(), energy - shaped, part.losses * energy, part.cost]
+            energy = (a * forward * mean_spot[part.periods].sum() - money[SETTLEMENT]) / sold
+            at_spot = energy_parts(mean_spot, ~case.scenarios.delivered, part.periods, part.needed, energy)
+            costs = [*at_spot, part.losses * energy, part.cost]
             costs.append(0 - money[FEES] / sold)
             result[part.name] = BuildUp(*map(float, [sold, *costs, price - sum(costs)]))
     return result
@@ -162,20 +167,18 @@ def _ratio(bought: np.ndarray, needed: np.ndarray) -> float | None:
     return float(bought.sum() / needed.sum()) if needed.sum() > 0 else None
 
 
-def _bet(case: Case, plan: Plan, tickets: Mapping[str, Ticket], open_position: np.ndarray) -> float:
-    """Each quoted purchase gains its energy × (the scenarios' mean − the mean that its quote implies).
-
-    ``open_position`` is (periods,): what is held less what customers need. It gains the smallest such difference
-    by period that explains those of the plain swaps.
-    """
-    quotes = case.agreement.quotes
-    excess = np.array([quote.after - quote.target for quote in quotes])
+def _bet(case: Case, plan: Plan, tickets: Mapping[str, Ticket]) -> float:
+    """Each quoted purchase gains its energy × (the scenarios' mean − the mean that its quote implies)."""
     energy = {name: ticket.energy for name, ticket in tickets.items()}
     for part, a, forward in zip(case.parts, shares(case, plan), plan.forward, strict=True):
         energy[part.name] = a * forward * len(part.periods)
+    return float(sum((quote.after - quote.target) * energy[quote.name] for quote in case.agreement.quotes))
+
+
+def _excess(case: Case) -> np.ndarray:
+    """(periods,): the smallest excess of the scenarios' mean over the market that explains the plain swaps' quotes."""
     swaps = {each.name: each for each in (*case.parts, *(t for t in case.trades if not (t.option or t.shape)))}  # type: ignore[attr-defined]
-    plain = np.array([quote.name in swaps for quote in quotes], bool)
-    delivers = delivery_matrix([swaps[quote.name] for quote in quotes if quote.name in swaps], len(open_position))
+    quotes = [quote for quote in case.agreement.quotes if quote.name in swaps]
+    delivers = delivery_matrix([swaps[quote.name] for quote in quotes], len(case.scenarios.block))
     means = delivers / delivers.sum(axis=1, keepdims=True)
-    by_period = np.linalg.lstsq(means @ means.T, excess[plain], rcond=1e-10)[0] @ means
-    return float(excess @ [energy[quote.name] for quote in quotes] + by_period @ open_position)
+    return np.linalg.lstsq(means @ means.T, [quote.after - quote.target for quote in quotes], rcond=1e-10)[0] @ means

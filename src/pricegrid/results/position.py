@@ -1,11 +1,11 @@
-"""What is bought against what is needed, in expected MWh. An option has no linear position, and is left out."""
+"""What is bought against what is needed, in expected MWh. Options stand apart, against the peak load."""
 
 import numpy as np
 
 from pricegrid.case.case import Case
 from pricegrid.model import delivery
 from pricegrid.results.plan import Plan, shares
-from pricegrid.results.records import Position
+from pricegrid.results.records import Peak, Position
 
 
 def by_period(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -32,3 +32,37 @@ def by_month_and_block(case: Case, energy: tuple[np.ndarray, ...]) -> tuple[Posi
     sums = np.transpose([np.bincount(cell, each) for each in energy]).tolist()
     names = [(str(months[at // len(blocks)]), blocks[at % len(blocks)]) for at in cells]
     return tuple(Position(*name, *row) for name, row in zip(names, sums, strict=True))
+
+
+def served(case: Case, plan: Plan) -> np.ndarray:
+    """(scenarios, periods): the energy that the customers won need."""
+    needed = np.zeros(case.scenarios.spot.shape)
+    for part, a in zip(case.parts, shares(case, plan), strict=True):
+        load = case.scenarios.loads[part.customers].take(part.periods, axis=1)
+        needed[:, part.periods] += a * (1 + part.losses) * part.uptake[:, None] * load
+    return needed
+
+
+def caps(case: Case, plan: Plan) -> np.ndarray:
+    """(2, periods): the volume of the calls that are held, and that with the plan."""
+    scenarios = case.scenarios
+    volumes = np.zeros((2, len(scenarios.block)))
+    for trade, volume in zip(case.trades, plan.volumes, strict=True):
+        if trade.option == "call" and volume:
+            shape = (scenarios.probability @ scenarios.shapes[trade.shape])[trade.periods] if trade.shape else 1
+            volumes[int(not trade.held) :, trade.periods] += volume * shape
+    return volumes
+
+
+def peaks(case: Case, plan: Plan, bought: np.ndarray) -> tuple[Peak, ...]:
+    """For the periods that remain, and empty if the plan has no call. ``bought`` is the last of ``by_period``."""
+    if not (calls := caps(case, plan)).any():
+        return ()
+    needed, labels, probability = served(case, plan), delivery.labels(case.scenarios), case.scenarios.probability
+    expected, rows = probability @ needed, []
+    for month in np.unique(labels[remaining := ~case.scenarios.delivered]):
+        own = np.flatnonzero(remaining & (labels == month))
+        highest, at = needed.take(own, axis=1).max(axis=1), own[expected[own].argmax()]
+        high = np.quantile(highest, case.risk.level, weights=probability, method="inverted_cdf")
+        rows.append(Peak(str(month), *map(float, [probability @ highest, high, bought[at], *calls[:, at]])))
+    return tuple(rows)

@@ -9,7 +9,7 @@ import numpy as np
 from pricegrid.calibration.quotes import Quote
 from pricegrid.case.policy import Limit
 from pricegrid.model import risk
-from pricegrid.results.fresh import WhenRead
+from pricegrid.results.fresh import Fresh, WhenRead
 from pricegrid.results.inputs import Inputs
 
 DUST = 1e-6  # of the largest volume: what a solver leaves in place of 0
@@ -58,6 +58,44 @@ class Ticket(NamedTuple):
     value: float
 
 
+class Effect(NamedTuple):
+    """What a trade asks in cash, and what it does to the tail. All are money, and cash that comes in is negative.
+
+    Attributes:
+        premium: an option's price times its energy.
+        margin_call: what a future loses if the curve falls by ``risk.curve_fall``. Plain swaps count as futures.
+        cvar: the plan's CVaR less its CVaR without this one trade. These do not add up over trades.
+    """
+
+    premium: float
+    margin_call: float
+    cvar: float
+
+
+class Peak(NamedTuple):
+    """A month's highest need in one period, and what covers the period of the highest expected need. All are MWh.
+
+    ``load`` is the mean of that highest need over the scenarios, and ``high_load`` its quantile at ``risk.level``.
+    ``swaps`` is all that is bought with the plan but options, and the caps are the calls.
+    """
+
+    month: str
+    load: float
+    high_load: float
+    swaps: float
+    caps_before: float
+    caps_after: float
+
+
+class Rounded(NamedTuple):
+    """Each block's price in whole ticks, and the objective at those prices with the same trades. It has no proof."""
+
+    tick: float
+    prices: dict[str, float]
+    objective: float
+    keeps_limits: bool
+
+
 class Position(NamedTuple):
     """Expected MWh in one month of one block: what the customers need, and what is bought before and with the plan."""
 
@@ -71,7 +109,7 @@ class Position(NamedTuple):
 class BuildUp(NamedTuple):
     """A block's expected sales in MWh, and then the parts of its price, in money per MWh sold. They add up to it.
 
-    ``base`` is the mean spot price of its periods. ``shape`` is what the expected load costs beyond that, and
+    ``base`` is the mean spot price of all hours. ``shape`` is what the expected load costs beyond that, and
     ``volume`` what the covariance of load and price adds. ``fees`` is negative, as they lower the price that is needed.
     ``margin`` is the rest, before any trade's gain or loss.
     """
@@ -121,6 +159,9 @@ class Figures:
         steady_charge: the part of ``risk`` that is the charge of ``risk.steady``; None without it.
         profits_before: (scenarios,), the profit at the same prices with the held trades alone.
         build_up: the parts of the price of each block that sells anything.
+        effects, curve_fall: an ``Effect`` for each trade that has a volume, and the fall behind its margin call.
+        peaks: a ``Peak`` for each month, if the plan holds or trades a call.
+        rounded: the prices in whole ticks, if those of a solve are not.
         inputs: the case in brief.
         fresh: a ``Fresh``, the risk on scenarios that the plan was not fitted to. It is there with ``risk.steady``
             if scenarios can be drawn, and is worked out when it is first read.
@@ -163,8 +204,12 @@ class Figures:
     currency: str | None = None
     profits_before: np.ndarray | None = None
     build_up: dict[str, BuildUp] = field(default_factory=dict)
+    effects: dict[str, Effect] = field(default_factory=dict)
+    curve_fall: float | None = None
+    peaks: tuple[Peak, ...] = ()
+    rounded: Rounded | None = None
     inputs: Inputs | None = None
-    fresh: WhenRead = WhenRead()  # noqa: RUF009 (a descriptor)
+    fresh: Fresh | None = WhenRead()  # type: ignore[assignment]  # noqa: RUF009 (a descriptor)
 
     def changed(self, **fields: Any) -> Self:
         """As ``dataclasses.replace``, but the fresh figures are not worked out for it."""

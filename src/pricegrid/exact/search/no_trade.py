@@ -19,11 +19,7 @@ from pricegrid.exact.search.state import Options
 from pricegrid.results.evaluation import evaluate_plan
 from pricegrid.results.plan import plan_of
 from pricegrid.results.results import Result
-
-KEPT = (
-    "The held trades are within the no-trade band: new trades where they hedge would gain no more than another seed "
-    "could. Set risk.no_trade_band = false to see those trades."
-)
+from pricegrid.results.tables.sentences import IN_THE_BAND
 
 
 def over_band(
@@ -58,7 +54,7 @@ def over_band(
     # A side with no plan on the grid may have one off it.
     anywhere = max(bound, *(each.continuous_bound + charge * (len(results) == 1) for each in results))
     gap = (bound - found.objective) / max(1, abs(found.objective))
-    notes = (*found.notes, *[KEPT] * (len(results) == 2 and best is results[0]))
+    notes = (*found.notes, *[IN_THE_BAND] * (len(results) == 2 and best is results[0]))
     result = best.changed(**vars(found)).changed(notes=notes, bound=bound, continuous_bound=anywhere, gap=gap)
     result = result.changed(status=options.status(gap, interrupted), seconds=options.seconds)
     if interrupted:

@@ -1,17 +1,14 @@
-"""What the plan earns, what it risks, and what is proven about it."""
+"""What the plan earns, and what its prices are made of."""
 
 import hashlib
 import json
 
-import numpy as np
-
-from pricegrid.results.display import percent
-from pricegrid.results.records import Figures, blended, spread
+from pricegrid.results.records import Figures, blended
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 
 TERM_NAMES = {"revenue": "Revenue", "supply": "Supply", "fees": "Fees", "settlement": "Settlement"}
-TERM_NAMES |= {"cost": "Cost to serve", "losses": "Losses", "risk": "Risk charge"}
+TERM_NAMES |= {"cost": "Cost to serve", "losses": "Losses"}
 PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Margin")  # as in BuildUp
 
 
@@ -29,39 +26,25 @@ def build_up(plan: Figures) -> Exhibit:
 
 
 def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
-    """The terms of the objective for each block and trade, or for each of the three kinds, and then their total."""
+    """Expected profit for each block and trade, or for each of the three kinds. Risk is charged on the total alone."""
     customers = "Customers and their supply" if plan.supply_prices else "Customers"
     kinds = {customers: [*plan.prices], "Products": [*plan.products], "Held trades": [*plan.held]}
     groups = [(title, own) for title, own in kinds.items() if own] if by_kind else [(n, [n]) for n in plan.terms]
     rows = []
     for title, members in [*groups, ("Total", [*plan.terms])]:
-        *money, charge = (sum(getattr(plan.terms[member], term) for member in members) for term in TERM_NAMES)
-        rows.append([title, *money, sum(money), charge, sum(money) + charge])
-    *earned, charged = TERM_NAMES.values()
-    columns = [Column(title, form.MONEY, optional=True) for title in earned]
-    columns += [Column(title, form.MONEY) for title in ("Expected profit", charged, "Objective")]
+        money = [sum(getattr(plan.terms[member], term) for member in members) for term in TERM_NAMES]
+        rows.append([title, *money, sum(money), None, None, None])
+    rows[-1][-3:] = *charges(plan).values(), plan.objective
+    columns = [Column(title, form.MONEY, optional=True) for title in TERM_NAMES.values()]
+    columns += [Column("Expected profit", form.MONEY), *(Column(title, form.MONEY, True) for title in charges(plan))]
+    columns += [Column("Objective", form.MONEY)]
     return exhibit("Profit", [Column("Source"), *columns], rows)
 
 
-def tail(plan: Figures) -> Exhibit:
-    """The spread of profit before the plan's trades and after them, at the same customer prices."""
-    level = percent(plan.level)
-    names = ["Expected profit", "Standard deviation", f"VaR {level}", f"CVaR {level}", "Worst scenario"]
-    columns = [Column("Profit"), *(Column(name, form.MONEY) for name in names), Column("Chance of a loss", form.SHARE)]
-    after = spread(plan, plan.profits)
-    if plan.profits_before is None:
-        return Exhibit("Risk", columns, [["After", *after]])
-    before = spread(plan, plan.profits_before)
-    return Exhibit("Risk", columns, [["Before", *before], ["After", *after], ["Change", *np.subtract(after, before)]])
-
-
-def scenarios(plan: Figures) -> Exhibit:
-    count = len(plan.profits)
-    before = [None] * count if plan.profits_before is None else plan.profits_before.tolist()
-    columns = [Column("Scenario", form.COUNT), Column("Probability", form.SHARE._replace(spreadsheet="0.000%"))]
-    columns += [Column("Profit before", form.MONEY, True), Column("Profit after", form.MONEY)]
-    rows = zip(range(1, count + 1), plan.probability.tolist(), before, plan.profits.tolist(), strict=True)
-    return exhibit("Scenarios", columns, rows)
+def charges(plan: Figures) -> dict[str, float]:
+    """The steps from expected profit to the objective, in money: the risk measure's, and that of ``risk.steady``."""
+    steady = plan.steady_charge or 0
+    return {"Charge for risk": -plan.weight * (plan.risk - steady), "Steady charge": -plan.weight * steady}
 
 
 def quotes(plan: Figures) -> Exhibit:

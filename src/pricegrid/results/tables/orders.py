@@ -3,12 +3,14 @@
 from typing import Any
 
 from pricegrid.model.delivery import WHOLE_HORIZON
-from pricegrid.results.records import Figures, Position, Ticket, by_month, placed
+from pricegrid.results.display import percent
+from pricegrid.results.records import Figures, Peak, Position, Ticket, by_month, placed
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, day, exhibit
 
 SUPPLY = "block's supply"
-RATIO_ROUNDING = 1e-5
+LIMITS = {"hedge_ratio": ("Hedge ratio", form.SHARE), "never_short": ("Net bought", form.ENERGY)}
+LIMITS["max_premium"] = "Premiums", form.MONEY
 WHEN = [Column("First day", form.DAY, True), Column("Last day", form.DAY, True), Column("Hours", optional=True)]
 
 
@@ -20,12 +22,14 @@ def prices(plan: Figures) -> Exhibit:
         tariff, sold = tariff_of.get(name), plan.build_up[name].sold if name in plan.build_up else None
         # What fee bands read is shown whole: rounded, it can lie on the other side of a fee's jump.
         price = Cell(plan.prices[name], form.EXACT_PRICE if tariff is None else form.PRICE)
-        offer = ["offer", price] if share else ["do not offer", None]
+        in_ticks = plan.rounded and plan.rounded.prices[name]
+        offer = ["offer", in_ticks, price] if share else ["do not offer", None, None]
         average = plan.tariffs[tariff] if tariff is not None and share else None
         rows.append([name, *offer, share, tariff, average, *when(plan, name), sold, plan.hedge_ratio[name]])
     columns = [
         Column("Block"),
         Column("Action"),
+        Column("In whole ticks", form.EXACT_PRICE, True),
         Column("Price", form.PRICE),
         Column("Acceptance", form.SHARE),
         Column("Tariff", optional=True),
@@ -38,10 +42,13 @@ def prices(plan: Figures) -> Exhibit:
 
 
 def offers(plan: Figures) -> Exhibit:
-    """``prices``, without the columns that would say the same in every row, or repeat the price."""
+    """``prices``, without the columns that would say the same in every row, or repeat the price.
+
+    If prices were rounded, the one to offer is called the price.
+    """
     all_offered = all(plan.acceptance.values())
     flat = all(plan.prices[block] == plan.tariffs[name] for name, own in plan.tariff_blocks.items() for block in own)
-    table = prices(plan)
+    table = prices(plan).renamed(**{"In whole ticks": "Price", "Price": "Unrounded"} if plan.rounded else {})
     days = ["First day", "Last day"] * (len({*map(tuple, table.only("First day", "Last day").rows)}) == 1)
     return table.without(*["Action"] * all_offered, *["Tariff's average"] * flat, *days)
 
@@ -52,15 +59,20 @@ def tariffs(plan: Figures) -> Exhibit:
     return Exhibit("Tariffs", columns, rows)
 
 
-def trades(plan: Figures, idle: bool = False) -> Exhibit:
-    """All that is to be bought or sold: the products, and each block's purchase from its supplier.
+def tickets(plan: Figures) -> dict[str, Any]:
+    """All that is to be bought or sold: each block's purchase from its supplier, and the products.
 
-    ``idle`` adds the products that are not traded.
+    A result that was saved without its inputs gives a plain tuple, with None for what it lacks.
     """
-    tickets: dict[str, Any] = {name: _supply(plan, name) for name in plan.supply_prices}
-    tickets |= {name: plan.trades.get(name, (None, volume, None, None, None)) for name, volume in plan.products.items()}
+    every: dict[str, Any] = {name: _supply(plan, name) for name in plan.supply_prices}
+    every |= {name: plan.trades.get(name, (None, volume, None, None, None)) for name, volume in plan.products.items()}
+    return {name: every[name] for name in placed(plan)}
+
+
+def trades(plan: Figures, idle: bool = False) -> Exhibit:
+    """``idle`` adds the products that are not traded."""
     rows = {name: t._replace(volume=0, energy=0, value=0) for name, t in plan.trades.items() if idle}
-    return _tickets(plan, "Trades", "Product", ("buy", "sell"), rows | {name: tickets[name] for name in placed(plan)})
+    return _tickets(plan, "Trades", "Product", ("buy", "sell"), rows | tickets(plan))
 
 
 def held(plan: Figures) -> Exhibit:
@@ -81,13 +93,18 @@ def _tickets(plan: Figures, title: str, noun: str, sides: tuple[str, str], ticke
     for name, (kind, volume, energy, price, value) in tickets.items():
         size = [power(plan, abs(volume)), None if energy is None else abs(energy)]
         side, by_period = sides[int(volume < 0)] if volume else None, abs(volume) if size[0] != abs(volume) else None
-        rows.append([name, side, *size, price, kind, *when(plan, name), value, by_period])
+        premium, call, tail = plan.effects[name] if volume and name in plan.effects else (None, None, None)
+        rows.append(
+            [name, side, *size, price, kind, *when(plan, name), value, by_period, premium or None, call or None, tail]
+        )
     columns = [Column(noun), Column("Side"), Column("MW", form.POWER), Column("MWh", form.ENERGY)]
     columns += [Column("Price", form.PRICE), Column("Kind"), *WHEN, Column("Expected value", form.MONEY)]
-    return exhibit(title, [*columns, Column("MWh a period", form.POWER._replace(unit=""), True)], rows)
+    columns += [Column("MWh a period", form.POWER._replace(unit=""), True)]
+    columns += [Column(title, form.MONEY, True) for title in ("Premium", "Margin call", "Adds to CVaR")]
+    return exhibit(title, columns, rows)
 
 
-def power(plan: Figures, volume: float) -> float:
+def power(plan: Figures, volume: Any) -> Any:
     """MW from MWh a period."""
     return volume / plan.inputs.period_hours if plan.inputs else volume
 
@@ -120,14 +137,37 @@ def months(plan: Figures) -> Exhibit:
     """The position of each month, against the policy if there is one."""
     columns = [Column("Month", form.MONTH), *POSITION]
     rows = [[_month(row), *_position(row)] for row in by_month(plan.position)]
-    limits = [limit for limit in plan.limits if limit.key == "hedge_ratio"]
-    if [limit.where for limit in limits] == [row.month for row in by_month(plan.position)]:
+    ratios = [limit for limit in plan.limits if limit.key == "hedge_ratio"]
+    if [limit.where for limit in ratios] == [row.month for row in by_month(plan.position)]:
         columns += [Column("Lowest allowed", form.SHARE), Column("Highest allowed", form.SHARE), Column("Policy")]
-        rows = [[*row, limit.low, limit.high, limit.standing] for row, limit in zip(rows, limits, strict=True)]
+        rows = [[*row, limit.low, limit.high, limit.standing] for row, limit in zip(rows, ratios, strict=True)]
     return exhibit("Months", columns, rows)
 
 
-def _month(row: Position) -> Any:
+def limits(plan: Figures) -> Exhibit:
+    """Each limit on what is bought, and how the plan stands to it. A hedge ratio is None where nothing is needed."""
+    rows = []
+    for limit in plan.limits:
+        title, unit = LIMITS[limit.key]
+        value = limit.value if unit != form.SHARE else limit.value / limit.needed if limit.needed else None
+        figures = (Cell(figure, unit) for figure in (value, limit.low, limit.high))
+        rows.append([Column(title, unit).heading(plan.currency), limit.where, *figures, limit.standing])
+    columns = [Column(title, form.NUMBER) for title in ("The plan", "Lowest allowed", "Highest allowed")]
+    return Exhibit("Limits", [Column("Limit"), Column("Where"), *columns, Column("Policy")], rows)
+
+
+def peaks(plan: Figures) -> Exhibit:
+    """Each month's peak load in MW, against the swaps and the caps that cover it."""
+    rows = []
+    for month in plan.peaks:
+        load, high, swaps, _, caps = sizes = [power(plan, volume) for volume in month[1:]]
+        rows.append([_month(month), *sizes, swaps + caps - high, (swaps + caps) / load if load > 0 else None])
+    titles = "Peak load", f"Peak at {percent(plan.level)}", "Swaps", "Caps before", "Caps after"
+    columns = [Column(title, form.POWER) for title in (*titles, f"Open at {percent(plan.level)}")]
+    return Exhibit("Caps", [Column("Month", form.MONTH), *columns, Column("Peak covered", form.SHARE)], rows)
+
+
+def _month(row: Position | Peak) -> Any:
     return row.month if row.month == WHOLE_HORIZON else day(f"{row.month}-01")
 
 

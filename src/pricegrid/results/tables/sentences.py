@@ -4,11 +4,91 @@ from itertools import groupby
 
 from pricegrid.case.policy import AT_THE_LIMIT
 from pricegrid.model.delivery import WHOLE_HORIZON
-from pricegrid.results.display import amount, percent
-from pricegrid.results.records import Figures
+from pricegrid.results.display import amount, money, percent
+from pricegrid.results.records import Figures, placed
+from pricegrid.results.tables.earnings import charges
+from pricegrid.results.tables.exhibit import SHARE
 
 SMALL_BET = 1e-3  # of the expected profit
 NOT_OPTIMISED = "This plan was given, not optimised. Nothing is proven about it."
+IN_THE_BAND = (
+    "The held trades are within the no-trade band: new trades where they hedge would gain no more than another seed "
+    "could. Set risk.no_trade_band = false to see those trades."
+)
+ADDS_TO_CVAR = "A trade adds to CVaR what the plan would lose of it without that one trade, in sample."
+
+
+def units(plan: Figures) -> str:
+    money = f"Money is in {plan.currency}, and prices are" if plan.currency else "Prices are"
+    return f"{money} per MWh. The position is in MWh{', and the peak load in MW' * bool(plan.peaks)}."
+
+
+def risk_lines(plan: Figures) -> list[str]:
+    """The headline figures: on fresh scenarios, with their sampling errors, if the result has them."""
+    own, sample, errors = plan.fresh or plan, f"In sample, on {len(plan.profits):,} scenarios", ""
+    profit, cvar = amount(own.expected_profit, plan.currency), amount(own.cvar, plan.currency)
+    if fresh := plan.fresh:
+        sample, errors = f"On {len(fresh.profits):,} fresh scenarios", " Each ± is one standard error."
+        profit = _within(fresh.expected_profit, fresh.errors.expected_profit, plan.currency)
+        cvar = _within(fresh.cvar, fresh.errors.cvar, plan.currency)
+    return [
+        f"{sample}: expected profit {profit}, chance of a loss {SHARE.show(own.chance_of_loss)}.",
+        f"The worst {percent(1 - plan.level)} earn {cvar} on average (CVaR).{errors}",
+    ]
+
+
+def gain_lines(plan: Figures) -> list[str]:
+    """What the plan's objective gains over each simple hedge, on fresh scenarios."""
+    lines, hedges = [], plan.fresh.hedges if plan.fresh else {}
+    for name in (name for name in ("price-weighted", "expected volume") if name in hedges):
+        gain = hedges[name].objective_gain
+        size = _within(abs(gain.value), gain.error, plan.currency)
+        luck = "more than luck" if gain.is_beyond_luck else "that may be luck"
+        does = (
+            f"{'gains' if gain.value > 0 else 'loses'} {size} of objective: {luck}" if gain.value else "does the same"
+        )
+        lines.append(f"Against the {name.replace(' ', '-')} hedge the plan {does}.")
+    return lines
+
+
+def _within(value: float, error: float, currency: str | None) -> str:
+    return f"{money(value)} ± {amount(error, currency)}"
+
+
+def cash_lines(plan: Figures) -> list[str]:
+    """The premiums of the trades to place, and the margin call on all futures."""
+    lines = []
+    if due := sum(plan.effects[name].premium for name in placed(plan) if name in plan.effects):
+        size = amount(abs(due), plan.currency)
+        lines.append(f"The options to trade {'commit' if due > 0 else 'bring in'} {size} of premium.")
+    if plan.curve_fall and (call := sum(each.margin_call for each in plan.effects.values())):
+        move = f"{'falls' if call > 0 else 'rises'} {percent(plan.curve_fall)}"
+        whose = "the futures held and planned" if plan.held else "the futures"
+        lines.append(f"If the curve {move}, {whose} call for {amount(abs(call), plan.currency)} of margin.")
+    return lines
+
+
+def tick_lines(plan: Figures) -> list[str]:
+    if not (rounded := plan.rounded):
+        return []
+    change = rounded.objective - plan.objective
+    step = "whole cents" if rounded.tick == 0.01 else f"multiples of {rounded.tick:g}"
+    effect = f"{'adds' if change > 0 else 'costs'} {amount(abs(change), plan.currency)} of objective"
+    effect += "" if rounded.keeps_limits else ", and takes the plan past a limit"
+    return [f"The proof and all figures are for the unrounded prices. Rounding them to {step} {effect}."]
+
+
+def objective_lines(plan: Figures) -> list[str]:
+    risk, steady = (-charge for charge in charges(plan).values())
+    less = f"{money(risk)} for risk" + f", and {money(steady)} for the risk that the scenarios do not show" * bool(
+        steady
+    )
+    objective = amount(plan.objective, plan.currency)
+    return [f"The objective, {objective}, is the expected profit in sample less {less}."] if risk or steady else []
+
+
+def band_lines(plan: Figures) -> list[str]:
+    return [note for note in plan.notes if note == IN_THE_BAND]
 
 
 def limit_lines(plan: Figures) -> list[str]:
@@ -49,7 +129,7 @@ def _span(where: str) -> str:
         if when == WHOLE_HORIZON
         else f"each {'quarter' if 'Q' in when else 'month' if '-' in when else 'year'}"
     )
-    return f"in each block of {span}" if block else f"in {span}"
+    return f"in each block of {span}" if block else f"{'over' if when == WHOLE_HORIZON else 'in'} {span}"
 
 
 def bet_lines(plan: Figures) -> list[str]:

@@ -1,0 +1,37 @@
+"""What each trade asks in cash, and what it does to the tail."""
+
+import numpy as np
+
+from pricegrid.case.case import Case
+from pricegrid.model import risk
+from pricegrid.results.plan import Plan, shares
+from pricegrid.results.records import Effect, Ticket
+
+
+def effects(
+    case: Case, plan: Plan, tickets: dict[str, Ticket], profits: np.ndarray, curve: np.ndarray
+) -> dict[str, Effect]:
+    """For each purchase from a supplier, product and held trade that has a volume.
+
+    Args:
+        profits: (parts and then trades, scenarios).
+        curve: (periods,), today's forward price. It is 0 for what is delivered.
+    """
+    scenarios, level, total = case.scenarios, case.risk.level, profits.sum(axis=0)
+    whole = risk.cvar(total, scenarios.probability, level)
+
+    def added(payoff: np.ndarray) -> float:
+        return whole - risk.cvar(total - payoff, scenarios.probability, level)
+
+    found = {}
+    for part, volume, price in zip(case.parts, shares(case, plan) * plan.forward, plan.supply, strict=True):
+        if volume:
+            payoff = volume * (scenarios.spot.take(part.periods, axis=1).sum(axis=1) - price * len(part.periods))
+            found[part.name] = Effect(0.0, 0.0, added(payoff))
+    for trade, payoff in zip(case.trades, profits[len(profits) - len(case.trades) :], strict=True):
+        if (ticket := tickets[trade.name]).volume:
+            premium = ticket.energy * ticket.price if trade.option else 0.0
+            is_future = not (trade.option or trade.shape)
+            call = ticket.volume * case.risk.curve_fall * abs(curve[trade.periods].sum()) if is_future else 0.0
+            found[trade.name] = Effect(premium, float(call), added(payoff))
+    return found
