@@ -15,7 +15,7 @@ from pricegrid.case.case import Case
 from pricegrid.desk.like_days import AROUND, SEASON, like_days, weather_scores
 from pricegrid.desk.real_weeks import sampler_of
 from pricegrid.errors import InputError
-from pricegrid.history.clock import DAY, MONDAY, days_apart, hour_numbers, on_holiday
+from pricegrid.history.clock import DAY, MONDAY, days_apart, hour_numbers
 from pricegrid.history.history import History, check_series
 from pricegrid.results.inputs import inputs_of
 
@@ -71,7 +71,7 @@ class Origins:
 
     def weekday(self, days: np.ndarray) -> np.ndarray:
         """0 for Monday. A public holiday counts as a Sunday."""
-        return np.where(on_holiday(DAY * days, self.history.country if self.history else None), SUNDAY, days % 7)
+        return np.where(self.history.like_sundays.cover(DAY * days), SUNDAY, days % 7) if self.history else days % 7
 
 
 def draw_meter(meter: pd.Series, origins: Origins, place: str) -> Drawn:

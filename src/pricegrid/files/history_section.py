@@ -15,7 +15,7 @@ from pricegrid.model.calendar import Calendar
 from pricegrid.model.scenarios import Scenarios
 
 CALENDAR = [field.name for field in fields(Calendar)]
-HISTORY = ("spot", "load", "shapes", "method", "country", "season_days")
+HISTORY = ("spot", "load", "shapes", "method", "country", "holidays", "days_off", "season_days")
 HORIZON = ("start", "end", "as_of", "timezone", "scenarios", "seed")
 READER = ("file", "column", "node", "timezone", "scale", *Hints.__annotations__)
 
@@ -38,6 +38,8 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
         unquoted(past.get("season_days", History.season_days), "history.season_days"),
         method=past.get("method", History.method),
         country=past.get("country"),
+        holidays=past.get("holidays", History.holidays),
+        days_off=past.get("days_off", ()),
         shapes={
             name: _shape(name, given, folder) for name, given in table(past.get("shapes", {}), "history.shapes").items()
         },

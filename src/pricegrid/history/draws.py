@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.errors import InputError
+from pricegrid.history.days_off import DaysOff
 
 SMALLEST_POOL = 4  # weeks to draw from: where the season has fewer, the nearest others join
 FEW_WEEKS, FEW_IN_POOL = 26, 8
@@ -29,7 +30,7 @@ class Past:
     values: np.ndarray
     classes: int
     season_days: int
-    country: str | None
+    days_off: DaysOff
     by_calendar: bool = False
 
     def spans(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:

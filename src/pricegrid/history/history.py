@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pricegrid import limits
-from pricegrid.errors import InputError
+from pricegrid.errors import InputError, listing
 from pricegrid.history import levels, weeks
-from pricegrid.history.clock import public_holidays
+from pricegrid.history.days_off import RULES, DaysOff, added_days, region_of
 from pricegrid.history.draws import Draw, Past
 from pricegrid.history.widening import widening
 from pricegrid.model import checks
@@ -38,6 +39,9 @@ class History:
         method: ``levels`` brings past weeks to today's level of price and load, and lets that level drift.
             ``weeks`` copies them as they were.
         country: such as ``"DE"`` or ``"US-TX"``. Its public holidays get the prices and loads of Sundays.
+        holidays: which days count as such. ``legal`` takes the country's list as it is. ``learned`` asks the load, of
+            those days and of others like 24 December, and needs no country.
+        days_off: further days that count, like ``"2026-05-15"``, or ``"12-24"`` for every year.
         shapes: {name: series}, profiles such as wind or solar output. They are copied from the same hours.
     """
 
@@ -49,6 +53,8 @@ class History:
     _: KW_ONLY
     method: str = "levels"
     country: str | None = None
+    holidays: str = "legal"
+    days_off: Sequence[date | str] = ()
     shapes: Mapping[str, pd.Series] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,10 +64,23 @@ class History:
             check_series(series, f"history.{name}")
         checks.whole(self.season_days, "history.season_days", least=0)
         vars(self)["method"] = checks.choice(self.method, "history.method", METHODS)
+        vars(self)["holidays"] = checks.choice(self.holidays, "history.holidays", RULES)
+        vars(self)["days_off"] = added_days(self.days_off)
         if self.country is not None:
-            public_holidays(self.country)
-            if self.method == "weeks":
-                raise InputError('history.country: the method "weeks" knows no holidays. Use "levels", or remove it.')
+            region_of(self.country)
+        if self.method == "weeks" and (key := "country" if self.country else "days_off" if self.days_off else ""):
+            raise InputError(f'history.{key}: the method "weeks" knows no holidays. Use "levels", or remove it.')
+
+    @property
+    def like_sundays(self) -> DaysOff:
+        """The days that get the prices and loads of Sundays."""
+        is_learned = self.holidays == "learned" and self.method != "weeks"
+        return self._learned if is_learned else DaysOff(self.country, added_days(self.days_off))
+
+    @cached_property
+    def _learned(self) -> DaysOff:
+        load = pd.concat([*self.loads.values()], axis=1, sort=True).sum(axis=1, skipna=False)
+        return DaysOff(self.country, added_days(self.days_off)).learned(load.tz_convert(self.zone))
 
     @property
     def loads(self) -> dict[str, pd.Series]:
@@ -134,7 +153,7 @@ class History:
         known = [series.dropna().index.tz_convert(self.zone) for series in self.series.values()]
         ends = [end for index in known if len(index) for end in (index.min(), index.max())]
         hours = pd.date_range(min(ends), max(ends), freq="h") if ends else known[0]
-        return Past(hours, self.table(hours), len(self.loads), self.season_days, self.country)
+        return Past(hours, self.table(hours), len(self.loads), self.season_days, self.like_sundays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +171,7 @@ class Sampler(HistorySource):
         source, series = replace(self, count=count, seed=seed), self.history.series.values()
         draw = source._draw(self.history._past())
         notes = [f"{count:,} scenarios from {draw.weeks} distinct weeks of history (seed {seed}).", *draw.notes]
+        notes += self._days_off()
         notes += [each.attrs["understood"] for each in series if "understood" in each.attrs]
         warnings = [*draw.warnings, *self._overlap()]
         warnings += [*dict.fromkeys(text for each in series for text in each.attrs.get("warnings", ()))]
@@ -217,6 +237,16 @@ class Sampler(HistorySource):
                     f"settled at what happened. Add them, or set as_of to {first:%Y-%m-%d}."
                 )
         return real
+
+    def _days_off(self) -> list[str]:
+        history, days = self.history, self.history.like_sundays.among(self.hours)
+        notes = [f"Drawn from Sundays: {listing(sorted(days))}."] * bool(days)
+        if history.country and (disputed := days ^ history._learned.among(self.hours)):
+            notes.append(
+                f"The load's history and the legal holidays disagree on {listing(sorted(disputed))}. "
+                'To follow the history, give history.holidays = "learned".'
+            )
+        return notes
 
     def _overlap(self) -> list[str]:
         last = self.history.spot.dropna().index.max()

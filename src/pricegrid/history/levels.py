@@ -33,7 +33,7 @@ ENOUGH = 104  # weeks of prices, with fewer of which the drift is mostly the def
 
 def draw(past: Past, hours: pd.DatetimeIndex, count: int, seed: int) -> Draw:
     record = Record.of(past)
-    week, slot = record.places(hours, past.country)
+    week, slot = record.places(hours, past.days_off)
     wanted, week = np.unique(week, return_inverse=True)
     spot, *loads = record.series
     ordinary, spikes_from = _ordinary(spot)

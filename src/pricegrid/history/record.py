@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricegrid.history.clock import DAY, MONDAY, WEEK, hour_numbers, on_holiday
+from pricegrid.history.clock import DAY, MONDAY, WEEK, hour_numbers
+from pricegrid.history.days_off import DaysOff
 from pricegrid.history.draws import Past
 
 STAND_INS = np.array([0, -1, 1, -WEEK, WEEK, -DAY, DAY])  # hours away from one that is missing, best first
@@ -42,7 +43,7 @@ class Record:
         # The hour that spring skips takes the next one's values; of autumn's two, the first is used.
         position = np.searchsorted(clock, numbers).clip(max=len(clock) - 1)
         known = np.isfinite(past.values[:, position]) & (clock[0] <= numbers) & (numbers <= clock[-1])
-        holiday, shared = on_holiday(numbers, past.country), known.all(axis=0)
+        holiday, shared = past.days_off.cover(numbers), known.all(axis=0)
 
         series = []
         for values, own in zip(past.values[: 1 + past.classes], known, strict=False):
@@ -54,10 +55,10 @@ class Record:
         holes = ~shared & (numbers[shared][0] < numbers) & (numbers < numbers[shared][-1])
         return cls(int(start), np.array(series), origin, usable, holes.sum(axis=1))
 
-    def places(self, hours: pd.DatetimeIndex, country: str | None) -> tuple[np.ndarray, np.ndarray]:
+    def places(self, hours: pd.DatetimeIndex, days_off: DaysOff) -> tuple[np.ndarray, np.ndarray]:
         """Each hour's week, and its place in that week. A public holiday takes the Sunday's."""
         numbers = hour_numbers(hours)
-        like = np.where(on_holiday(numbers, country), 6 * DAY + numbers % DAY, numbers)
+        like = np.where(days_off.cover(numbers), 6 * DAY + numbers % DAY, numbers)
         return (numbers - self.start) // WEEK, (like - self.start) % WEEK
 
     def last_day(self, week: int) -> np.datetime64:

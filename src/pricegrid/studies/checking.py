@@ -102,7 +102,7 @@ class _Check:
         actual = _cost_and_energy(real[0, known], real[1:, known].sum(axis=0))
         rows = []
         for method in dict.fromkeys([history.method, *METHODS]):
-            rival = history if method == history.method else replace(history, method=method, country=None)
+            rival = history if method == history.method else replace(history, method=method, country=None, days_off=())
             source = Sampler(rival, hours)
             with inside(f"check of {month}"):
                 try:
