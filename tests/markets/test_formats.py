@@ -50,6 +50,20 @@ DAY_AHEAD = tags(DeliveryDate="2025-07-01") + "".join(
 )
 
 
+def component(name, price):
+    rows = (tags(**{f"OntarioZonalPriceInterval{k}": tags(**{f"Interval{k}": k * price})}) for k in range(1, 13))
+    return tags(RealTimePriceComponents=tags(OntarioZonalPrice=name) + "".join(rows) + tags(AverageHeading=99))
+
+
+OF_2025 = tags(DeliveryDate="For 2025-07-01 - Hour 2") + component("Zonal Price", 2) + component("Energy Loss Price", 1)
+ZONES = tags(DeliveryDate="2025-07-01") + "".join(
+    tags(
+        TransactionZone=tags(ZoneName=zone, Components=tags(PriceComponent=part, DeliveryHour=tags(Hour=1, LMP=price)))
+    )
+    for zone, part, price in (("EAST:HUB", "Zonal Price", 7), ("EAST:HUB", "Loss", 1), ("WEST:HUB", "Zonal Price", 9))
+)
+
+
 def mscons(*channels, end="UNT+9+1'"):
     """Each is an OBIS code, and the quantities of half hours from midnight."""
     lines = (f"LIN+1'PIA+5+{code}:SRW'" + "".join(f"QTY+{each}'" for each in values) for code, values in channels)
@@ -70,6 +84,8 @@ def eiep(*periods):
         (entsoe(curve({1: 9}, sequence=2), curve({1: 5})), {"where": "Sequence=2"}, "2025-10-01 00:00", [9, 9, 9]),
         (entsoe(curve({1: 9}, sequence=2)), {}, "2025-10-01 00:00", [9, 9, 9]),
         (ieso("DAHourlyOntarioZonalPrice", DAY_AHEAD), {}, "2025-07-01 05:00", [30, NAN, -4]),
+        (ieso("DAHourlyZonal", ZONES), {"node": "east"}, "2025-07-01 05:00", [7]),
+        (ieso("RealtimeOntarioZonalPrice", OF_2025), {}, "2025-07-01 06:00", [13]),
         (five_minutes(12), {}, "2025-07-01 06:00", [5.5]),
         (
             "CREATED AT 2025/07/02 00:08:18 FOR 2025/07/01\nDelivery Hour,Interval,Pricing Location,LMP\n"
@@ -79,7 +95,7 @@ def eiep(*periods):
             [5.5],
         ),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_prices_land_on_their_hours(write, text, options, first, values):
     series = pg.read_spot(write(text), **options)
