@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
@@ -33,22 +33,22 @@ class DaysOff:
 
     Args:
         added: each like ``2026-05-15``, or ``12-24`` for every year.
-        verdicts: by the name of a day, whether it counts. One that has none counts if it is a legal holiday.
+        overruled: the names of legal holidays that do not count, and of other days that do.
     """
 
     country: str | None = None
     added: tuple[str, ...] = ()
-    verdicts: Mapping[str, bool] = field(default_factory=dict)
+    overruled: frozenset[str] = frozenset()
 
     def cover(self, numbers: np.ndarray) -> np.ndarray:
         """Whether each hour lies in a day off that is not a Sunday anyway."""
-        if not (self.country or self.added or self.verdicts):
+        if not (self.country or self.added or self.overruled):
             return np.zeros(numbers.shape, bool)
         days = FIRST_DAY + numbers // DAY
         years = _years(days)
-        off = {day for name, own in _legal(self.country, years).items() if self.verdicts.get(name, True) for day in own}
-        if self.verdicts:
-            off |= {day for name, own in _others(self.country, years).items() if self.verdicts.get(name) for day in own}
+        off = {day for name, own in _legal(self.country, years).items() if name not in self.overruled for day in own}
+        if self.overruled:
+            off |= {day for name, own in _others(self.country, years).items() if name in self.overruled for day in own}
         off |= {day for text in self.added for day in _dates(text, years)}
         return np.isin(days, np.array([*off], "datetime64[D]")) & (numbers % WEEK < 6 * DAY)
 
@@ -65,18 +65,19 @@ class DaysOff:
         days = np.arange(day.min(), day.max() + 1)
         profiles = load.groupby([day, hour]).mean().unstack().reindex(index=days, columns=range(DAY))
         dates, years = FIRST_DAY + days, _years(FIRST_DAY + days)
-        named = _legal(self.country, years) | _others(self.country, years)
+        legal = _legal(self.country, years)
+        named = legal | _others(self.country, years)
         falls = {name: np.isin(dates, np.array(own, "datetime64[D]")) for name, own in named.items()}
         is_ordinary = ~np.any([*falls.values()], axis=0) & ~DaysOff(added=self.added).cover(DAY * days)
         score, spread = _sunday_scores(profiles, is_ordinary & (days % 7 < 5), days % 7 == 6)
         if spread > WIDEST_SPREAD:
             return self
-        verdicts = {}
+        overruled = set()
         for name, is_own in falls.items():
             seen = score[is_own & (days % 7 < 5) & np.isfinite(score)]
-            if len(seen) and abs(np.median(seen) - 0.5) > spread / np.sqrt(len(seen)):
-                verdicts[name] = bool(np.median(seen) > 0.5)
-        return DaysOff(self.country, self.added, verdicts)
+            if len(seen) and (np.median(seen) - 0.5) * (-1 if name in legal else 1) > spread / np.sqrt(len(seen)):
+                overruled.add(name)
+        return DaysOff(self.country, self.added, frozenset(overruled))
 
 
 def _sunday_scores(profiles: pd.DataFrame, is_working: np.ndarray, is_sunday: np.ndarray) -> tuple[np.ndarray, float]:

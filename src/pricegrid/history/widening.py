@@ -74,7 +74,7 @@ def hedged_profit(outcome: np.ndarray, forecast: np.ndarray) -> np.ndarray:
 
 def _remembered(past: Past, method: Method, start: int, weeks: int) -> np.ndarray:
     content = sha256(past.values[:, : start + weeks * WEEK].tobytes()).digest()
-    key = content, past.hours[0], str(past.hours.tz), start, past.season_days, past.country, method
+    key = content, past.hours[0], str(past.hours.tz), start, past.season_days, past.days_off, method
     if key not in _SCORED:
         _SCORED[key] = _scores(past, method, start, weeks)
     return _SCORED[key]
