@@ -20,6 +20,7 @@ from pricegrid.studies.comparing import RESAMPLES, RUN, WORST
 from pricegrid.studies.past_case import at_fixed_price
 
 LEVEL = 0.95
+STORM, WITHOUT = pd.Period("2021-02"), "without ERCOT's February 2021"  # it outweighs that market's other months
 
 
 def settled(market: str) -> pd.DataFrame:
@@ -47,6 +48,7 @@ def settled(market: str) -> pd.DataFrame:
             "steady": pg.evaluate(outcome, steady.prices, steady.forward).expected_profit,
             "plain VaR": plain.value_at_risk,
             "steady VaR": steady.fresh.value_at_risk,
+            "steady own VaR": steady.value_at_risk,
         }
         energy = drawn.load.sum(axis=1).mean()
         rows[month] = {name: value / energy for name, value in money.items()} | {"widening": steady.fresh.widening}
@@ -57,11 +59,13 @@ def below(months: pd.DataFrame, plan: str) -> float:
     return (months[plan] < months[f"{plan} VaR"]).mean()
 
 
-def pinball_ratio(months: pd.DataFrame) -> float:
-    """The pinball loss of the steady plan's stated VaR, over that of the plain plan's own."""
-    misses = (months[plan] - months[f"{plan} VaR"] for plan in ("steady", "plain"))
-    steady, plain = ((miss * (1 - LEVEL - (miss < 0))).mean() for miss in misses)
-    return steady / plain
+def pinball_ratio(markets: list[pd.DataFrame], plan: str, stated: str) -> float:
+    """The pinball loss of the steady plan's fresh VaR, over that of another. It is a geometric mean of the markets."""
+
+    def loss(miss: pd.Series) -> float:
+        return (miss * (1 - LEVEL - (miss < 0))).mean()
+
+    return gmean([loss(each["steady"] - each["steady VaR"]) / loss(each[plan] - each[stated]) for each in markets])
 
 
 def tail_ratio(markets: list[pd.DataFrame]) -> tuple[float, float, float]:
@@ -86,40 +90,47 @@ def replayed(jobs: int = 1, cache: str | None = None) -> dict[str, pd.DataFrame]
     return dict(zip(MARKETS, Parallel(jobs)(delayed(replay)(market) for market in MARKETS), strict=True))
 
 
+def without_storm(replays: dict[str, pd.DataFrame]) -> list[pd.DataFrame]:
+    return [months.drop(STORM) if market == "ERCOT" else months for market, months in replays.items()]
+
+
+def cells(markets: list[pd.DataFrame]) -> dict[str, str]:
+    months = pd.concat(markets)
+    return {
+        "Months": str(len(months)),
+        "Plain plan below its own VaR": f"{below(months, 'plain'):.1%}",
+        "Steady plan below its fresh VaR": f"{below(months, 'steady'):.1%}",
+        "Mean widening": f"{months['widening'].mean():.2f}",
+        "Pinball loss ÷ own VaR's": f"{pinball_ratio(markets, 'steady', 'steady own VaR'):.2f}",
+        "÷ plain plan's": f"{pinball_ratio(markets, 'plain', 'plain VaR'):.2f}",
+        "Worst tenth ÷ plain plan's (90% interval)": "{:.2f} ({:.2f} to {:.2f})".format(*tail_ratio(markets)),
+    }
+
+
 def table(jobs: int = 1, cache: str | None = None) -> list[list[str]]:
     """Two rows on real months: what is measured, the plain plan's figure, and the steady plan's."""
-    markets = [*replayed(jobs, cache).values()]
-    plain, steady = (
-        f"{below(pd.concat(markets), plan):.1%}, at most {max(below(months, plan) for months in markets):.1%}"
-        for plan in ("plain", "steady")
+    replays = replayed(jobs, cache)
+    markets = [*replays.values()]
+    _, plain, steady, _, pinball, of_plain, tail = cells(markets).values()
+    *_, calm_of_plain, calm_tail = cells(without_storm(replays)).values()
+    plain_most, most = (max(below(months, plan) for months in markets) for plan in ("plain", "steady"))
+    stated = (
+        f"{steady}, at most {most:.1%}. The pinball loss is {pinball} of that of the plan's own VaR, "
+        f"and {of_plain} of the plain plan's ({calm_of_plain} {WITHOUT})"
     )
-    pinball = gmean([*map(pinball_ratio, markets)])
     return [
-        ["Real months below the stated 95% VaR", plain, f"{steady}; pinball loss {pinball:.2f} of the plain plan's"],
-        [
-            "Real worst tenth of months, over the plain plan's",
-            "1",
-            "{:.2f} ({:.2f} to {:.2f})".format(*tail_ratio(markets)),
-        ],
+        ["Real months below the stated 95% VaR", f"{plain}, at most {plain_most:.1%}", stated],
+        ["Real worst tenth of months, over the plain plan's", "1", f"{tail}; {calm_tail} {WITHOUT}"],
     ]
 
 
 def by_market(replays: dict[str, pd.DataFrame]) -> str:
-    def cells(names: list[str]) -> list[str]:
-        markets = [replays[name] for name in names]
-        months = pd.concat(markets)
-        return [
-            str(len(months)),
-            *(f"{below(months, plan):.1%}" for plan in ("plain", "steady")),
-            f"{months['widening'].mean():.2f}",
-            f"{gmean([*map(pinball_ratio, markets)]):.2f}",
-            "{:.2f} ({:.2f} to {:.2f})".format(*tail_ratio(markets)),
-        ]
-
-    head = ["Market", "Months", "Plain plan below its own VaR", "Steady plan below its fresh VaR", "Mean widening"]
-    rows = [[*head, "Pinball loss ÷ plain", "Worst tenth ÷ plain (90% interval)"]]
-    rows += [[market, *cells([market])] for market in MARKETS]
-    return markdown(rows + [[f"**{name}**", *cells(group)] for name, group in GROUPS.items()])
+    groups = {market: [months] for market, months in replays.items()}
+    groups |= {f"**{name}**": [replays[market] for market in group] for name, group in GROUPS.items()}
+    rows = {
+        name: cells(markets) for name, markets in (groups | {f"All six, {WITHOUT}": without_storm(replays)}).items()
+    }
+    return markdown([["Market", *rows["ERCOT"]], *([name, *row.values()] for name, row in rows.items())])
 
 
 def main() -> None:
