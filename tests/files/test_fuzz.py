@@ -76,6 +76,27 @@ fuzz = settings(
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), st.sampled_from(["", *TOKENS])), min_size=1, max_size=4)
 
 
+class Tally:
+    """Allows a refusal, and counts the inputs that were read and passed their checks."""
+
+    def __init__(self):
+        self.tried = self.passed = 0
+
+    @contextlib.contextmanager
+    def read_or_refused(self):
+        self.tried += 1
+        with contextlib.suppress(pg.InputError):
+            yield
+            self.passed += 1
+
+
+@pytest.fixture
+def tally():
+    """A reader that refuses everything, or nearly, must not pass."""
+    yield (counts := Tally())
+    assert counts.passed >= max(counts.tried / 100, 2), f"{counts.passed} of {counts.tried} inputs were read"
+
+
 def edited(text, changes):
     for place, length, token in changes:
         at = int(place * len(text))
@@ -85,8 +106,8 @@ def edited(text, changes):
 
 @fuzz
 @given(text=st.sampled_from(MARKETS), changes=edits, read=st.sampled_from([pg.read_spot, pg.read_load]))
-def test_market_files(write, text, changes, read):
-    with contextlib.suppress(pg.InputError):
+def test_market_files(write, tally, text, changes, read):
+    with tally.read_or_refused():
         series = read(write(edited(text, changes)), timezone="Europe/Berlin")
         assert series.index.is_monotonic_increasing and series.abs().max() < 1e19
 
@@ -101,10 +122,10 @@ def layouts():
 
 @fuzz
 @given(which=st.integers(0, len(PUBLISHERS | METERS)), changes=edits, meters=st.sampled_from([None, "estimate"]))
-def test_publishers_and_meters(write, layouts, which, changes, meters):
+def test_publishers_and_meters(write, tally, layouts, which, changes, meters):
     lines, kind, options = layouts[which]
     read = pg.read_spot if kind == "spot" else partial(pg.read_load, meters=meters)
-    with contextlib.suppress(pg.InputError):
+    with tally.read_or_refused():
         series = read(write(edited("\n".join(lines), changes)), **options)
         assert series.index.is_monotonic_increasing and series.abs().max() < 1e19
 
@@ -119,9 +140,27 @@ def test_arbitrary_bytes_and_damaged_workbooks(write, data):
 
 @fuzz
 @given(changes=edits)
-def test_scenario_tables(write, changes):
-    with contextlib.suppress(pg.InputError):
+def test_scenario_tables(write, tally, changes):
+    with tally.read_or_refused():
         assert pg.read_scenarios(write(edited(TABLE, changes))).probability.sum() == pytest.approx(1)
+
+
+BLOTTERS = [
+    "Trade ID;B/S;Delivery;Profile;Volume (kW);Price;Status\n1;B;Q1-26;Base;500;81,5;Done\n"
+    "2;S;Feb 26;Mo-Fr 8-20;2;70;Done\n",
+    "name,start,end,MWh,price,type,strike\nDE cap,2026-01-05T17:00+01:00,06/01/2026 24:00,50,3,call,300\n"
+    "b,13/01/2026,Feb-26,1,2,,\n",
+    "date,Product,Bid/Ask,Size\n2025-12-30,BNH26,83.7/84.0,5\n,Peak,,\n2025-12-31,Wk02-26 HE 7-22,/9,1\n",
+]
+
+
+@settings(fuzz, max_examples=100)
+@given(which=st.integers(0, 2), changes=edits)
+def test_trades_and_quotes(write, tally, which, changes):
+    with tally.read_or_refused():
+        path = write(edited(BLOTTERS[which], changes))
+        rows = pg.Market(quotes=path).quotes if which == 2 else pg.Book(path).trades
+        assert all(abs(terms.price) < 1e19 for terms in rows.values())
 
 
 @pytest.fixture
@@ -133,8 +172,8 @@ def read_case(write):
 
 @fuzz
 @given(changes=edits)
-def test_case_files(read_case, changes):
-    with contextlib.suppress(pg.InputError):
+def test_case_files(read_case, tally, changes):
+    with tally.read_or_refused():
         assert read_case(edited(CASES[0], changes)).offers
 
 
@@ -146,7 +185,7 @@ def leaves(table, path=()):
 
 
 @pytest.mark.parametrize("text", CASES, ids=["table", "history"])
-def test_a_value_of_any_type_under_any_key(read_case, monkeypatch, text):
+def test_a_value_of_any_type_under_any_key(read_case, tally, monkeypatch, text):
     assert read_case(text).offers
     tried = set(leaves(tomllib.loads(TERMS))) if text != CASES[0] else set()
     for *parents, key in (path for path in leaves(tomllib.loads(text)) if path not in tried):
@@ -156,7 +195,7 @@ def test_a_value_of_any_type_under_any_key(read_case, monkeypatch, text):
                 table = table[parent]
             table[key] = tomllib.loads(f"v = {value}")["v"]
             monkeypatch.setattr("pricegrid.files.case_file.read_toml", lambda _, document=document: document)
-            with contextlib.suppress(pg.InputError):
+            with tally.read_or_refused():
                 assert read_case("").offers, (parents, key, value)
 
 
@@ -167,6 +206,6 @@ def saved():
 
 @fuzz
 @given(changes=edits)
-def test_saved_results(write, saved, changes):
-    with contextlib.suppress(pg.InputError):
+def test_saved_results(write, tally, saved, changes):
+    with tally.read_or_refused():
         assert "Block" in repr(pg.load_result(write(edited(saved, changes))))

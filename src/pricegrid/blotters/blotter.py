@@ -181,10 +181,12 @@ class Blotter(Mapping[str, Any]):
         if unused := listing(repr(column.header) for column in unread if column.header):
             reading.notes.append(f"These columns of {layout.table.place} are not used: {unused}.")
         reading.notes.extend(layout.notes)
-        undated = [name for name in kept if all(getattr(reading.terms[name], key) is None for key in WHEN)]
+        undated = [
+            row.row for name, row in kept.items() if all(getattr(reading.terms[name], key) is None for key in WHEN)
+        ]
         if undated and (len(undated) < len(rows) or names.columns):
             reader.statements.remarks[False, "have no dates, so they span the horizon"] = undated
-        for warns, sentence in reader.statements.sentences():
+        for warns, sentence in reader.statements.sentences({row.row: name for name, row in kept.items()}):
             (reading.warnings if warns else reading.notes).append(sentence)
         return kept
 

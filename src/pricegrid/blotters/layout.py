@@ -1,5 +1,6 @@
 """Which rows of a table are trades or quotes, and under which headings they stand."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +14,8 @@ from pricegrid.blotters.columns import NUMBERS, WHEN, Column, find_columns, name
 from pricegrid.blotters.hints import Hints
 from pricegrid.blotters.words import DAY, Glossary, squeezed
 from pricegrid.errors import InputError, listing, suggestion
-from pricegrid.tables import numbers, stamps
+from pricegrid.tables import archives, disk, numbers, stamps
+from pricegrid.tables.sheets import sheets
 from pricegrid.tables.table import Table, read_tables, tidy
 
 YES = {"y", "yes", "true", "1", "x", "j", "ja", "wahr"}
@@ -57,13 +59,19 @@ def tables_of(source: Any, is_held: bool, hints: Hints) -> list[Table]:
         frame = source if is_plain else (source if is_dated else source.rename_axis("name")).reset_index()
         cells = np.where(frame.isna(), "", frame.to_numpy(dtype=object))
         return [Table(hints.place, [*map(str, frame.columns)], cells, np.arange(len(frame)) + 1, ",")]
-    tables = read_tables(source)
-    sheets = {table.sheet: table for table in tables}
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f'{hints.place}.file: {source!r} is no file name. Write it in quotes, like "trades.csv".')
+    try:
+        tables = read_tables(source)
+    except InputError:
+        if not is_held or not (tables := _without_rows(source)):
+            raise
+    by_name = {table.sheet: table for table in tables}
     if hints.sheet is not None:
         wanted = [hints.sheet] if isinstance(hints.sheet, str) else hints.sheet
-        for name in (name for name in wanted if str(name) not in sheets):
-            raise InputError(f"{hints.place}.sheet: {source} has no table on {name!r}. {suggestion(name, sheets)}")
-        return [sheets[str(name)] for name in dict.fromkeys(wanted)]
+        for name in (name for name in wanted if str(name) not in by_name):
+            raise InputError(f"{hints.place}.sheet: {source} has no table on {name!r}. {suggestion(name, by_name)}")
+        return [by_name[str(name)] for name in dict.fromkeys(wanted)]
     fitting = [table for table in tables if _fit(table, is_held, hints)] or tables[:1]
     fitting = [table for table in fitting if _fit(table, is_held, hints) == 2] or fitting
     if len(fitting) > 1:
@@ -72,6 +80,31 @@ def tables_of(source: Any, is_held: bool, hints: Hints) -> list[Table]:
             f"them, as in {hints.ask('sheet', [table.sheet for table in fitting])}."
         )
     return fitting
+
+
+def looks_like(table: Table) -> str | None:
+    """``trades`` or ``quotes``, if its rows are named deliveries or whole days, or have a side. A series' are not."""
+    glossary = Glossary({})
+    held, quoted = (
+        {named(k, name, is_held, glossary).meaning: k for k, name in enumerate(table.header)}
+        for is_held in (True, False)
+    )
+
+    def cells(*meanings: str) -> list[str]:
+        return [tidy(cell) for meaning in meanings if meaning in held for cell in table.sample(held[meaning])]
+
+    are_named = any(
+        "delivery" in glossary.read(text).says
+        for text in cells("delivery", "name", "description")
+        if not text.isdecimal()
+    )
+    are_days = len(days := cells("start", "end")) > len(cells("start")) > 0 and not any(":" in text for text in days)
+    if not (are_named or are_days or held.keys() & {"side", "strike"} or {"name", "volume", "start"} <= held.keys()):
+        return None
+    is_quoted = quoted.keys() & {"bid", "ask"} or (quoted.keys() & {"buy", "cap"} and "volume" not in held)
+    if not is_quoted and held.keys() & {"price", "premium", "strike"} and held.keys() & {"volume", "buy"}:
+        return "trades"
+    return "quotes" if quoted.keys() & {"price", "bid", "ask"} else None
 
 
 def lay_out(table: Table, is_held: bool, hints: Hints) -> Layout:
@@ -87,6 +120,16 @@ def lay_out(table: Table, is_held: bool, hints: Hints) -> Layout:
     layout = _live(layout)
     _refuse_totals(layout)
     return layout
+
+
+def _without_rows(path: disk.PathLike) -> list[Table]:
+    """A new book has a header, and no trades yet."""
+    found = [sheet for document in archives.documents(path) for sheet in sheets(document)]
+    return [
+        Table(each.place, [*map(tidy, each.names)], each.body[:0], each.rows[:0], each.separator, sheet=each.name)
+        for each in found
+        if not each.body.codes.any() and not any(map(numbers.is_number, each.names))
+    ]
 
 
 def _fit(table: Table, is_held: bool, hints: Hints) -> int:

@@ -97,6 +97,8 @@ class Setting:
             return None
         first, last = np.array(delivery.days_of(terms, "delivery")).tolist()
         is_open = (first, last) == (date.min, date.max)
+        if self.scenarios is None and (terms.blocks or is_open):
+            return None
         if self.scenarios is not None and (is_open or not delivery.reaches_past(terms, "delivery", self.scenarios)):
             return float(delivery.delivers(terms, "delivery", self.scenarios).sum())
         calendars = getattr(self._source, "calendars", None)

@@ -34,18 +34,19 @@ class Statements:
         self.is_signed = is_signed
         year = setting.horizon[0].year if setting.horizon else None
         self.glossary = Glossary(self.hints.words, [*setting.blocks, *setting.shapes], year)
-        self.remarks: dict[tuple[bool, str], list[str]] = defaultdict(list)  # the key says whether it is a warning
+        self.remarks: dict[tuple[bool, str], list[int]] = defaultdict(list)  # the key says whether it is a warning
         self._titles = [*self._read_titles()]
         self._under: dict[tuple, Statement] = {}
         for column in layout.having("unknown"):
             self._check_unknown(column)
 
     def remark(self, row: int, text: str, warns: bool = False) -> None:
-        self.remarks[warns, text].append(self.layout.label(row))
+        self.remarks[warns, text].append(row)
 
-    def sentences(self) -> Iterator[tuple[bool, str]]:
+    def sentences(self, named: dict[int, str]) -> Iterator[tuple[bool, str]]:
         """Whether each remark is a warning, and its text. Its rows stand before its remedy."""
-        for (warns, text), names in self.remarks.items():
+        for (warns, text), about in self.remarks.items():
+            names = [named.get(row) or self.layout.label(row) for row in about]
             what, _, remedy = text.rpartition(". ") if ". " in text else (text, "", "")
             rows = f"{'These' if names else 'The'} rows of {self.layout.table.place} {what}"
             yield warns, f"{rows}{': ' * bool(names)}{listing(dict.fromkeys(names))}.{f' {remedy}.' * bool(remedy)}"
@@ -170,7 +171,7 @@ class Statements:
                 f"only a label, give {self.hints.ask('columns', 'id', column.header)}."
             )
         if any(subject in (*TIMING, *HOURS, "side", "option") and new[subject] != "base" for subject in new):
-            self.remarks[False, f"take their terms partly from the column {column.header!r}"].append(text)
+            self.remarks[False, f"take their terms partly from the column {column.header!r}"].append(row)
         said.update(new)
         has_shape = "shape" in said["keys"] or said.get("profile") in self.setting.shapes
         if not has_shape and re.search(r"\b(solar|pv|wind|as produced)\b", text, re.I):

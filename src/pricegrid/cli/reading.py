@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pricegrid.cli import blotters
 from pricegrid.cli.shared import Commands, command, say
 from pricegrid.errors import InputError
 
@@ -34,9 +35,9 @@ KINDS = {"spot": "prices", "load": "load"}
 
 
 def add(commands: Commands) -> None:
-    sub = command(commands, "read", "show how a price or load file is understood, and what looks wrong", read)
-    sub.add_argument("files", nargs="+", metavar="FILE", help="as downloaded; a pattern works too")
-    sub.add_argument("--kind", choices=KINDS, help="prices or load (default: whichever the file holds)")
+    sub = command(commands, "read", "show how prices, load, trades or quotes are understood", read)
+    sub.add_argument("files", nargs="+", metavar="FILE", help="as downloaded; a pattern, or a case file, works too")
+    sub.add_argument("--kind", choices=[*KINDS, *blotters.KINDS], help="default: whichever the file holds")
     sub.add_argument("--plot", metavar="IMAGE", help="draw the series and its average day, as .png, .svg or .pdf")
     sub.add_argument("--out", metavar="CSV", help="write the hourly series")
     reader_flags(sub)
@@ -56,6 +57,9 @@ def reader_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def read(arguments: Namespace) -> None:
+    if kind := blotters.kind_of(arguments):
+        blotters.show(arguments, kind, reader_options(arguments))
+        return
     found, remarks = _each_kind(arguments.files, arguments.kind, reader_options(arguments))
     for series in found.values():
         say(with_flags(series.attrs["understood"]), _figures(series))

@@ -66,6 +66,13 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         return case
 
 
+def read_blotters(path: disk.PathLike) -> tuple[Any, Any]:
+    """A case file's tables of quotes and of held trades, each a ``Blotter`` or None. A built case keeps neither."""
+    top, folder = section(read_toml(path), "", SECTIONS), Path(path).parent
+    with inside(path):
+        return _market(top, folder).quotes, _book(top, folder).trades
+
+
 def _dated(scenarios: Scenarios, as_of: object) -> Scenarios:
     """Scenarios from a table, or from the caller, take the file's date unless they have their own."""
     if as_of is None or checks.instance(scenarios, Scenarios, "scenarios").as_of:

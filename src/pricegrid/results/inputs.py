@@ -89,7 +89,7 @@ def _describe(case: Case) -> Inputs:
     calendars = scenarios.source.calendars if isinstance(scenarios.source, HistorySource) else {}
     instruments: dict[str, Instrument] = {**case.products, **case.held}
     deliveries = {p.name: _delivery(time, p.periods, _block_hours(p.block, calendars)) for p in case.parts}
-    deliveries |= {t.name: _delivery(time, t.periods, _trade_hours(instruments[t.name])) for t in case.trades}
+    deliveries |= {t.name: _delivery(time, t.periods, trade_hours(instruments[t.name])) for t in case.trades}
     blocks: dict[str, BlockInput] = {}
     for sale in case.sales:
         tariff_error = case.tariffs[sale.name].acceptance_error if sale.is_tariff else None
@@ -119,7 +119,7 @@ def _block_hours(block: str, calendars: Mapping[str, Calendar | None]) -> str:
     return ", ".join(own) or (ALL_HOURS if len(calendars) == 1 else "all others")
 
 
-def _trade_hours(terms: Instrument) -> str:
+def trade_hours(terms: Instrument) -> str:
     words = [*([_joined(terms.blocks)] if terms.blocks is not None else []), *_selectors(terms)]
     if terms.periods is not None:
         words.append(f"periods {_runs(np.unique(terms.periods).astype(int))}")
