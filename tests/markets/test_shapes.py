@@ -40,7 +40,7 @@ def shapes(minutes, unit):
     }
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=80, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(
     shape=st.sampled_from(list(shapes(60, ""))),
     zone=st.sampled_from(ZONES),

@@ -158,7 +158,7 @@ def _plain(text: str) -> str:
 
 def _stamp_text(cell: object) -> str:
     if isinstance(cell, str):
-        if not re.fullmatch(r"\d{5}([.,]\d{1,15})?|\d{10}|\d{12}|1\d{12}|(19|20)\d{12}", cell, re.ASCII):
+        if ":" in cell or not re.fullmatch(r"\d{5}([.,]\d{1,15})?|\d{10}|\d{12}|1\d{12}|(19|20)\d{12}", cell, re.ASCII):
             return _plain(cell)
         cell = float(cell.replace(",", "."))
     if isinstance(cell, int | float) and 1e12 < cell < 1.95e12:  # milliseconds since 1970
@@ -182,6 +182,7 @@ def _time_text(cell: object) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
+@lru_cache(maxsize=2**12)
 def _time(text: str) -> tuple[int, float, bool, bool, float, int, str] | None:
     """The fields of ``Times``."""
     span = re.fullmatch(r"(.+?)\s?[-–]\s?(\d\d?)([:.]\d\d)*\s?[ab]?m?", text)
