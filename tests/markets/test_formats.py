@@ -1,5 +1,7 @@
 """Formats that are no table: ENTSO-E's and IESO's XML, Green Button, MSCONS, EIEP and NEM12."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,6 +153,13 @@ def test_of_several_streams_only_the_load_is_read(write, text, kwh, estimated):
 def test_a_file_without_a_whole_series_is_refused_with_its_cause(write, read, text, message):
     with pytest.raises(pg.InputError, match=message):
         read(write(text))
+
+
+def test_readings_that_a_meters_clock_moved_off_the_grid_keep_their_energy(write):
+    times = ["0000", "0016", "0030", "0055", "0100", "0115", "0130", "0145", "0200"]
+    rows = (f"QTY+220:1,5'DTM+163:20240115{a}?+01:303'DTM+164:20240115{b}?+01:303'" for a, b in pairwise(times))
+    message = f"UNH+1+MSCONS'DTM+163:20240115:102'LOC+172+DE01'LIN+1'PIA+5+1-1?:1.10.0'{''.join(rows)}UNT+9+1'"
+    assert pg.read_load(write(f"UNA:+,? '{message}\n{message}")).tolist() == pytest.approx([0.006, 0.006])
 
 
 def test_a_channel_of_unknown_direction_is_not_left_out_in_silence(write):

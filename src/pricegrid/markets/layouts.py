@@ -24,6 +24,7 @@ class Layout:
         hour: the time of day, where it has a column of its own.
         circuit: the column that names the parts of a node's load, which add up.
         only: the rows to keep, as a column and its value.
+        preferred: the same, but only if the table has such rows.
         spot, load: the columns that are read unless the user names another. None: the file has no such data.
         clock: the zone of the stamps, if not ``zone``. Without either, the header or the user gives it.
         ending: whether a stamp is its interval's end. None: the file must show it.
@@ -41,6 +42,7 @@ class Layout:
     node: str | None = None
     circuit: str | None = None
     only: Mapping[str, str] = field(default_factory=dict)
+    preferred: Mapping[str, str] = field(default_factory=dict)
     spot: str | None = None
     load: str | None = None
     zone: str | None = None
@@ -142,7 +144,7 @@ MARKETS = (
     Layout("ENTSO-E", "datetime", ("resolutioncode$", "areacode$", "areatypecode$", "(area)?mapcode$"),
            node="area(display)?name$", spot="price", load="totalload", clock="UTC"),
     Layout("ENTSO-E", "start$", ("area$", "sequence$"), title="entso-e$", node="area$",
-           only={"contract$": "(a01)?$", "sequence$": "1?$"}, spot="price$", load="load$"),
+           preferred={"contract$": "(a01)?$", "sequence$": "1?$"}, spot="price$", load="load$"),
     Layout("SEMOpx", "start$", ("market$",), title="semopx$", node="market$", spot=r"price\(eur",
            zone="Europe/Dublin", decimal=","),
     Layout("PSE", "dtimeutc$", ("businessdate$",), spot="(rce|csdac)pln$", load="loadactual$",

@@ -24,9 +24,10 @@ def filtered(source: Source, request: Request) -> Source:
     table, asked = source.table, conditions(source, request)
     for column, values in asked.items():
         source = source.keeping(columns.matching(source.table, column, _any_of(values)))
-    for name, pattern in source.layout.only.items():
+    for name, pattern in {**source.layout.only, **source.layout.preferred}.items():
         for column in set(table.find(name)) - set(asked):
-            source = _leaving_out(source, column, ~columns.matching(source.table, column, pattern))
+            if (counts := columns.matching(source.table, column, pattern)).any() or name in source.layout.only:
+                source = _leaving_out(source, column, ~counts)
     if request.kind == "load" and (source.layout is PLAIN or source.layout.is_meter):
         for column in sorted(set(columns.worded(table)) & set(source.others) - set(asked)):
             source = _electricity(source, column, request)

@@ -33,9 +33,6 @@ def table(data: bytes, place: str) -> Table:
         if series.findtext("cancelledTS") != "A01":
             rows += _rows(series, place)
             limits.check(len(rows), limits.XML_TAGS, f"{place}: its intervals", "Download a shorter time.")
-    for column in map(COLUMNS.index, ("Contract", "Sequence")):  # they matter only where there is a choice
-        if len({row[column] for row in rows}) == 1:
-            rows = [[*row[:column], "", *row[column + 1 :]] for row in rows]
     return Table.of(place, [*COLUMNS, name], rows, "ENTSO-E")
 
 

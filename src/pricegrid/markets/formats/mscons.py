@@ -55,7 +55,7 @@ def _readings(text: str, place: str) -> list[Reading]:
             is_open = name == "UNH" or (is_open and name != "UNT")
             if name == "LOC" and (qualifier in ("172", "237") or not point):
                 point, code, count, first, step = next(filter(None, fields[1][::3]), ""), "", 0, None, None
-            elif name == "LIN":
+            elif name in ("UNH", "LIN"):
                 code, count = "", 0
             elif name == "PIA" and qualifier == "5":
                 code = fields[1][0] if ":" in fields[1][0] else ":".join(fields[1][:2])
