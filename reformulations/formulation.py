@@ -1,10 +1,12 @@
 """What every builder returns, and the checks that they share."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, Self
 
 import cvxpy as cp
 import numpy as np
+
+from reformulations.bounds import NoRangeError, Ranges
 
 
 class _Pair(NamedTuple):
@@ -25,6 +27,57 @@ class Formulation(_Pair):
         self = super().__new__(cls, value, constraints)
         self.method = method
         return self
+
+
+Build = Callable[[Ranges], Formulation]
+
+
+class Deferred(cp.Constraint):
+    """A builder whose big-M waits for the ranges that the whole model gives to ``needs``.
+
+    ``native`` is a formulation without big-M, for a solver with SOS constraints. So that CVXPY's own ``solve``
+    cannot ignore this constraint, it is declared not convex.
+    """
+
+    native: Sequence[cp.Constraint] = ()
+    latest: Sequence[cp.Constraint] = ()  # what stood for it in the latest solve
+
+    def __init__(self, build: Build, needs: Sequence[cp.Expression], result: cp.Variable | None) -> None:
+        super().__init__([*needs] if result is None else [*needs, result])
+        self.build, self.needs, self.result = build, needs, result
+
+    def name(self) -> str:
+        return (
+            f"A big-M on {', '.join(map(str, self.needs))}, which has no finite bounds of its own. "
+            "Give its variables bounds=, or use rf.solve, which takes them from the constraints."
+        )
+
+    def is_dcp(self, dpp: bool = False) -> bool:
+        return False
+
+    is_dgp = is_dqcp = is_dcp
+
+    def built(self, ranges: Ranges) -> Formulation:
+        value, constraints = self.build(ranges)
+        return Formulation(value, constraints if self.result is None else [*constraints, self.result == value])
+
+    @property
+    def residual(self) -> np.ndarray | None:
+        """By how much the constraints of its latest solve are missed."""
+        if any(each.value is None for each in self.args) or not self.latest:
+            return None
+        return np.array(max(np.max(each.violation()) for each in self.latest))
+
+
+def now_or_deferred(
+    build: Build, needs: Sequence[cp.Expression], shape: tuple[int, ...] | None = None, **attributes: bool
+) -> Formulation:
+    """Build on the declared bounds if they suffice. ``shape`` and ``attributes`` are the value's, if there is one."""
+    try:
+        return build({})
+    except NoRangeError:
+        result = None if shape is None else cp.Variable(shape, **attributes)
+        return Formulation(result, [Deferred(build, needs, result)], "deferred")
 
 
 def affine(value: object, name: str) -> cp.Expression:

@@ -51,7 +51,8 @@ def piecewise(
 
     Args:
         x: an affine expression of any shape. y has that shape, and a last axis for several outputs.
-        curve: one curve for all entries, or one for each (flat in row-major order, or nested like x).
+        curve: one curve for all entries, a list with one for each row, or one for each entry (flat in row-major
+            order, or nested like x). Nested lists broadcast, so ``[[a, b, c]]`` has one for each column.
         method: a key of ``METHODS``, ``native`` for the solver's own SOS2, or ``auto``.
         sense: ``"<="`` for y ≤ f(x), ``">="`` for y ≥ f(x). A concave or a convex f, respectively, then
             needs no integer variable; if no curve needs one, the result's ``method`` is ``"linear"``.
@@ -145,8 +146,15 @@ def _curves(curve: object, shape: tuple[int, ...]) -> list[PiecewiseLinear]:
     curves = list(table.flat)
     if not all(isinstance(each, PiecewiseLinear) for each in curves):
         raise TypeError("curve must be a PiecewiseLinear(x, y), or a list with one for each entry of x.")
-    if table.shape not in (shape, (np.prod(shape),)):
-        raise ValueError(f"x has shape {shape} and the curves {table.shape}. Give one curve, or one an entry.")
+    if table.shape != (np.prod(shape),):
+        by_row = table.reshape(table.shape + (1,) * (len(shape) - table.ndim))
+        try:
+            curves = list(np.broadcast_to(by_row, shape).flat)
+        except ValueError:
+            raise ValueError(
+                f"x has shape {shape} and the curves {table.shape}. Give one curve, or one an entry, "
+                "or [a, b] for its rows, or [[a, b]] for its columns."
+            ) from None
     if len({each.y.shape[1:] for each in curves}) > 1:
         raise ValueError("The curves differ in their number of outputs. Model each kind in its own call.")
     return curves

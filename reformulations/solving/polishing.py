@@ -58,7 +58,7 @@ def _continuous(scaled: Scaled, seconds: float, strict: bool = True) -> np.ndarr
     """Solve without integers, free of the slack that branch and bound allows itself."""
     form = scaled.form.relaxed()
     if not form.is_linear:
-        z = clarabel.run(form, max(seconds, 0))
+        z = clarabel.run(form, max(seconds, 0)).x
     else:
         limits = Limits(0, perf_counter() + seconds, strict=strict, options={"presolve": "on" if strict else "off"})
         z = highs.run(form, limits).unless_interrupted().x

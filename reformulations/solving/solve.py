@@ -1,6 +1,8 @@
 """``rf.solve``: check the arguments, search, and report."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from time import perf_counter
 
@@ -9,13 +11,15 @@ import numpy as np
 
 from reformulations.formulation import check_choice
 from reformulations.solving.branching import Node
-from reformulations.solving.compile.compiler import compile_problem, record
+from reformulations.solving.compile.compiler import clear_duals, compile_complete, record
+from reformulations.solving.compile.deferred import completed
 from reformulations.solving.feasibility import Checker
 from reformulations.solving.form import Form
 from reformulations.solving.presolve.scaling import scale_form
 from reformulations.solving.report import Report
 from reformulations.solving.search import FINISHED, State, search
-from reformulations.solving.solvers.run import Limits
+from reformulations.solving.solvers import clarabel, highs
+from reformulations.solving.solvers.run import INFINITIES, LOOSEST, Limits
 
 SMALLEST_GAP = 1e-9  # proof: the solvers resolve no finer gap
 
@@ -30,6 +34,8 @@ def solve(
     options: Mapping[str, object] | None = None,
     start: bool = False,
     progress: Callable[[float | None, float], None] | None = None,
+    duals: bool = False,
+    verbose: bool = False,
 ) -> Report:
     """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
 
@@ -43,15 +49,17 @@ def solve(
         options: the solver's own parameters, by its names.
         start: begin from the variables' present values. Some may be None, and they need not be feasible.
         progress: is shown the solver's best objective (or None) and its bound, unchecked, a few times a second.
+        duals: set each constraint's ``dual_value``, from the convex problem that is left with the integers fixed.
+        verbose: print the solver's log. It shows the scaled problem, as a minimisation.
 
     Raises:
         KeyboardInterrupt: on Ctrl-C. The variables hold the best solution so far, and the exception a ``report``.
     """
     started, solver = perf_counter(), str(solver).upper()
     check_choice(solver, ("SCIP", "HIGHS"), "solver")
-    limits = _limits(gap, time_limit, node_limit, options or {})
+    limits = replace(_limits(gap, time_limit, node_limit, options or {}), verbose=verbose)
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-    compiled = compile_problem(problem)
+    compiled = compile_complete(completed(problem, has_sos=solver == "SCIP"))
     form = compiled.form
     _check_takes(solver, form)
     state = State((Node(form),))
@@ -76,8 +84,10 @@ def solve(
 
     status, stopped_by = _status(state, limits.gap)
     bound, objective = -sign * np.inf if status == "unbounded" else sign * float(state.bound), None
+    clear_duals(problem)
     if state.incumbent.x is not None and status != "unbounded":
-        compiled.write(state.incumbent.x)
+        x = state.incumbent.x
+        compiled.write(x, _duals(form.choosing(x)) if duals and status != "interrupted" else None)
         objective = sign * state.incumbent.value
     record(problem, status, bound if status in ("infeasible", "unbounded") else objective)
     rounds = tuple((sign * v if v < np.inf else None, sign * _unless_refuted(b, state)) for v, b in state.rounds)
@@ -96,6 +106,12 @@ def _limits(gap: float, time_limit: float | None, node_limit: float | None, opti
         raise ValueError(f"gap and time_limit must be at least 0, not {gap} and {time_limit}.")
     if node_limit is not None and not node_limit >= 1:
         raise ValueError(f"node_limit must be at least 1, not {node_limit}.")
+    for name, value in options.items():
+        number = {"true": 1, "on": 1, "t": 1, "false": 0, "off": 0, "f": 0}.get(str(value).lower(), value)
+        with suppress(TypeError, ValueError):  # the solver names a value that it does not take
+            number = float(number)  # type: ignore[arg-type]
+        if isinstance(number, float) and (number > LOOSEST.get(name, np.inf) or (name in INFINITIES and number < 1e20)):
+            raise ValueError(f"With the option {name}={value!r}, the solver's bound would not hold. Leave it out.")
     deadline = np.inf if time_limit is None else perf_counter() + time_limit
     nodes = None if node_limit is None else int(min(node_limit, 2**62))
     return Limits(max(gap, SMALLEST_GAP), deadline, nodes, options=options)
@@ -106,6 +122,14 @@ def _check_takes(solver: str, form: Form) -> None:
         raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
     if solver == "HIGHS" and form.sets:
         raise ValueError('HiGHS has no SOS constraints, which method="native" needs. Use solver="SCIP", or "auto".')
+
+
+def _duals(form: Form) -> np.ndarray | None:
+    """Of a continuous form, solved unscaled: a tightened bound would take its row's dual."""
+    run = highs.run(form, Limits(0, np.inf)) if form.is_linear else clarabel.run(form, np.inf)
+    if run.unless_interrupted().duals is None:
+        warnings.warn("No duals: with its integers fixed, the problem needs scaling. Change its units.", stacklevel=3)
+    return run.duals
 
 
 def _with_attainable_gap(state: State, checker: Checker, gap: float) -> State:

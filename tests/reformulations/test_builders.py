@@ -186,13 +186,10 @@ def test_a_parabola_gets_the_fewest_chords():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda x: rf.maximum(x, cp.Variable()), "no finite bounds"),
-        (lambda x: rf.absolute(cp.Parameter(2) @ x), "no finite bounds"),
         (lambda x: rf.absolute(cp.square(x)), "affine"),
         (lambda x: rf.minimum(), "at least one"),
         (lambda x: rf.maximum(x, np.ones(3)), "do not broadcast"),
         (lambda x: rf.either(), "at least one"),
-        (lambda x: rf.either([cp.Variable() <= 1], [x >= 1]), "no finite bounds"),
         (lambda x: rf.piecewise(x, MOTOR, active=cp.Variable()), "not binary"),
         (lambda x: rf.piecewise(x, MOTOR, active=cp.Variable(3, boolean=True)), "does not broadcast"),
         (lambda x: rf.surface(x, x, [0, 1], [0, 1, 2], np.ones((3, 2))), "must have the shape"),

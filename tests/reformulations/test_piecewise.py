@@ -83,6 +83,15 @@ def test_any_shape_takes_several_outputs(shape):
         assert found == pytest.approx(curve(2 * at + 1), abs=1e-6)
 
 
+def test_a_list_of_curves_goes_by_row_and_a_nested_one_broadcasts():
+    curves = [rf.PiecewiseLinear([0, 1], [0, slope]) for slope in (2, 3)]
+    for table, expected in ((curves, [[2, 2], [3, 3]]), ([curves], [[2, 3], [2, 3]])):
+        y, constraints = rf.piecewise(np.ones((2, 2)), table)
+        assert extremes(y, constraints)[0] == pytest.approx(np.array(expected))
+    with pytest.raises(ValueError, match="for its columns"):
+        rf.piecewise(np.ones((3, 2)), curves)
+
+
 def test_nested_curves_follow_the_entries_of_a_matrix():
     slopes = np.arange(6).reshape(2, 3)
     curves = [[rf.PiecewiseLinear([0, 1], [0, slope]) for slope in row] for row in slopes]

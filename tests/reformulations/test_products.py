@@ -48,20 +48,10 @@ def test_the_output_of_piecewise_has_bounds_to_build_on():
     assert span(value, graph + constraints) == pytest.approx([0, 6])
 
 
-def test_without_bounds_there_is_no_big_m():
-    switch, x = cp.Variable(boolean=True), cp.Variable(nonneg=True)
-    with pytest.raises(ValueError, match="no finite bounds"):
-        rf.product(switch, x)
-    with pytest.raises(ValueError, match="no finite bounds"):
-        rf.implies(switch, x <= 1)
-    with pytest.raises(ValueError, match="not binary"):
-        rf.product(x, switch)
-
-
 def test_a_switch_can_never_be_fractional():
     part, on, x = cp.Variable(bounds=[0, 1]), cp.Variable(boolean=True), cp.Variable(bounds=[-3, 10])
     value, constraints = rf.product(part, x)
     assert span(value, [*constraints, part >= 0.5, x == 2]) == pytest.approx([2, 2])
-    for scaled in (2 * on, on / 2):
+    for scaled in (2 * on, on / 2, cp.Variable(nonneg=True)):
         with pytest.raises(ValueError, match="not binary"):
             rf.product(scaled, x)

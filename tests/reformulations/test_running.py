@@ -1,12 +1,15 @@
 """A solve from outside: its start, its progress, its limits and Ctrl-C."""
 
+import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event, current_thread
+from time import process_time
 
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import reformulations as rf
 from reformulations.solving.solvers.interrupts import run_interruptibly
@@ -75,6 +78,35 @@ def test_ctrl_c_leaves_the_best_solution_and_a_report(solver):
     assert (report.status, report.stopped_by) == ("interrupted", "interrupted")
     assert report.objective == pytest.approx(problem.objective.value)
     assert objective - 1e-6 <= report.objective < report.bound == pytest.approx(bound) == pytest.approx(1000)
+
+
+def test_ctrl_c_does_not_wait_for_a_solver_that_ignores_it(monkeypatch):
+    monkeypatch.setattr("reformulations.solving.solvers.interrupts.GRACE", 0.05)
+    has_begun, is_released = Event(), Event()
+
+    def press():
+        if has_begun.is_set():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_interruptibly(lambda: (has_begun.set(), is_released.wait(30)), stop=lambda: None, poll=press)
+    is_released.set()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs SCIP's symbols")
+def test_ctrl_c_stops_scip_inside_one_long_lp():
+    rng, x, began = np.random.default_rng(0), cp.Variable(1500, bounds=[0, 9]), []
+    rows = sp.random_array((1500, 1500), density=0.02, rng=rng, data_sampler=rng.standard_normal)
+    problem = cp.Problem(cp.Maximize(rng.normal(size=1500) @ x), [rows @ x <= 1])
+
+    def progress(*_):
+        began.append(process_time())
+        if began[-1] > began[0] + 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        rf.solve(problem, progress=progress, options={"presolving/maxrounds": 0})
+    assert len(caught.value.report.rounds) == 1  # SCIP came back, and was not left to run
 
 
 @both

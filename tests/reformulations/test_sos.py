@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 import reformulations as rf
+from reformulations import compile_problem
 from reformulations.graphs import METHODS
-from reformulations.solving.compile.compiler import compile_problem
 from reformulations.sos import ENCODINGS
 
 

@@ -1,20 +1,24 @@
 """One run of Clarabel, on a form without its integers."""
 
+from threading import Event
+
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
 from reformulations.solving.form import Form
+from reformulations.solving.solvers.interrupts import run_interruptibly
+from reformulations.solving.solvers.run import Run
 
 TOLERANCE = 1e-11  # speed: its points are checked, and give no bound
 
 
-def run(form: Form, seconds: float) -> np.ndarray | None:
+def run(form: Form, seconds: float) -> Run:
     """Solve without integrality, by Clarabel's interior point. The caller checks what comes back."""
     free = form.lower < form.upper
     x = np.where(free, 0, form.lower)
     if not free.any():
-        return x
+        return Run("proof", x, duals=np.zeros(len(form.floor) + sum(map(len, form.cones))))
     identity = sp.eye_array(len(x), format="csr")
     rows = sp.vstack([form.rows, identity], format="csr")
     floor, ceiling = np.r_[form.floor, form.lower], np.r_[form.ceiling, form.upper]
@@ -30,6 +34,15 @@ def run(form: Form, seconds: float) -> np.ndarray | None:
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
     quadratic = sp.diags_array(2 * form.squares[free], format="csc")
     problem = quadratic, form.cost[free], matrix[:, free], right - matrix @ x, cones, settings
-    solution = clarabel.DefaultSolver(*problem).solve()
-    x[free] = solution.x
-    return x if "Solved" in str(solution.status) else None
+    solver, stopping = clarabel.DefaultSolver(*problem), Event()
+    solver.set_termination_callback(lambda _: stopping.is_set())
+    if run_interruptibly(solver.solve, stopping.set, lambda: None):
+        raise KeyboardInterrupt
+    solution = solver.get_solution()
+    if "Solved" not in (status := str(solution.status)):
+        return Run("unbounded" if status == "DualInfeasible" else "precision_limit")
+    x[free], duals = solution.x, np.zeros(len(floor))
+    *by_row, by_cone = np.split(np.array(solution.z), np.cumsum([equal.sum(), below.sum(), above.sum()]))
+    for which, values, sign in zip((equal, below, above), by_row, (1, 1, -1), strict=True):
+        duals[which] += sign * values
+    return Run("proof", x, duals=np.r_[duals[: len(form.floor)], by_cone])

@@ -1,11 +1,13 @@
 """One run of HiGHS, on a linear form."""
 
 from dataclasses import replace
+from pathlib import Path
 from threading import Event
 from time import perf_counter
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from reformulations.solving.form import Form
 from reformulations.solving.solvers.interrupts import run_interruptibly
@@ -39,16 +41,11 @@ def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
         if completed.reason == "interrupted":
             return Run("interrupted", completed.x)
         start = completed.x
-    model, rows = highspy.Highs(), form.rows
+    model = highspy.Highs()
     model.silent()
     _configure(model, limits)
-    loaded = model.passModel(
-        len(form.cost), len(form.floor), rows.nnz, int(highspy.MatrixFormat.kRowwise), 1, form.offset,
-        form.cost, form.lower, form.upper, form.floor, form.ceiling,
-        rows.indptr, rows.indices, rows.data, form.integer.astype(np.int32),
-    )  # fmt: skip
-    if loaded == highspy.HighsStatus.kError or model.getNumNz() < np.count_nonzero(rows.data):
-        return Run("precision_limit")  # it has refused an entry, or dropped one
+    if not _load(model, form):
+        return Run("precision_limit")
     if start is not None:
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     interrupted = _optimize(model, limits)
@@ -56,8 +53,38 @@ def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     return replace(outcome, reason="interrupted") if interrupted else outcome
 
 
+def write(form: Form, path: Path, maximise: bool, columns: list[str], rows: list[str]) -> None:
+    """Write a form without cones or ordered sets."""
+    model, sign = highspy.Highs(), -1 if maximise else 1
+    model.silent()
+    model.setOptionValue("small_matrix_value", 1e-12)
+    model.setOptionValue("large_matrix_value", np.inf)
+    if not _load(model, replace(form, cost=sign * form.cost, offset=sign * form.offset)):
+        raise ValueError("A coefficient is below 1e-12, and would be lost in the file. Change its unit, or make it 0.")
+    if form.squares.any():
+        squares = sp.diags_array(2.0 * sign * form.squares, format="csc")
+        model.passHessian(len(columns), squares.nnz, 1, squares.indptr, squares.indices, squares.data)
+    model.changeObjectiveSense(highspy.ObjSense(sign))
+    for rename, names in ((model.passColName, columns), (model.passRowName, rows)):
+        for i, name in enumerate(names):
+            rename(i, name)
+    model.writeModel(str(path))
+
+
+def _load(model: highspy.Highs, form: Form) -> bool:
+    """Pass the linear part of a form, and say whether HiGHS took every entry."""
+    rows = form.rows
+    loaded = model.passModel(
+        len(form.cost), len(form.floor), rows.nnz, int(highspy.MatrixFormat.kRowwise), 1, form.offset,
+        form.cost, form.lower, form.upper, form.floor, form.ceiling,
+        rows.indptr, rows.indices, rows.data, form.integer.astype(np.int32),
+    )  # fmt: skip
+    return loaded != highspy.HighsStatus.kError and model.getNumNz() >= np.count_nonzero(rows.data)
+
+
 def _configure(model: highspy.Highs, limits: Limits) -> None:
     ours = {
+        "output_flag": limits.verbose,
         "mip_rel_gap": limits.gap,
         "mip_abs_gap": limits.gap * limits.gap_unit,
         "time_limit": limits.seconds,
@@ -99,7 +126,9 @@ def _outcome(model: highspy.Highs, form: Form, limits: Limits) -> Run:
     reason = "interrupted" if status == "kInterrupt" else REASONS.get(status, "precision_limit")
     x = np.array(model.getSolution().col_value) if info.primal_solution_status == 2 else None
     if not form.integer.any():
-        return Run(reason, x, info.objective_function_value if reason == "proof" else -np.inf)
+        if reason != "proof":
+            return Run(reason, x)
+        return Run(reason, x, info.objective_function_value, -np.array(model.getSolution().row_dual))
     bound = info.mip_dual_bound if info.valid and reason != "precision_limit" else -np.inf
     cutoff = model.getOptionValue("objective_bound")[1]
     if cutoff < np.inf and (reason == "infeasible" or bound > cutoff):  # only what beats the cutoff was searched

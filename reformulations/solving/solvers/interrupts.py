@@ -9,8 +9,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from queue import SimpleQueue
 from threading import Thread
+from time import perf_counter
 
 PULSE = 0.25  # speed: seconds between two polls of a running solver
+GRACE = 1.5  # speed: seconds that a solver has to stop and hand over its solution
 
 Work = Callable[[], object]
 Inbox = SimpleQueue[tuple[Work, Future[BaseException | None]]]
@@ -20,7 +22,7 @@ _idle: dict[int, list[Inbox]] = defaultdict(list)  # by process, because a fork 
 def run_interruptibly(work: Work, stop: Work, poll: Work) -> bool:
     """Run ``work``, which must release the GIL, and ``poll`` it every pulse. Say whether Ctrl-C stopped it.
 
-    A second Ctrl-C does not wait for the solver.
+    A solver that does not stop in time, or by a second Ctrl-C, is left to end in its thread, and Ctrl-C is raised.
     """
     outcome: Future[BaseException | None] = Future()
     try:
@@ -29,10 +31,11 @@ def run_interruptibly(work: Work, stop: Work, poll: Work) -> bool:
             poll()
     except BaseException as error:
         outcome.cancel()  # which succeeds only if the work has not begun
-        while not outcome.done():
+        deadline = perf_counter() + GRACE
+        while not outcome.done() and perf_counter() < deadline:
             stop()  # again and again, because a solver that is only starting forgets the request
             wait([outcome], 0.02)
-        if isinstance(error, KeyboardInterrupt) and not outcome.cancelled():
+        if isinstance(error, KeyboardInterrupt) and outcome.done() and not outcome.cancelled():
             return True
         raise
     if failure := outcome.result():

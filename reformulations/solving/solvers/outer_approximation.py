@@ -23,7 +23,7 @@ class OuterApproximation:
         self.form, self.squared = form, np.flatnonzero(form.squares)
         self.root = np.sqrt(form.squares[self.squared])
         self.master = replace(form, squares=0 * form.squares).with_columns(len(self.root), cost=1, lower=0)
-        relaxed = clarabel.run(form, limits.seconds)
+        relaxed = clarabel.run(form, limits.seconds).x
         self.centre = np.zeros(len(form.cost)) if relaxed is None else relaxed
         # Between tangents this far apart, the squares together are underestimated by about the gap.
         self.step = np.sqrt(max(limits.gap, FINEST_GAP) * max(1, abs(form.objective(self.centre))) / len(self.root))
