@@ -9,12 +9,16 @@ import numpy as np
 import pricegrid as pg
 
 TIME = np.datetime64("2025-01-31T18:00") + np.arange(12) * np.timedelta64(1, "h")  # six hours in each of two months
+DAYS = np.datetime64("2025-01-26T00:00") + np.arange(12) * np.timedelta64(1, "D")  # or else six days in each
 IN_FEBRUARY = np.arange(12) >= 6
 SPLITS = ("none", "flat", "ratio", "free", "mixed")
 
 
-def random_book(seed, measure, scenarios=10):
-    """Three blocks, of which two or all may be a tariff; held trades; and three products. Each term is a toss."""
+def random_book(seed, measure, scenarios=10, as_of=None):
+    """Three blocks, of which two or all may be a tariff; held trades; and three products. Each term is a toss.
+
+    With ``as_of``, a period is a day.
+    """
     rng = np.random.default_rng(seed)
 
     def maybe(value, otherwise=None):
@@ -27,7 +31,11 @@ def random_book(seed, measure, scenarios=10):
     spot, load = 35 + 15 * shock, (100 + 6 * shock + rng.normal(0, 10, shock.shape)).round()
     wind = (0.5 - 0.1 * shock + rng.normal(0, 0.2, shock.shape)).clip(0, 1)
     odds = rng.dirichlet(np.full(scenarios, 5))
-    outcomes = pg.Scenarios(load, spot, np.resize(["a", "b", "c"], 12), odds, time=TIME, shapes={"wind": wind})
+    time = TIME if as_of is None else DAYS
+    for table in (load, spot, wind) if as_of else ():
+        table[:, np.datetime64(as_of) > time] = table[0, np.datetime64(as_of) > time]
+    blocks = np.resize(["a", "b", "c"], 12)
+    outcomes = pg.Scenarios(load, spot, blocks, odds, time=time, shapes={"wind": wind}, as_of=as_of)
 
     split = SPLITS[seed % len(SPLITS)]
     members = {"none": "", "flat": "ab", "ratio": "abc", "free": "ab", "mixed": "abc"}[split]
@@ -53,6 +61,7 @@ def random_book(seed, measure, scenarios=10):
         if measure != "exposure" and rng.random() < 0.4:
             kind = {"option": str(rng.choice(["call", "put"])), "settle": str(rng.choice(["period", "average"]))}
             terms |= kind | {"strike": rng.uniform(25, 45)}
+        terms |= {"shape": None} if as_of and terms.get("settle") == "average" else {}
         energy, paid = _delivered(outcomes, pg.Held(0, 1, **terms))
         return terms | {"price": odds @ paid.sum(axis=1) / (odds @ energy.sum(axis=1)) + rng.normal(0, 1)}
 
@@ -65,6 +74,124 @@ def random_book(seed, measure, scenarios=10):
     risk = pg.Risk(measure, rng.uniform(0, 0.7) if measure == "cvar" else 10 ** rng.uniform(-5, -3), level=0.75)
     risk = replace(risk, hedge_ratio=(0.5, rng.uniform(0.7, 1.2)) if rng.random() < 0.4 else None)
     return pg.Case(outcomes, blocks, risk, products, held=held, tariffs={"t": tariff} if members else {})
+
+
+def running_book(seed, measure):
+    """A random book with a date, signed customers, and every term of sale."""
+    rng = np.random.default_rng([seed, 1])
+    case = random_book(seed, measure, as_of=["2025-01-20", "2025-01-28", "2025-01-29"][rng.integers(3)])
+
+    def some(**terms):
+        return {name: value for name, value in terms.items() if rng.random() < 0.5}
+
+    def charges():
+        return some(index=rng.choice([0.3, 1]), standing_charge=rng.uniform(0, 9), demand_charge=rng.uniform(0, 1))
+
+    def on_distances(terms):
+        if terms.acceptance is None or rng.random() < 0.5:
+            return terms
+        return replace(terms, reference=40, acceptance=terms.acceptance - [40, 0])
+
+    shapes = case.scenarios.shapes | {"sun": 40 * case.scenarios.shapes["wind"]}
+    common = some(standing_cost=rng.uniform(0, 5)) | {"customers": 30} | some(export="sun")
+    blocks = {
+        name: replace(
+            on_distances(terms), **common, **charges(), **some(demand_cost=0.4), export_price=rng.uniform(10, 50)
+        )
+        for name, terms in case.blocks.items()
+    }
+    dates = some(start="2025-01-30", end="2025-02-04")
+    tariffs = {
+        name: replace(on_distances(terms), **charges(), **dates, **some(export_price=20))
+        for name, terms in case.tariffs.items()
+    }
+    meter = case.scenarios.load[:, ::-1].mean(axis=0) / 9 + case.scenarios.spot / 20
+    loads = {"part": {"share": 0.3}, "year": {"annual_mwh": 5000}, "own": {"load": meter, **some(export=meter / 3)}}
+    signed = {
+        name: pg.Signed(
+            rng.uniform(30, 60),
+            **some(start="2025-01-27", end="2025-02-02", churn=0.9, customers=4, export_price=33),
+            **load,
+            **charges(),
+        )
+        for name, load in loads.items()
+        if name == "part" or rng.random() < 0.7
+    }
+    risk = replace(case.risk, steady=bool(rng.integers(2)), hedge_ratio=None)
+    if case.risk.hedge_ratio and not any(terms.index for terms in [*blocks.values(), *tariffs.values()]):
+        risk = replace(risk, hedge_ratio=case.risk.hedge_ratio)
+    terms = {"blocks": blocks, "tariffs": tariffs, "signed": signed, "book": pg.Book(class_mwh=40_000)}
+    return replace(case, scenarios=replace(case.scenarios, shapes=shapes), risk=risk, **terms)
+
+
+def _remains(case):
+    return case.scenarios.time >= np.datetime64(case.scenarios.as_of or "2000-01-01")
+
+
+def _within(case, terms):
+    days = case.scenarios.time.astype("datetime64[D]").astype(str)
+    return (days >= (getattr(terms, "start", None) or "0")) & (days <= (getattr(terms, "end", None) or "9"))
+
+
+def _signed_share(case, terms):
+    """(periods,): of the class, or of its own meter."""
+    days = ((case.scenarios.time - np.datetime64(case.scenarios.as_of)) / np.timedelta64(1, "D")).clip(min=0)
+    share = terms.annual_mwh / case.book.class_mwh if terms.annual_mwh else terms.share or 1
+    return share * _within(case, terms) * (1 - terms.churn) ** (days / 365)
+
+
+def _decided(case, name):
+    """(periods,): those of a block that remain, within the dates of its tariff."""
+    offer = next(terms for terms, names in sold(case).values() if name in names)
+    return (case.scenarios.block == name) * _remains(case) * _within(case, offer)
+
+
+def _on_offer(case):
+    return 1 - sum(_signed_share(case, terms) for terms in case.signed.values() if terms.load is None)
+
+
+def _term(case, name, key):
+    tariff = next((getattr(terms, key, None) for terms in case.tariffs.values() if name in terms.blocks), None)
+    return getattr(case.blocks[name], key) if tariff is None else tariff
+
+
+def _accepted(terms, price):
+    return np.interp(price - (terms.reference or 0), *np.transpose(terms.acceptance))
+
+
+def _demand(load, among):
+    """What 1 a kW and month comes to on each day. Six days of each month are in the horizon."""
+    result = np.zeros(load.shape)
+    for month, days in ((~IN_FEBRUARY, 31), (IN_FEBRUARY, 28)):
+        own = month & among
+        result[:, own] = load[:, own].max(axis=1, keepdims=True) * 1000 / 24 * (6 / days) / own.sum()
+    return result
+
+
+def _rated(case, name, key, load):
+    """A block's demand charge or cost, on the highest load of all blocks with its rate."""
+    if not (rate := _term(case, name, key)):
+        return 0
+    return rate * _demand(load, np.isin(case.scenarios.block, [b for b in "abc" if _term(case, b, key) == rate]))
+
+
+def signed_outcome(case):
+    """By scenario and period: the signed customers' profit, and the energy that they leave open."""
+    spot, block = case.scenarios.spot, case.scenarios.block
+    profit, needed = np.zeros((2, *spot.shape))
+    for terms, (name, costs) in itertools.product(case.signed.values(), case.blocks.items()):
+        load = case.scenarios.load if terms.load is None else terms.load
+        export = case.scenarios.shapes.get(costs.export) if terms.load is None else terms.export
+        export, share = 0 if export is None else export, _signed_share(case, terms) * (block == name)
+        heads = (terms.customers or (terms.share * costs.customers if terms.share else 1)) / (
+            terms.annual_mwh / case.book.class_mwh if terms.annual_mwh else terms.share or 1
+        )
+        bill = (terms.price + terms.index * spot) * load - (terms.export_price or costs.export_price) * export
+        bill += heads * terms.standing_charge + terms.demand_charge * _demand(load, block == block)
+        network = heads * costs.standing_cost + _rated(case, name, "demand_cost", load)
+        profit += share * (bill - network - costs.cost * load - spot * ((1 + costs.losses) * load - export))
+        needed += share * ((1 + costs.losses - terms.index) * load - export)
+    return profit, needed
 
 
 def _delivered(scenarios, terms):
@@ -80,7 +207,7 @@ def _delivered(scenarios, terms):
 
 def _weights(case, names):
     load = case.scenarios.probability @ case.scenarios.load
-    weights = np.array([load[case.scenarios.block == name].sum() for name in names])
+    weights = np.array([(load * _on_offer(case) * _decided(case, name)).sum() for name in names])
     return weights / weights.sum()
 
 
@@ -100,18 +227,23 @@ def outcome(case, averages, x):
     scenarios, uptake = case.scenarios, {part.name: part.uptake[:, None] for part in case.parts}
     prices, forwards, purchases, sales = x.reshape(4, 3)
     load, spot = scenarios.load, scenarios.spot
-    profit, needed, bought, caps = np.zeros((4, *spot.shape))
+    (profit, needed), (bought, caps) = signed_outcome(case), np.zeros((2, *spot.shape))
     for (offer, names), average in zip(sold(case).values(), averages, strict=True):
         for name in names:
             terms, i = case.blocks[name], "abc".index(name)
-            share = np.interp(average, *np.transpose(offer.acceptance)) * (scenarios.block == name)
+            share = _accepted(offer, average) * _decided(case, name)
             fee = 0
             if terms.overuse:
                 band, excess = np.interp(average, *np.transpose(terms.overuse.band)), load - terms.benchmark
                 fee = terms.overuse.rate * (excess - band * terms.overuse.continuous) * (excess > band + 1e-6)
-            profit += uptake[name] * share * ((prices[i] - terms.cost - (1 + terms.losses) * spot) * load + fee)
+            won, index = uptake[name] * share * _on_offer(case), _term(case, name, "index")
+            export, heads = scenarios.shapes.get(terms.export, 0), terms.customers or 0
+            bill = (prices[i] + index * spot) * load + fee - (_term(case, name, "export_price") or 0) * export
+            bill += heads * _term(case, name, "standing_charge") + _rated(case, name, "demand_charge", load)
+            network = heads * terms.standing_cost + _rated(case, name, "demand_cost", load)
+            profit += won * (bill - network - terms.cost * load - spot * ((1 + terms.losses) * load - export))
             profit += share * forwards[i] * (spot - (terms.supply_price or 0))
-            needed += uptake[name] * share * (1 + terms.losses) * load
+            needed += won * ((1 + terms.losses - index) * load - export)
             bought += share * forwards[i]
     deals = [(terms, terms.volume, terms.price) for terms in case.held.values()]
     for terms, purchase, sale in zip(case.products.values(), purchases, sales, strict=True):
@@ -130,7 +262,7 @@ def _groups(case, by):
     """(periods, groups)."""
     when = IN_FEBRUARY * ("month" in by or by == "block")
     keys = [(month, block * ("block" in by)) for month, block in zip(when, case.scenarios.block.tolist(), strict=True)]
-    return np.array([[key == group for key in keys] for group in sorted({*keys})]).T
+    return np.array([[key == group for key in keys] for group in sorted({*keys})]).T * _remains(case)[:, None]
 
 
 def _steady_root(case, averages, x):
@@ -138,14 +270,15 @@ def _steady_root(case, averages, x):
     if not case.steady:
         return np.zeros(1)
     offers = zip(sold(case).values(), averages, strict=True)
-    share = {name: np.interp(p, *np.transpose(terms.acceptance)) for (terms, names), p in offers for name in names}
+    share = {name: _accepted(terms, p) for (terms, names), p in offers for name in names}
     a, (_, forwards, purchases, sales), stated = (
         np.array([share[b] for b in "abc"]),
         x.reshape(4, 3),
         case.steady.positions,
     )
     volumes = np.r_[purchases - sales, [terms.volume for terms in case.held.values()]]
-    return case.steady.weight**0.5 * (stated.supplied @ (a * forwards) + stated.traded @ volumes - stated.needed @ a)
+    needed = stated.needed @ a + stated.signed.sum(axis=1)
+    return case.steady.weight**0.5 * (stated.supplied @ (a * forwards) + stated.traded @ volumes - needed)
 
 
 def premiums(case):

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from pricegrid.model.terms import Held as Held
     from pricegrid.model.terms import Product as Product
     from pricegrid.model.terms import Risk as Risk
+    from pricegrid.model.terms import Signed as Signed
     from pricegrid.model.terms import Tariff as Tariff
     from pricegrid.report.page import write_report as write_report
     from pricegrid.results.evaluation import evaluate as evaluate
@@ -71,7 +72,7 @@ else:
         "results.evaluation": ["evaluate"],
         "case.published": ["summer_week"],
         "model.scenarios": ["Scenarios"],
-        "model.terms": ["Block", "Fee", "Held", "Product", "Risk", "Tariff"],
+        "model.terms": ["Block", "Fee", "Held", "Product", "Risk", "Signed", "Tariff"],
         "report.page": ["write_report"],
         "results.results": ["Evaluation", "LocalResult", "Result"],
         "studies.backtesting": ["backtest"],

@@ -6,7 +6,7 @@ import pytest
 
 import invented
 import pricegrid as pg
-from pricegrid.desk.meter import Origins, draw_meter
+from pricegrid.history.meter import Origins, draw_meter
 
 BLOCK = pg.Block(90, 0.5, 50)
 
@@ -22,7 +22,7 @@ def case():
 
 
 def drawn(case, meter):
-    return draw_meter(meter, Origins.of(case), "meter")
+    return draw_meter(meter, Origins.of(case.scenarios), "meter")
 
 
 def test_a_meter_is_read_in_the_very_hours_of_the_prices():

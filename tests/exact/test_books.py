@@ -41,6 +41,13 @@ def test_a_random_book_matches_the_brute_force(measure, seed):
     check_against_brute_force(case, 3 if case.tariffs else 2, np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_running_book_with_every_term_of_sale_matches_the_brute_force(measure, seed):
+    case = book_truth.running_book(seed + 1 + 4 * MEASURES.index(measure), measure)
+    check_against_brute_force(case, 3 if len(case.sales) == 1 else 2, np.random.default_rng(seed))
+
+
 @pytest.mark.parametrize("seed", [21, 23])
 @pytest.mark.parametrize("measure", MEASURES)
 def test_a_floor_that_binds_matches_the_brute_force(measure, seed):

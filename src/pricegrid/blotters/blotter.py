@@ -13,7 +13,7 @@ from pricegrid.blotters import units
 from pricegrid.blotters.amounts import read_amounts
 from pricegrid.blotters.columns import WHEN
 from pricegrid.blotters.hints import Hints
-from pricegrid.blotters.layout import Layout, lay_out, tables_of
+from pricegrid.blotters.layout import Layout, fit, lay_out, tables_of
 from pricegrid.blotters.names import Names
 from pricegrid.blotters.rows import Row, RowReader
 from pricegrid.blotters.setting import Setting
@@ -98,7 +98,12 @@ class Blotter(Mapping[str, Any]):
     def __init__(self, source: Any, kind: type, place: str) -> None:
         given = dict(source) if isinstance(source, Mapping) else {"file": source}
         self.source, self.is_held, self.hints = given.pop("file"), kind is Held, Hints.of(place, given)
-        tables = tables_of(self.source, self.is_held, self.hints)
+        tables = tables_of(
+            self.source,
+            self.hints,
+            lambda table: fit(table, self.is_held, self.hints),
+            "trades" if self.is_held else "quotes",
+        )
         self.sheets = [Sheet(lay_out(table, self.is_held, self.hints), self.is_held) for table in tables]
         quoted = np.concatenate([sheet.quoted for sheet in self.sheets])
         self.days: np.ndarray = np.unique(quoted[~np.isnat(quoted)])

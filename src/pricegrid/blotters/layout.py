@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -50,8 +50,8 @@ class Layout:
         return next(filter(None, names), f"row {self.table.rows[row]}")
 
 
-def tables_of(source: Any, is_held: bool, hints: Hints) -> list[Table]:
-    """``source`` is a path or a DataFrame."""
+def tables_of(source: Any, hints: Hints, fit: Callable[[Table], int], noun: str) -> list[Table]:
+    """``source`` is a path or a DataFrame. ``fit`` says from 0 to 2 how well a sheet suits what is wanted."""
     if isinstance(source, pd.DataFrame):
         is_counted = source.index.name is None and pd.api.types.is_integer_dtype(source.index)
         is_plain = isinstance(source.index, pd.RangeIndex) or (is_counted and "name" in source)
@@ -64,7 +64,7 @@ def tables_of(source: Any, is_held: bool, hints: Hints) -> list[Table]:
     try:
         tables = read_tables(source)
     except InputError:
-        if not is_held or not (tables := _without_rows(source)):
+        if noun == "quotes" or not (tables := _without_rows(source)):
             raise
     by_name = {table.sheet: table for table in tables}
     if hints.sheet is not None:
@@ -72,11 +72,11 @@ def tables_of(source: Any, is_held: bool, hints: Hints) -> list[Table]:
         for name in (name for name in wanted if str(name) not in by_name):
             raise InputError(f"{hints.place}.sheet: {source} has no table on {name!r}. {suggestion(name, by_name)}")
         return [by_name[str(name)] for name in dict.fromkeys(wanted)]
-    fitting = [table for table in tables if _fit(table, is_held, hints)] or tables[:1]
-    fitting = [table for table in fitting if _fit(table, is_held, hints) == 2] or fitting
+    fitting = [table for table in tables if fit(table)] or tables[:1]
+    fitting = [table for table in fitting if fit(table) == 2] or fitting
     if len(fitting) > 1:
         raise InputError(
-            f"{source}: {len(fitting)} sheets may hold {'trades' if is_held else 'quotes'}. Name one, or a list of "
+            f"{source}: {len(fitting)} sheets may hold {noun}. Name one, or a list of "
             f"them, as in {hints.ask('sheet', [table.sheet for table in fitting])}."
         )
     return fitting
@@ -132,7 +132,12 @@ def _without_rows(path: disk.PathLike) -> list[Table]:
     ]
 
 
-def _fit(table: Table, is_held: bool, hints: Hints) -> int:
+def live_rows(layout: Layout) -> Layout:
+    """Those that the case asks for, and that are not cancelled."""
+    return _live(_chosen(layout))
+
+
+def fit(table: Table, is_held: bool, hints: Hints) -> int:
     """2 if it has a column under our own word for what is needed, 1 if under another word, or else 0."""
     wanted, glossary = ("volume",) if is_held else ("price", "ask", "bid"), Glossary(hints.words)
     columns = [named(0, hints.columns.get(header, header), is_held, glossary) for header in table.header]

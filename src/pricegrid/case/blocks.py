@@ -10,10 +10,15 @@ from pricegrid.model import checks, delivery
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block
 
+FROM = " from "  # joins a slot's name to a day, where fixed terms follow one another in it
+
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """One class in one block, or in one month of it. Its ``terms`` are those under ``key`` in the case's blocks."""
+    """One class in one block, or in one month of it. Its ``terms`` are those under ``key`` in the case's blocks.
+
+    ``whole`` stays all of its periods when ``periods`` is cut to those on offer.
+    """
 
     name: str
     customers: str
@@ -21,10 +26,20 @@ class Slot:
     periods: np.ndarray
     key: str
     terms: Block
+    whole: np.ndarray
 
     @property
     def place(self) -> str:
         return f"blocks.{self.key}"
+
+    @property
+    def aliases(self) -> list[str]:
+        """What a tariff may call it, from the most specific name to the least."""
+        wider = [f"{self.customers}/{self.block}", self.block, self.customers] if self.customers else [self.block]
+        return [self.name, self.name.partition(FROM)[0], *wider]
+
+    def remaining(self, scenarios: Scenarios) -> "Slot":
+        return replace(self, periods=self.periods[~scenarios.delivered[self.periods]])
 
 
 def slots_of(blocks: Mapping[str, Block], scenarios: Scenarios) -> list[Slot]:
@@ -32,6 +47,7 @@ def slots_of(blocks: Mapping[str, Block], scenarios: Scenarios) -> list[Slot]:
     names = list(dict.fromkeys(scenarios.block.tolist()))
     slots = [slot for each in scenarios.loads for block in names for slot in _slots(blocks, each, block, scenarios)]
     overridden = {f"{slot.customers}/{slot.block}" for slot in slots}
+    overridden |= {key for key in blocks if FROM in key and any(slot.name == key.partition(FROM)[0] for slot in slots)}
     for key in blocks.keys() - {*(slot.key for slot in slots), *names, *overridden}:
         raise InputError(f"blocks.{key}: no period is in this block. Remove it, or give it periods.")
     order = {key: position for position, key in enumerate(blocks)}
@@ -51,7 +67,7 @@ def _slots(blocks: Mapping[str, Block], customers: str, block: str, scenarios: S
     if blocks[key].each is None:
         for name in (name for name, value in vars(blocks[key]).items() if isinstance(value, Mapping)):
             raise InputError(f'blocks.{key}.{name}: this is a table. Give one value, or add each = "month".')
-        yield Slot(own, customers, block, periods, key, blocks[key])
+        yield Slot(own, customers, block, periods, key, blocks[key], periods)
         return
     each = checks.choice(blocks[key].each, f"blocks.{key}.each", ("month", "quarter", "year"))
     if scenarios.time is None:
@@ -60,7 +76,8 @@ def _slots(blocks: Mapping[str, Block], customers: str, block: str, scenarios: S
     for label in np.unique(labels):
         name = f"{own} {label}"
         source = name if name in blocks else key
-        yield Slot(name, customers, block, periods[labels == label], source, _during(blocks[source], source, label))
+        own_periods, terms = periods[labels == label], _during(blocks[source], source, label)
+        yield Slot(name, customers, block, own_periods, source, terms, own_periods)
 
 
 def _during(terms: Block, key: str, label: str) -> Block:

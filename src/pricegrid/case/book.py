@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from pricegrid.case.blocks import Slot
 from pricegrid.errors import InputError, inside, listing
 from pricegrid.model import checks, delivery
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.terms import Held, Product
+from pricegrid.model.terms import Held, Product, Signed
 from pricegrid.model.trades import Trade, held, product
 
 
@@ -53,13 +53,14 @@ def within_horizon(
 
 
 def _as_table(given: Any, kind: type, place: str) -> Any:
-    """A ``Blotter`` if a table is given. What is given by name stays as it is."""
+    """A table, read. What is given by name stays as it is."""
     source = given.get("file") if isinstance(given, dict) else given
     if not (isinstance(source, str | os.PathLike) or hasattr(source, "columns")):
         return given
-    from pricegrid.blotters.blotter import Blotter  # it loads pandas
+    from pricegrid.blotters.blotter import Blotter  # these load pandas
+    from pricegrid.blotters.contracts import ContractTable
 
-    return Blotter(given, kind, place)
+    return ContractTable(given, place) if kind is Signed else Blotter(given, kind, place)
 
 
 def undelivered(products: Mapping[str, Product], scenarios: Scenarios) -> tuple[dict[str, Product], list[str]]:
@@ -81,6 +82,19 @@ def undelivered(products: Mapping[str, Product], scenarios: Scenarios) -> tuple[
             f"implies for the days left: {listing(running)}. If a quote is for those days alone, give it that start."
         )
     return {name: terms for name, terms in products.items() if name not in over}, notes
+
+
+def all_signed(own: Any, rows: Any, currency: str | None) -> dict[str, Signed]:
+    """The case's own signed contracts, and then the rows of its table."""
+    signed, table = (
+        checks.named(own, Signed, "signed"),
+        checks.named({} if rows is None else rows, Signed, "book.contracts"),
+    )
+    for name in (name for name in signed if table.get(name, signed[name]) is not signed[name]):
+        raise InputError(f"signed.{name}: book.contracts has this name too. Keep one of the two.")
+    if hasattr(rows, "check_currency"):
+        rows.check_currency(currency)
+    return signed | table
 
 
 def cut_short(terms: Mapping[str, Product] | Mapping[str, Held], scenarios: Scenarios) -> str:
@@ -148,9 +162,16 @@ class Book:
         trades: a CSV or xlsx file or a DataFrame with a trade in each row; or a dict with one of those under ``file``,
             and keys such as ``columns`` and ``words``; or {name: Held}. Those that deliver wholly outside the
             horizon are left out, with a note.
+        contracts: a table of signed contracts in the same ways, or {name: Signed}.
+        class_mwh: a year's MWh of the whole load, or {class: MWh}. A contract's ``annual_mwh`` is a share of that.
+            By default it is the history's last year before the horizon.
     """
 
     trades: Any = None
+    _: KW_ONLY
+    contracts: Any = None
+    class_mwh: Any = None
 
     def __post_init__(self) -> None:
         vars(self).update(trades=_as_table(self.trades, Held, "book.trades"))
+        vars(self).update(contracts=_as_table(self.contracts, Signed, "book.contracts"))

@@ -1,13 +1,18 @@
 """The parts of what is sold: one class of customers in one block, with its costs, fees and forward purchase."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricegrid.case import offtake
 from pricegrid.case.blocks import Slot
+from pricegrid.case.offers import Offer
+from pricegrid.case.offtake import Costs, Offtake
 from pricegrid.errors import InputError
 from pricegrid.model import checks, risk
 from pricegrid.model.checks import Curve
@@ -16,6 +21,7 @@ from pricegrid.model.terms import Block, Fee, Tariff
 
 EPSILON = 1e-6  # MWh: a deviation must pass its band by more than this for a jumping fee to be due
 STEEPEST = 30.0
+ALWAYS = Curve(np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +43,12 @@ class Part:
     """A block's ``terms``, checked and tied to its periods.
 
     Attributes:
-        price, acceptance: its own, or else its tariff's.
-        mean_load, benchmark: (periods,), for the whole load on offer.
-        uptake: (scenarios,), the factor u on the customers won.
-        needed: (periods,), the energy that the whole load is expected to need, losses included.
+        price, acceptance: its own, or else its tariff's. Both are in prices, whatever the ``reference``.
+        is_priced: if not, it has no load on offer, the price 0 and the acceptance 1, and only buys forward.
+        offtake: the whole load on offer, and the terms on which it is served.
+        mean_load: (periods,), of that load.
+        benchmark: (periods,), for the whole class. Fees fall on the whole class, times the share of it that is won.
+        needed: (periods,), the energy that is expected to be bought for it at the risk of the spot price.
     """
 
     name: str
@@ -57,10 +65,22 @@ class Part:
     mean_load: np.ndarray
     benchmark: np.ndarray
     charges: tuple[Charge, ...]
-    cost: float
-    losses: float
-    uptake: np.ndarray
+    offtake: Offtake
     needed: np.ndarray
+    is_priced: bool
+    reference: float | None
+
+    @property
+    def cost(self) -> float:
+        return self.offtake.cost
+
+    @property
+    def losses(self) -> float:
+        return self.offtake.losses
+
+    @property
+    def uptake(self) -> np.ndarray:
+        return self.offtake.uptake
 
     def share(self, price: ArrayLike, supply_price: ArrayLike) -> np.ndarray:
         """The paper's A_customer(p) · A_supplier(q). In a tariff, p is the average price."""
@@ -71,20 +91,65 @@ class Part:
         return self.supply_price[0] < self.supply_price[1]
 
 
-def part(slot: Slot, scenarios: Scenarios, tariff: Tariff | None, tariff_place: str) -> Part:
-    """``tariff`` is the one that the block belongs to, if any."""
-    terms, place, periods = slot.terms, slot.place, slot.periods
-    _check_pricing(terms, place, tariff_place if tariff else None)
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What a part is made in: all ``slots`` and ``offers`` of the case, and the mid price of each product."""
 
-    def stated(name: str, by_tariff: bool) -> tuple[Any, str]:
+    scenarios: Scenarios
+    slots: Sequence[Slot]
+    offers: Sequence[Offer]
+    tariffs: Mapping[str, Tariff]
+    quotes: Mapping[str, float]
+
+    def stated(self, offer: Offer, name: str) -> tuple[Any, str]:
+        """A term and its place: the tariff's if that gives it, and else the block's."""
+        if offer.tariff is not None and (value := getattr(self.tariffs[offer.tariff], name)) is not None:
+            return value, f"tariffs.{offer.tariff}.{name}"
+        return getattr(offer.slot.terms, name), f"{offer.slot.place}.{name}"
+
+    def curve(self, offer: Offer) -> tuple[Curve, tuple[float, float], float | None]:
+        """The acceptance of its sale in prices, the range of that sale's price, and its reference price."""
+        terms: Any = offer.slot.terms if offer.tariff is None else self.tariffs[offer.tariff]
+        place = offer.slot.place if offer.tariff is None else f"tariffs.{offer.tariff}"
+        for name in ("price", "acceptance")[terms.reference is not None :]:
+            if getattr(terms, name) is None:
+                remedy = "Add it." if offer.tariff else "Add it, or put the block in a tariff."
+                raise InputError(f"{place}.{name}: this key is missing. {remedy}")
+        curve = checks.shares(terms.acceptance, f"{place}.acceptance")
+        if terms.reference is None:
+            return curve, checks.interval(terms.price, f"{place}.price"), None
+        reference = self._reference(terms.reference, f"{place}.reference", offer)
+        curve = Curve((curve.x + reference).round(10), curve.y)
         return (
-            (getattr(tariff, name), f"{tariff_place}.{name}")
-            if by_tariff
-            else (getattr(terms, name), f"{place}.{name}")
+            curve,
+            checks.interval(curve.x[[0, -1]] if terms.price is None else terms.price, f"{place}.price"),
+            reference,
         )
 
+    def _reference(self, value: Any, place: str, offer: Offer) -> float:
+        if not isinstance(value, str):
+            return checks.number(value, place)
+        name = value if value in self.quotes else checks.choice(value, place, ["market", *self.quotes])
+        if name in self.quotes:
+            return self.quotes[name]
+        sold = [offer] if offer.tariff is None else [each for each in self.offers if each.tariff == offer.tariff]
+        return float(self._mean_spot[np.unique(np.concatenate([each.slot.periods for each in sold]))].mean())
+
+    @cached_property
+    def _mean_spot(self) -> np.ndarray:
+        return self.scenarios.probability @ self.scenarios.spot
+
+
+def part(offer: Offer, setting: Setting) -> Part:
+    slot, scenarios = offer.slot, setting.scenarios
+    terms, place, periods = slot.terms, slot.place, slot.periods
+    acceptance, price, reference = setting.curve(offer) if offer.is_priced else (ALWAYS, (0.0, 0.0), None)
+    if offer.tariff is not None:
+        _check_member(terms, place, f"tariffs.{offer.tariff}")
+        price = price if terms.price is None else checks.interval(terms.price, f"{place}.price")
+
     load, own = scenarios.loads[slot.customers][:, periods[0] : periods[-1] + 1], periods - periods[0]
-    mean_load = (scenarios.probability @ load)[own]
+    class_load = (scenarios.probability @ load)[own]
     supplier_acceptance = checks.shares(terms.supplier_acceptance, f"{place}.supplier_acceptance")
     if terms.max_forward is not None:
         cap = checks.number(terms.max_forward, f"{place}.max_forward", least=0)
@@ -92,53 +157,82 @@ def part(slot: Slot, scenarios: Scenarios, tariff: Tariff | None, tariff_place: 
         cap = 0 if terms.supply_price is None else load.max(axis=0, initial=0)[own].max()
     if terms.supply_price is None and (cap > 0 or len(supplier_acceptance.x) > 1):
         raise InputError(f"{place}.supply_price: missing, yet the block has a supplier's terms. Add it.")
-    losses = checks.fraction(terms.losses, f"{place}.losses")
-    error = stated("acceptance_error", tariff is not None and tariff.acceptance_error is not None)
-    uptake = uptake_factors(*error, slot.customers, scenarios.probability)
-    served = mean_load if (uptake == 1).all() else (scenarios.probability * uptake @ load)[own]
-    fees = (1, terms.overuse, f"{place}.overuse"), (-1, terms.underuse, f"{place}.underuse")
+    fees, served = (
+        [(1, terms.overuse, f"{place}.overuse"), (-1, terms.underuse, f"{place}.underuse")],
+        _offtake(offer, setting),
+    )
     return Part(
         name=slot.name,
         customers=slot.customers,
         block=slot.block,
         periods=periods,
         terms=terms,
-        price=checks.interval(*stated("price", terms.price is None)),
-        acceptance=checks.shares(*stated("acceptance", tariff is not None)),
+        price=price,
+        acceptance=acceptance,
         supply_price=checks.interval(0 if terms.supply_price is None else terms.supply_price, f"{place}.supply_price"),
         supplier_acceptance=supplier_acceptance,
         has_supplier=terms.supply_price is not None,
         max_forward=float(cap),
-        mean_load=mean_load,
-        benchmark=_benchmark(terms.benchmark, f"{place}.benchmark", mean_load, periods, len(scenarios.block)),
-        charges=tuple(_charge(sign, fee, where) for sign, fee, where in fees if fee is not None),
-        cost=checks.number(terms.cost, f"{place}.cost"),
-        losses=losses,
-        uptake=uptake,
-        needed=(1 + losses) * served,
+        mean_load=offer.share * class_load,
+        benchmark=_benchmark(slot, class_load, len(scenarios.block)),
+        charges=tuple(_charge(sign, fee, where) for sign, fee, where in fees if fee is not None and offer.is_priced),
+        offtake=served,
+        needed=served.needed(scenarios),
+        is_priced=offer.is_priced,
+        reference=reference,
     )
 
 
-def _check_pricing(terms: Block, place: str, tariff: str | None) -> None:
-    """A block is priced by itself or by its tariff, never by both or neither."""
-    if tariff is None:
-        for name in (name for name in ("price", "acceptance") if getattr(terms, name) is None):
-            raise InputError(f"{place}.{name}: this key is missing. Add it, or put the block in a tariff.")
-    elif terms.acceptance is not None:
-        raise InputError(f"{place}.acceptance: customers accept {tariff} as a whole. Remove the block's own.")
-    elif (checks.shares(terms.supplier_acceptance, f"{place}.supplier_acceptance").y != 1).any():
+def _offtake(offer: Offer, setting: Setting) -> Offtake:
+    slot, share, scenarios, stated = offer.slot, offer.share, setting.scenarios, partial(setting.stated, offer)
+    costs, load = Costs.of(slot, setting.slots, scenarios), scenarios.loads[slot.customers]
+    daily, by_kw = (offtake.rate(*stated(name), scenarios) for name in ("standing_charge", "demand_charge"))
+    customers = share * offtake.counted(costs.customers, offer.is_priced * (daily + costs.standing_cost), slot.place)
+    alike = [o.slot for o in setting.offers if by_kw and np.array_equal(setting.stated(o, "demand_charge")[0], by_kw)]
+    rates = [
+        (daily * customers, by_kw * share, offtake.window(slot, alike)),
+        (costs.standing_cost * customers, costs.demand_cost * share, costs.window),
+    ]
+    charges, network = (offtake.charged(*each, slot.periods, load, scenarios) for each in rates)
+    feed_in, place = stated("export_price")
+    if feed_in is None and costs.export is not None and offer.is_priced:
+        raise InputError(f"{place}: this key is missing, and the customers export. Give what they are paid, or 0.")
+    return Offtake(
+        periods=slot.periods,
+        load=load,
+        export=costs.export,
+        share=share,
+        indexed=share * checks.share(*stated("index")),
+        feed_in=share * checks.number(0 if feed_in is None else feed_in, place),
+        cost=costs.cost,
+        losses=costs.losses,
+        uptake=uptake_factors(*stated("acceptance_error"), slot.customers, scenarios.probability),
+        charges=charges,
+        network=network,
+        is_open=np.ones(len(share), bool),
+    )
+
+
+def _check_member(terms: Block, place: str, tariff: str) -> None:
+    """A block is priced by itself or by its tariff, never by both."""
+    for name in (name for name in ("acceptance", "reference") if getattr(terms, name) is not None):
+        raise InputError(f"{place}.{name}: customers accept {tariff} as a whole. Remove the block's own.")
+    if (checks.shares(terms.supplier_acceptance, f"{place}.supplier_acceptance").y != 1).any():
         raise InputError(f"{place}.supplier_acceptance: a block in {tariff} has none of its own. Remove it.")
-    elif terms.supply_price is not None and np.ptp(checks.interval(terms.supply_price, f"{place}.supply_price")):
+    if terms.supply_price is not None and np.ptp(checks.interval(terms.supply_price, f"{place}.supply_price")):
         raise InputError(f"{place}.supply_price: in {tariff} the lowest would always win. Give one price.")
 
 
-def _benchmark(value: Any, place: str, mean_load: np.ndarray, periods: np.ndarray, horizon: int) -> np.ndarray:
+def _benchmark(slot: Slot, mean_load: np.ndarray, horizon: int) -> np.ndarray:
+    value, place = slot.terms.benchmark, f"{slot.place}.benchmark"
     if isinstance(value, str):
         checks.choice(value, place, ["mean"])
         return mean_load
     values = checks.array(value, place, 'a number, one a period, or "mean"')
     if values.shape == (horizon,):
-        return values[periods]
+        return values[slot.periods]
+    if values.shape == slot.whole.shape:
+        return values[np.isin(slot.whole, slot.periods)]
     if values.shape not in ((), mean_load.shape):
         raise InputError(
             f"{place}: {values.size} values for {len(mean_load)} periods. "

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pricegrid.case.parts import Part
 from pricegrid.case.positions import Positions
+from pricegrid.case.signed import SignedBook
 from pricegrid.model import delivery
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Risk
@@ -42,7 +43,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Energy:
-    """Expected MWh in named groups of periods. ``size`` is each one's load on offer, or a stand-in if it has none."""
+    """Expected MWh in named groups of the periods that remain. ``size`` is each one's load, or a stand-in for it."""
 
     names: list[str]
     positions: Positions
@@ -50,27 +51,38 @@ class Energy:
 
     @classmethod
     def of(
-        cls, scenarios: Scenarios, parts: Sequence[Part], trades: Sequence[Trade], by: str | Sequence[str], caps: bool
+        cls,
+        scenarios: Scenarios,
+        parts: Sequence[Part],
+        book: SignedBook,
+        trades: Sequence[Trade],
+        by: str | Sequence[str],
+        caps: bool,
     ) -> "Energy":
         """Options have no linear position and are left out, but for calls if ``caps`` count."""
         by = [by] if isinstance(by, str) else by
         labels = delivery.labels(scenarios, next((span for span in by if span in SPANS), "month"))
         if "block" in by:
             labels = np.char.add(np.char.add(labels, " "), scenarios.block)
-        names, group = np.unique(labels, return_inverse=True)
+        names = np.unique(labels[is_open := ~scenarios.delivered])
+        group = np.searchsorted(names, labels)
         shapes = {name: scenarios.probability @ shape for name, shape in scenarios.shapes.items()}
 
         def summed(periods: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
-            return np.bincount(group[periods], values, len(names))
+            kept = is_open[periods]
+            return np.bincount(group[periods[kept]], None if values is None else values[kept], len(names))
 
         traded = np.zeros((len(names), len(trades)))
         for j, trade in enumerate(trades):
             if not trade.option or (caps and trade.option == "call"):
                 traded[:, j] = summed(trade.periods, shapes[trade.shape][trade.periods] if trade.shape else None)
         needed = np.transpose([summed(part.periods, part.needed) for part in parts])
-        on_offer = abs(needed).sum(axis=1)
+        signed = np.tile(summed(np.arange(len(group)), book.needed(scenarios))[:, None], book.size)
+        on_offer = abs(np.c_[needed, signed]).sum(axis=1)
         size = np.where(on_offer > 0, on_offer, on_offer.max() or 1)
-        return cls(names.tolist(), Positions(needed, np.transpose([summed(p.periods) for p in parts]), traded), size)
+        return cls(
+            names.tolist(), Positions(needed, signed, np.transpose([summed(p.periods) for p in parts]), traded), size
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +101,17 @@ class Limits:
     premium: np.ndarray
 
     @classmethod
-    def of(cls, risk: Risk, scenarios: Scenarios, parts: Sequence[Part], trades: Sequence[Trade]) -> "Limits":
+    def of(
+        cls, risk: Risk, scenarios: Scenarios, parts: Sequence[Part], book: SignedBook, trades: Sequence[Trade]
+    ) -> "Limits":
         has_ratio, premium = risk.hedge_ratio is not None, np.zeros(len(trades))
         for j, trade in enumerate(trades if risk.max_premium is not None else ()):
             if trade.option and not trade.held:
                 shape = scenarios.shapes[trade.shape][:, trade.periods] if trade.shape else None
                 energy = len(trade.periods) if shape is None else scenarios.probability @ shape.sum(axis=1)
                 premium[j] = max(trade.price * energy, 0)
-        ratio = Energy.of(scenarios, parts, trades, risk.hedge_by, risk.count_caps) if has_ratio else None
-        long = Energy.of(scenarios, parts, trades, ("month", "block"), False) if risk.never_short else None
+        ratio = Energy.of(scenarios, parts, book, trades, risk.hedge_by, risk.count_caps) if has_ratio else None
+        long = Energy.of(scenarios, parts, book, trades, ("month", "block"), False) if risk.never_short else None
         return cls(risk, ratio, long, premium)
 
     def standings(self, share: np.ndarray, forward: np.ndarray, volumes: np.ndarray) -> tuple[Limit, ...]:

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricegrid.case.blocks import Slot
-from pricegrid.case.parts import Part, part
+from pricegrid.case.offers import members_of
+from pricegrid.case.parts import Part, Setting, part
 from pricegrid.errors import InputError, listing, suggestion
 from pricegrid.model import checks
 from pricegrid.model.checks import Curve
-from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.terms import Tariff
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +91,10 @@ class Sale:
     is_tariff: bool = False
 
     @property
+    def is_priced(self) -> bool:
+        return self.parts[0].is_priced
+
+    @property
     def acceptance(self) -> Curve:
         return self.parts[0].acceptance
 
@@ -121,44 +124,15 @@ class Sale:
         return float(own[0] if (own == own[0]).all() else f"{self.weights @ own:.14g}")
 
 
-def sales_of(
-    slots: Sequence[Slot], tariffs: Mapping[str, Tariff], scenarios: Scenarios
-) -> tuple[tuple[Part, ...], tuple[Sale, ...]]:
-    """A part for each slot, and the sales in the order of their first parts."""
-    owner = _owners(slots, tariffs)
-    parts = tuple(
-        part(slot, scenarios, tariffs[owner[i]] if i in owner else None, f"tariffs.{owner.get(i)}")
-        for i, slot in enumerate(slots)
-    )
-    sales = [_alone(each, i) for i, each in enumerate(parts) if i not in owner]
-    for name, terms in tariffs.items():
-        members = np.array(sorted(i for i in owner if owner[i] == name))
-        sales.append(_tariff(name, terms, tuple(parts[i] for i in members), members))
+def sales_of(setting: Setting) -> tuple[tuple[Part, ...], tuple[Sale, ...]]:
+    """A part for each offer, and the sales in the order of their first parts."""
+    offers = setting.offers
+    parts = tuple(part(offer, setting) for offer in offers)
+    sales = [_alone(each, i) for i, each in enumerate(parts) if offers[i].tariff is None]
+    for name in setting.tariffs:
+        if len(members := np.flatnonzero([offer.tariff == name for offer in offers])):
+            sales.append(_tariff(name, setting, tuple(parts[i] for i in members), members))
     return parts, tuple(sorted(sales, key=lambda sale: sale.members[0]))
-
-
-def _names(item: Slot | Part) -> list[str]:
-    """What a tariff may call it, from the most specific name to the least."""
-    return [
-        item.name,
-        *([f"{item.customers}/{item.block}", item.block, item.customers] if item.customers else [item.block]),
-    ]
-
-
-def _owners(slots: Sequence[Slot], tariffs: Mapping[str, Tariff]) -> dict[int, str]:
-    """The tariff of each slot that is in one."""
-    owner: dict[int, str] = {}
-    known = list(dict.fromkeys(name for slot in slots for name in _names(slot)))
-    for tariff, terms in tariffs.items():
-        place, given = f"tariffs.{tariff}.blocks", known if terms.blocks is None else terms.blocks
-        names = given if isinstance(given, list | tuple) else [given]
-        wanted = {name if name in known else checks.choice(name, place, known) for name in names}
-        if not wanted:
-            raise InputError(f"{place}: there are none. Name some, or leave the key out for all blocks.")
-        for i in (i for i, slot in enumerate(slots) if wanted & {*_names(slot)}):
-            if owner.setdefault(i, tariff) != tariff:
-                raise InputError(f"{place}: {slots[i].name} is in tariffs.{owner[i]} too. Keep it in one tariff.")
-    return owner
 
 
 def _alone(only: Part, index: int) -> Sale:
@@ -166,12 +140,13 @@ def _alone(only: Part, index: int) -> Sale:
     return Sale(only.name, (only,), np.array([index]), only.price, only.price, np.ones(1), split)
 
 
-def _tariff(name: str, terms: Tariff, parts: tuple[Part, ...], members: np.ndarray) -> Sale:
-    place = f"tariffs.{name}"
-    stated = checks.interval(terms.price, f"{place}.price")
+def _tariff(name: str, setting: Setting, parts: tuple[Part, ...], members: np.ndarray) -> Sale:
+    place, terms, slots = f"tariffs.{name}", setting.tariffs[name], [setting.offers[i].slot for i in members]
+    stated, live = setting.curve(setting.offers[members[0]])[1], {slot.aliases[1] for slot in slots}
+    gone = [slot for slot in members_of(name, terms, setting.slots).values() if slot.name not in live]
     weights = np.array([each.mean_load.sum() for each in parts])
     if terms.weights is not None:
-        weights = _by_part(terms.weights, f"{place}.weights", parts)
+        weights = _by_part(terms.weights, f"{place}.weights", slots, gone)
     for each in np.array(parts)[weights <= 0]:
         raise InputError(f"{place}: {each.name} has no positive load to weigh its price by. Give weights above 0.")
     weights = weights / weights.sum()
@@ -180,7 +155,7 @@ def _tariff(name: str, terms: Tariff, parts: tuple[Part, ...], members: np.ndarr
     direction, ends = np.eye(len(parts))[:, free], np.array([each.price for each in parts])[free]
     ratio = np.ones((~free).sum())
     if terms.ratio is not None:
-        ratio = _by_part(terms.ratio, f"{place}.ratio", [*np.array(parts)[~free]])
+        ratio = _by_part(terms.ratio, f"{place}.ratio", [*np.array(slots)[~free]], gone)
     if len(ratio):
         if not ratio.any():
             raise InputError(f"{place}.ratio: all are 0. Give the proportions of the prices, like 1.6 and 1.")
@@ -200,15 +175,15 @@ def _tariff(name: str, terms: Tariff, parts: tuple[Part, ...], members: np.ndarr
     return Sale(name, parts, members, stated, (max(lowest, stated[0]), min(highest, stated[1])), weights, split, True)
 
 
-def _by_part(table: Any, place: str, parts: Sequence[Part]) -> np.ndarray:
-    """A number for each part, under the most specific of its names."""
+def _by_part(table: Any, place: str, parts: Sequence[Slot], gone: Sequence[Slot]) -> np.ndarray:
+    """A number for each part, under the most specific of its names. Those that are ``gone`` may still be named."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: give a number for each block by name, like {{ peak = 1.6, offpeak = 1 }}.")
-    known = {name for each in parts for name in _names(each)}
+    known = {name for each in (*parts, *gone) for name in each.aliases}
     for name in table.keys() - known:
         remedy = suggestion(name, known) if known else "Remove one or the other."
         raise InputError(f"{place}: {name!r} is no block of this tariff, or has a price range of its own. {remedy}")
-    keys = [next((name for name in _names(each) if name in table), None) for each in parts]
+    keys = [next((name for name in each.aliases if name in table), None) for each in parts]
     if missing := [each.name for each, key in zip(parts, keys, strict=True) if key is None]:
         raise InputError(f"{place}: there is no value for {listing(missing)}. Give one for each.")
     return np.array([checks.number(table[key], f"{place}.{key}", least=0) for key in keys])

@@ -14,16 +14,18 @@ scenarios where the layer is dear than in those where it is cheap. That is Wald'
 slope, which a single storm cannot throw.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
+from pricegrid.case.offtake import Offtake
 from pricegrid.case.parts import Part
 from pricegrid.case.positions import Positions
 from pricegrid.case.sales import Sale
+from pricegrid.case.signed import SignedBook
 from pricegrid.model import delivery
 from pricegrid.model.measures import Measure
 from pricegrid.model.scenarios import Scenarios
@@ -53,18 +55,20 @@ class Steady:
     constant: float = 0.0
 
     def contributions(self, share: np.ndarray, forward: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-        """The Euler contribution of each part, then of each trade. They add up to the charge."""
+        """The Euler contribution of each part, each trade, and then the signed customers. They add up to the charge."""
         needed, bought = self.positions.at(share, forward, volumes)
         slope, own = self.weight * (bought - needed), self.positions
         charges = np.r_[share * (slope @ own.supplied * forward - slope @ own.needed), slope @ own.traded * volumes]
         placed = self.in_band & (np.r_[share * forward, volumes] != 0)
-        return charges + self.rebalancing * placed / max(placed.sum(), 1) + self.constant / len(charges)
+        charges += self.rebalancing * placed / max(placed.sum(), 1) + self.constant / len(charges)
+        return np.r_[charges, -slope @ own.signed]
 
 
 def steady_charge(
     scenarios: Scenarios,
     parts: Sequence[Part],
     sales: Sequence[Sale],
+    book: SignedBook,
     trades: Sequence[Trade],
     measure: Measure,
     has_band: bool,
@@ -73,14 +77,14 @@ def steady_charge(
     volumes: list[Part | Trade] = [*parts, *trades]
     offered = [*compress(volumes, on_offer)]
     atoms, share = _Atoms.of(scenarios, offered), _likely_shares(scenarios, parts, sales)
-    load = np.zeros(len(scenarios.block))
+    load = abs(book.mean_load(scenarios))
     for part, a in zip(parts, share, strict=True):
         load[part.periods] += a * abs(part.mean_load)
-    load = np.maximum(atoms.sum(load) / atoms.hours, LEAST_SHARE * load.mean() or 1)
+    load = np.maximum(atoms.sum(load) / atoms.hours, LEAST_SHARE * load[~scenarios.delivered].mean() or 1)
 
     strikes = np.unique([t.strike for t in offered if isinstance(t, Trade) and t.option and t.settle == "period"])
-    layers = [_layer(scenarios, atoms, parts, trades, *ends) for ends in pairwise([-np.inf, *strikes, np.inf])]
-    rows = [*layers, *_residuals(scenarios, atoms, parts, trades)]
+    layers = [_layer(scenarios, atoms, parts, book, trades, *ends) for ends in pairwise([-np.inf, *strikes, np.inf])]
+    rows = [*layers, *_residuals(scenarios, atoms, parts, book, trades)]
     sd, *tables = (np.concatenate(each) for each in zip(*rows, strict=True))
     size, moves = np.tile(load, len(rows)), sd > 0
 
@@ -105,7 +109,7 @@ class _Atoms:
     @classmethod
     def of(cls, scenarios: Scenarios, offered: Sequence[Part | Trade]) -> "_Atoms":
         index = np.unique(np.char.add(delivery.labels(scenarios), scenarios.block), return_inverse=True)[1]
-        for periods in {each.periods.tobytes(): each.periods for each in offered}.values():
+        for periods in [scenarios.delivered, *{each.periods.tobytes(): each.periods for each in offered}.values()]:
             index[periods] += index.max() + 1
             index = np.unique(index, return_inverse=True)[1]
         return cls(index, sp.csr_array((np.ones(len(index)), (index, np.arange(len(index))))), np.bincount(index))
@@ -123,11 +127,17 @@ class _Atoms:
         return np.reshape(sums, (len(items), len(self.hours))).T
 
 
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # sd for each atom, and its rows of ``Positions``
+Rows = tuple[np.ndarray, ...]  # sd for each atom, and its rows of ``Positions``
 
 
 def _layer(
-    scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], trades: Sequence[Trade], low: float, high: float
+    scenarios: Scenarios,
+    atoms: _Atoms,
+    parts: Sequence[Part],
+    book: SignedBook,
+    trades: Sequence[Trade],
+    low: float,
+    high: float,
 ) -> Rows:
     """The spot price between two strikes."""
     probability, price = scenarios.probability, scenarios.spot.clip(low, high)
@@ -136,7 +146,16 @@ def _layer(
     total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
     side = (probability[:, None] * np.sign(total))[:, atoms.index]
     move *= side
-    swap, loads = move.sum(axis=0), {name: np.einsum("st,st->t", move, load) for name, load in scenarios.loads.items()}
+    swap, moved = move.sum(axis=0), {}
+
+    def need(offtakes: Iterable[Offtake]) -> np.ndarray:
+        """(atoms,): how much more their exposed load costs where the layer is dear."""
+        result = np.zeros(len(swap))
+        for each in (profile for offtake in offtakes for profile in offtake.exposed):
+            if id(each.table) not in moved:
+                moved[id(each.table)] = np.einsum("st,st->t", move, each.table)
+            result[each.periods] += each.weight * moved[id(each.table)][each.periods]
+        return atoms.sum(result)
 
     def gain(trade: Trade) -> np.ndarray:
         """(periods,): how much more it pays where the layer is dear. An option on the average counts by its delta."""
@@ -148,13 +167,23 @@ def _layer(
         return by_period * _delta(trade, scenarios)
 
     gains = {kind: gain(trade) for kind, trade in {_kind(trade): trade for trade in trades}.items()}
-    needed = atoms.within(parts, [(1 + part.losses) * loads[part.customers] for part in parts])
-    tables = needed, atoms.within(parts, [swap] * len(parts)), atoms.within(trades, [gains[_kind(t)] for t in trades])
+    needed, signed = (
+        np.transpose([need([part.offtake]) for part in parts]),
+        np.tile(need(book.offtakes)[:, None], book.size),
+    )
+    tables = (
+        needed,
+        signed,
+        atoms.within(parts, [swap] * len(parts)),
+        atoms.within(trades, [gains[_kind(t)] for t in trades]),
+    )
     unit = np.where(total.any(axis=0), probability @ abs(total), 1)[:, None]
-    return np.sqrt(probability @ total**2), tables[0] / unit, tables[1] / unit, tables[2] / unit
+    return np.sqrt(probability @ total**2), *(table / unit for table in tables)
 
 
-def _residuals(scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], trades: Sequence[Trade]) -> Iterator[Rows]:
+def _residuals(
+    scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], book: SignedBook, trades: Sequence[Trade]
+) -> Iterator[Rows]:
     """What a shape, or an option on the average, pays beyond any swap. That moves by itself too."""
     probability, nothing = scenarios.probability, np.zeros((len(atoms.hours), len(parts)))
     kinds = {_kind(t): t for t in trades if t.low < t.high and (t.shape or (t.option and t.settle == "average"))}
@@ -170,6 +199,7 @@ def _residuals(scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], trade
         yield (
             np.sqrt(probability @ rest**2) / typical,
             nothing,
+            nothing[:, : book.size],
             nothing,
             atoms.within(trades, volume) / atoms.hours[:, None],
         )
@@ -193,6 +223,9 @@ def _likely_shares(scenarios: Scenarios, parts: Sequence[Part], sales: Sequence[
     for sale in sales:
         energy = sum(part.mean_load.sum() for part in sale.parts)
         cost = sum(part.cost * part.mean_load.sum() + part.needed @ mean_spot[part.periods] for part in sale.parts)
+        for each in (part.offtake for part in sale.parts):
+            cost += scenarios.probability @ (each.network - each.charges)
+            cost += 0 if each.export is None else (scenarios.probability @ each.export)[each.periods] @ each.feed_in
         prices = np.r_[np.linspace(*sale.price, 201), sale.acceptance.x.clip(*sale.price)]
         accepted = sale.acceptance(prices)
         best = max(accepted[np.argmax(accepted * (prices * energy - cost))], LEAST_SHARE * accepted.max())
@@ -204,7 +237,11 @@ def _hedged(layers: Sequence[Rows], share: np.ndarray, trades: Sequence[Trade]) 
     """(atoms,): whether held trades cover about as much of its natural hedge as of the others', and that is most."""
     held = np.array([trade.high * trade.held for trade in trades])
     natural, bought = np.sum(
-        [(sd * (needed @ share), sd * (traded @ held)) for sd, needed, _, traded in layers], axis=0
+        [
+            (sd * (needed @ share + signed.sum(axis=1)), sd * (traded @ held))
+            for sd, needed, signed, _, traded in layers
+        ],
+        axis=0,
     )
     cover = np.divide(bought, natural, out=np.zeros(len(natural)), where=natural != 0)
     covered = cover[(HEDGED[0] <= cover) & (cover <= HEDGED[1])]

@@ -1,18 +1,22 @@
-"""Warnings on trades and quotes: a likely typo or wrong unit, or a riskless profit. None changes a figure."""
+"""Warnings on trades, quotes and contracts: a likely typo or unit, or a riskless profit. None changes a figure."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
+from pricegrid.case.contracts import Contracts
+from pricegrid.case.signed import SignedBook
 from pricegrid.errors import listing
 from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.terms import Block, Product, Tariff
 from pricegrid.model.trades import Trade, delivery_matrix
 
 PRICE_FACTOR = 5  # half of a misplaced decimal point
 VOLUME_FACTOR = 10
 WIDE_SPREAD, SPREAD_FACTOR = 0.05, 10
+BALANCE_FACTOR = 2  # between the quote of a swap in delivery and the price that it implies for the rest
 MOST_WARNINGS = 5  # for one underlying
 
 
@@ -32,6 +36,42 @@ def of_held(trades: Sequence[Trade], scenarios: Scenarios) -> Iterator[str]:
         yield (
             f"These held trades are over {VOLUME_FACTOR} times the greatest expected load on offer: {names}. Check "
             "that each volume is that of one period, and not of the whole delivery."
+        )
+
+
+def of_signed(
+    contracts: Contracts,
+    book: SignedBook,
+    blocks: Mapping[str, Block],
+    tariffs: Mapping[str, Tariff],
+    scenarios: Scenarios,
+) -> Iterator[str]:
+    if not contracts.names:
+        return
+    mean = float((scenarios.probability @ scenarios.spot).mean())
+    paid = contracts.price + contracts.index * mean
+    far = np.flatnonzero(((paid < mean / PRICE_FACTOR) | (paid > mean * PRICE_FACTOR**2)) & (mean > 0))
+    if names := listing((f"{contracts.names[i]} ({contracts.price[i]:,.2f})" for i in far), 5):
+        yield f"These signed prices lie far from the expected spot price: {names}. Check that they are per MWh."
+    is_sold = tariffs or any(terms.acceptance is not None for terms in blocks.values())
+    for name, taken in book.taken.items():
+        if is_sold and taken.max() > 1.001:
+            yield (
+                f"The signed contracts come to {taken.max():.0%} of the load{f' of {name}' * bool(name)}, which leaves "
+                "none on offer then. Check that annual_mwh is in MWh, and that the load is that of all who could sign."
+            )
+
+
+def of_balances(trades: Sequence[Trade], quoted: Mapping[str, Product]) -> Iterator[str]:
+    """A quote from before the delivered days implies a wild price for those that are left."""
+
+    def is_wild(trade: Trade, quote: float) -> bool:
+        return trade.price < 0 if trade.option else not quote / BALANCE_FACTOR <= trade.price <= quote * BALANCE_FACTOR
+
+    if names := listing(t.name for t in trades if (quote := quoted[t.name].price) > 0 and is_wild(t, quote)):
+        yield (
+            f"These quotes imply a very different price for the days left: {names}. Check that they are today's, and "
+            "for the whole delivery."
         )
 
 

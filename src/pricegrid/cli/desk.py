@@ -127,10 +127,8 @@ def fit_acceptance(arguments: Namespace) -> None:
     plans = None
     if arguments.case is not None:
         case = load_case(arguments)
-        if not arguments.names and len(case.sales) > 1:
-            raise InputError(
-                f"{arguments.case}: it sells several things. Add --for {case.sales[0].name!r}, or other names."
-            )
+        if not arguments.names and len(sales := [sale for sale in case.sales if sale.is_priced]) > 1:
+            raise InputError(f"{arguments.case}: it sells several things. Add --for {sales[0].name!r}, or other names.")
         plans = fit.plans(case, arguments.names, **solve_options(arguments, case))
     save_outputs(arguments, fit.table(), fit)
     if arguments.json:

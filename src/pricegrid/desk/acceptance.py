@@ -52,6 +52,13 @@ class Acceptance:
         """The lowest and the highest price quoted. Nothing is known beyond them."""
         return self.points[0][0], self.points[-1][0]
 
+    @property
+    def distances(self) -> Points | None:
+        """The curve on the distance from the market, for ``acceptance`` beside a ``reference``. None without one."""
+        if self.market_price is None:
+            return None
+        return [[round(price - self.market_price, 9) + 0.0, share] for price, share in self.points]
+
     def table(self) -> pd.DataFrame:
         """The columns ``price``, ``acceptance``, ``low`` and ``high``, at each point of the curve or its band."""
         curves = [np.transpose(each) for each in (self.points, self.low, self.high)]
@@ -83,6 +90,9 @@ class Acceptance:
 
     def __repr__(self) -> str:
         lines = f"price = {[*self.quoted]}\nacceptance = {self.points}"  # never wrapped, so that they can be pasted
+        if self.distances:
+            remark = 'or "market", or the name of a product, to follow the quotes'
+            lines = f"reference = {self.market_price}  # {remark}\nacceptance = {self.distances}"
         return f"{display.text(self._parts())}\n\nFor the block or the tariff in a case file:\n{lines}"
 
     def _repr_html_(self) -> str:

@@ -44,21 +44,23 @@ def plans_across(case: Case, curves: Mapping[str, Points], names: str | Sequence
 
 def _named(case: Case, names: str | Sequence[str] | None) -> list[Sale]:
     """A block's or a class's name stands for all of its sales outside tariffs."""
+    if not (sales := [sale for sale in case.sales if sale.is_priced]):
+        raise InputError("case: it has nothing to price. Give a block or a tariff a price and an acceptance.")
     if not names:
-        if len(case.sales) > 1:
-            raise InputError(f"case: it sells {listing(s.name for s in case.sales)}. Name those that the curve is for.")
-        return [*case.sales]
-    called = {s: [s.name] if s.is_tariff else [s.name, s.parts[0].block, s.parts[0].customers] for s in case.sales}
+        if len(sales) > 1:
+            raise InputError(f"case: it sells {listing(s.name for s in sales)}. Name those that the curve is for.")
+        return sales
+    called = {s: [s.name] if s.is_tariff else [s.name, s.parts[0].block, s.parts[0].customers] for s in sales}
     known = dict.fromkeys(name for each in called.values() for name in each if name)
     wanted = {checks.choice(name, "name", known) for name in ([names] if isinstance(names, str) else names)}
-    return [sale for sale in case.sales if wanted.intersection(called[sale])]
+    return [sale for sale in sales if wanted.intersection(called[sale])]
 
 
 def _accepting(case: Case, sales: list[Sale], points: Points) -> Case:
-    blocks, tariffs = {part.name: part.terms for part in case.parts}, dict(case.tariffs)
+    blocks, tariffs = case.blocks_by_part(), dict(case.tariffs)
     for sale in sales:
         terms: dict[str, Any] = tariffs if sale.is_tariff else blocks
-        terms[sale.name] = replace(terms[sale.name], acceptance=points)
+        terms[sale.name] = replace(terms[sale.name], acceptance=points, price=sale.stated, reference=None)
     return replace(case, blocks=blocks, tariffs=tariffs)
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 
 from pricegrid.case.case import Case
 from pricegrid.desk.indifference import indifference
-from pricegrid.desk.meter import Drawn, Origins, draw_meter
 from pricegrid.desk.offer import Offer, costs
 from pricegrid.desk.signing import Customer, Signing, serving_terms, with_prices_held
 from pricegrid.errors import InputError, listing
 from pricegrid.exact.solving import options_of, solve
 from pricegrid.files.plan_file import read_plan
+from pricegrid.history.meter import Origins, draw_meter
 from pricegrid.model import checks
+from pricegrid.model.scenarios import Drawn
 from pricegrid.results.results import Evaluation, Result
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, study
@@ -57,7 +58,7 @@ def quote(
     """
     options_of(case, **options)
     terms = serving_terms(case, like, cost, losses)
-    origins = cache(lambda: Origins.of(case))
+    origins = cache(lambda: Origins.of(case.scenarios))
 
     def book() -> Quoter:
         decided = read_plan(solve(case, **options) if plan is None else plan, case)[0]
@@ -99,7 +100,8 @@ class Quoter:
     def offer(self, drawn: Drawn, place: str) -> Offer:
         scenarios, before, (cost, losses, warnings) = self.case.scenarios, self.before, self.terms
         mean_load = scenarios.probability @ drawn.load
-        served = sum(before.acceptance[part.name] * abs(part.mean_load).sum() for part in self.case.parts)
+        served = sum(before.acceptance.get(part.name, 0) * abs(part.mean_load).sum() for part in self.case.parts)
+        served += sum(abs(each.energy) for each in before.signed.values())
         group = max(1, SMALLEST * served / (scenarios.probability @ abs(drawn.load).sum(axis=1)))
         customer = Customer(drawn.load if group == 1 else group * drawn.load, cost, losses)
         parts = costs(customer, scenarios)

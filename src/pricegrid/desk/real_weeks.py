@@ -39,7 +39,9 @@ class RealWeeks:
         """A scenario for each week, which follows the scenarios' mean outside it."""
         pairs = zip(self.values, _series(scenarios), strict=True)
         paths = [np.where(self.lands, real.take(self.slot, 1), scenarios.probability @ drawn) for real, drawn in pairs]
-        return _with(scenarios, paths, probability=None)
+        shape = self.lands.shape
+        meters = {key: np.broadcast_to(scenarios.probability @ each, shape) for key, each in scenarios.meters.items()}
+        return _with(scenarios, paths, probability=None, meters=meters)
 
     def described(self, week: int, scenarios: Scenarios) -> str:
         spot, days = self.values[0, week], np.asarray(scenarios.time, "datetime64[D]")[self.lands[week]]
@@ -74,7 +76,8 @@ def real_weeks(scenarios: Scenarios) -> RealWeeks | None:
     weeks, values = weeks[whole], values[:, whole]
 
     hours = hour_numbers(sampler.hours)
-    starts = np.arange(hours[0], max(hours[0], hours[-1] + 1 - WEEK) + 1, DAY)
+    first = hours[~scenarios.delivered][0]
+    starts = np.arange(first, max(first, hours[-1] + 1 - WEEK) + 1, DAY)
     start = starts[days_apart(weeks, starts / WEEK).argmin(axis=1), None]
     lands, slot = (start <= hours) & (hours < start + WEEK), hours % WEEK
     for real, load in zip(values[1:], scenarios.loads.values(), strict=False):
@@ -84,6 +87,8 @@ def real_weeks(scenarios: Scenarios) -> RealWeeks | None:
         real *= np.divide(expected, usual, out=np.ones(len(usual)), where=usual > 0)[:, None]
 
     notes = [f"The replayed weeks are the worst of {len(weeks):,} in the history."]
+    if scenarios.meters:
+        notes.append("Customers' own meters and exports stay as they were drawn.")
     if holed := np.count_nonzero(~np.trim_zeros(whole)):
         notes.append(f"{holed} more have holes of over {LONGEST_HOLE} hours, and were left out.")
     return RealWeeks(MONDAY.astype("datetime64[D]") + 7 * weeks, values, lands, slot, notes)

@@ -1,9 +1,12 @@
 """The book with its prices held, as a case in which only the hedge is left to choose, and with one more customer."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from pricegrid.case.blocks import FROM, slots_of
+from pricegrid.case.book import Book
 from pricegrid.case.case import Case
 from pricegrid.errors import InputError
 from pricegrid.model import checks, delivery
@@ -32,9 +35,9 @@ def serving_terms(
         raise InputError(f"like: the case has no customer classes, so none is called {like!r}. Leave it out.")
     chosen = classes if like is None else [checks.choice(like, "like", classes)]
     terms, sizes = np.zeros((len(chosen), 2, len(case.scenarios.block))), np.full(len(chosen), 1e-12)
-    for part in (part for part in case.parts if part.customers in chosen):
-        terms[chosen.index(part.customers)][:, part.periods] = [[part.cost], [part.losses]]
-        sizes[chosen.index(part.customers)] += abs(part.mean_load).sum()
+    for slot in (slot for slot in slots_of(case.blocks, case.scenarios) if slot.customers in chosen):
+        terms[chosen.index(slot.customers)][:, slot.periods] = [[slot.terms.cost], [slot.terms.losses]]
+    sizes += [abs(case.scenarios.probability @ case.scenarios.loads[name]).sum() for name in chosen]
     if cost is not None:
         terms[:, 0] = checks.number(cost, "cost")
     if losses is not None:
@@ -46,27 +49,29 @@ def serving_terms(
 
 
 def with_prices_held(case: Case, plan: Plan) -> Case:
-    """Every part becomes a lone block with one price, and with the share and the fee bands that this price gave it."""
-    errors = {part.name: part.terms.acceptance_error for part in case.parts}
-    for sale in (sale for sale in case.sales if sale.is_tariff):
-        if (error := case.tariffs[sale.name].acceptance_error) is not None:
-            errors |= {part.name: error for part in sale.parts}
-    blocks = {}
+    """Every part is sold by itself at one price, with the share and the fee bands that this price gave it.
+
+    One of a tariff gets a tariff of its own, which keeps the dates and the other terms.
+    """
+    owner = {part.name: case.tariffs[sale.name] for sale in case.sales if sale.is_tariff for part in sale.parts}
+    blocks, tariffs = {key: replace(terms, expected_spot=None) for key, terms in case.blocks_by_part().items()}, {}
     decided = zip(case.parts, plan.price, plan.supply, averages(case, plan), shares(case, plan), strict=True)
     for part, price, supply_price, average, share in decided:
-        bands = {charge.sign: float(charge.band(average)) for charge in part.charges}
-        blocks[part.name] = replace(
-            part.terms,
-            price=price,
-            acceptance=share,
-            acceptance_error=errors[part.name],
-            supply_price=supply_price if part.has_supplier else None,
-            supplier_acceptance=1,
-            expected_spot=None,
-            overuse=part.terms.overuse and replace(part.terms.overuse, band=bands[1]),
-            underuse=part.terms.underuse and replace(part.terms.underuse, band=bands[-1]),
-        )
-    return replace(case, blocks=blocks, tariffs={}, market=replace(case.market, calibrate=False))
+        terms, bands = blocks[part.name], {charge.sign: float(charge.band(average)) for charge in part.charges}
+        terms = replace(terms, supply_price=supply_price if part.has_supplier else None, price=None, acceptance=None)
+        if part.is_priced:
+            overuse, underuse = (f and replace(f, band=bands[s]) for s, f in ((1, terms.overuse), (-1, terms.underuse)))
+            terms = replace(terms, supplier_acceptance=1, overuse=overuse, underuse=underuse, reference=None)
+            sold: dict[str, Any] = {"price": price, "acceptance": share, "reference": None}
+            if part.name in owner:
+                slot = part.name.partition(FROM)[0]
+                tariffs[part.name] = replace(owner[part.name], **sold, blocks=[slot], ratio=None, weights={slot: 1})
+            else:
+                terms = replace(terms, **sold)
+        elif not case.signed:  # it lies outside its tariff's dates
+            terms = replace(terms, price=0, acceptance=0, max_forward=part.max_forward)
+        blocks[part.name] = terms
+    return replace(case, blocks=blocks, tariffs=tariffs, market=replace(case.market, calibrate=False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +100,10 @@ class Signing:
             )
         blocks = _with_room(book, before, customer) | own
         joined = replace(scenarios, load=scenarios.loads | {name: customer.load})
-        return cls(replace(book, scenarios=joined, blocks=blocks), tuple(own))
+        only = next(iter(scenarios.loads))
+        signed = {key: replace(terms, class_=terms.class_ or only) for key, terms in book.signed.items()}
+        sizes = Book(class_mwh=book.signed_book.class_mwh)
+        return cls(replace(book, scenarios=joined, blocks=blocks, signed=signed, book=sizes), tuple(own))
 
     def at(self, price: float) -> Case:
         if self.case.blocks[self.own[0]].price == price:
@@ -111,7 +119,7 @@ def _with_room(book: Case, before: Evaluation, customer: Customer) -> dict[str, 
     """
     blocks, highest = dict(book.blocks), (1 + customer.losses) * customer.load.max(axis=0, initial=0)
     for part in book.parts:
-        share, has_room = before.acceptance[part.name], before.forward[part.name] < AT_CAP * part.max_forward
+        share, has_room = before.acceptance.get(part.name, 1), before.forward[part.name] < AT_CAP * part.max_forward
         if part.terms.max_forward is None and share and has_room:
             blocks[part.name] = replace(part.terms, max_forward=part.max_forward + highest[part.periods].max() / share)
     return blocks

@@ -16,7 +16,7 @@ from pricegrid.model import checks, risk
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results.plan import Plan, averages, plan_of, shares
-from pricegrid.results.profit import LOSSES, SETTLEMENT, money_by_scenario
+from pricegrid.results.profit import money_by_scenario
 from pricegrid.results.results import Evaluation
 from pricegrid.studies.study import Study, study
 
@@ -68,33 +68,31 @@ def stress(
 
 @dataclass(frozen=True, eq=False)
 class Earnings:
-    """A plan's profit by scenario, in pieces that each shock moves in its own way.
+    """A plan's profit by scenario, in pieces.
 
     Attributes:
-        margin: (parts, scenarios), revenue and fees less the cost to serve. No spot price enters it.
-        energy: (parts, scenarios), what the customers' load and its losses cost at spot. It is linear in the load.
-        held, placed: (scenarios,), the payoff of the held trades, and of the plan's own. No load enters them.
+        won: (parts, scenarios), what the customers won earn, with their energy bought at the spot price.
+        signed: (scenarios,), the same for the signed customers.
+        held, placed: (scenarios,), the payoff of the held trades, and of the plan's own.
     """
 
-    margin: np.ndarray
-    energy: np.ndarray
+    won: np.ndarray
+    signed: np.ndarray
     held: np.ndarray
     placed: np.ndarray
 
     @classmethod
     def of(cls, case: Case, plan: Plan, scenarios: Scenarios | None = None) -> "Earnings":
         case = case if scenarios is None else case.facing(scenarios, shift=False)
-        money = money_by_scenario(case, replace(plan, forward=0 * plan.forward))
-        customers, trades = money[: len(case.parts)], money[len(case.parts) :].sum(axis=1)
-        energy = -customers[:, SETTLEMENT] - customers[:, LOSSES]
+        money = money_by_scenario(case, replace(plan, forward=0 * plan.forward)).sum(axis=1)
+        won, products, held, signed = np.split(money, np.cumsum([*map(len, (case.parts, case.products, case.held))]))
         bought = shares(case, plan) * plan.forward
         delivered = delivery_matrix(case.parts, len(case.scenarios.block))
         forwards = case.scenarios.spot @ (bought @ delivered) - (bought * plan.supply) @ delivered.sum(axis=1)
-        products, held = trades[: len(case.products)].sum(axis=0), trades[len(case.products) :].sum(axis=0)
-        return cls(customers.sum(axis=1) + energy, energy, held, forwards + products)
+        return cls(won, signed.sum(axis=0), held.sum(axis=0), forwards + products.sum(axis=0))
 
     def profits(self) -> dict[str, np.ndarray]:
-        unhedged = (self.margin - self.energy).sum(axis=0)
+        unhedged = self.won.sum(axis=0) + self.signed
         return {"plan": unhedged + self.held + self.placed, "held": unhedged + self.held, "unhedged": unhedged}
 
 
@@ -102,27 +100,32 @@ Stress = tuple[str, str, Earnings]  # its name, its kind, and what is earned und
 
 
 def _shocks(case: Case, plan: Plan, prices: list[float], loads: list[float], won: list[float]) -> Iterator[Stress]:
-    scenarios, base = case.scenarios, Earnings.of(case, plan)
+    """What is delivered stays as it happened, and exports stay as they are."""
+    scenarios, base, is_open = case.scenarios, Earnings.of(case, plan), ~case.scenarios.delivered
+    own = {id(each.load) for each in case.signed_book.offtakes}
 
-    def with_prices(change: float) -> Earnings:
-        return Earnings.of(case, plan, replace(scenarios, spot=scenarios.spot + change * scenarios.spot.clip(min=0)))
+    def shocked(price: float, load: float) -> Earnings:
+        def scaled(table: np.ndarray) -> np.ndarray:
+            return _frozen(table * (1 + load * is_open)) if load else table
 
-    def with_loads(change: float) -> Earnings:
-        scaled = {name: (1 + change) * load for name, load in scenarios.loads.items()}
-        return Earnings.of(case, plan, replace(scenarios, load=scaled))
+        spot = _frozen(scenarios.spot + price * is_open * scenarios.spot.clip(min=0)) if price else scenarios.spot
+        meters = {key: scaled(each) if id(each) in own else each for key, each in scenarios.meters.items()}
+        changed = {name: scaled(each) for name, each in scenarios.loads.items()}
+        return Earnings.of(case, plan, replace(scenarios, spot=spot, load=changed, meters=meters))
 
-    priced, loaded = {p: with_prices(p) for p in prices}, {q: with_loads(q) for q in loads}
     yield "As planned", "none", base
-    yield from ((f"Prices {_percent(p)}", "price", priced[p]) for p in prices)
-    yield from ((f"Load {_percent(q)}", "load", loaded[q]) for q in loads)
-    for p, q in product(prices, loads):
-        both = replace(priced[p], margin=loaded[q].margin, energy=(1 + q) * priced[p].energy)
-        yield f"Prices {_percent(p)}, load {_percent(q)}", "both", both
+    yield from ((f"Prices {_percent(p)}", "price", shocked(p, 0)) for p in prices)
+    yield from ((f"Load {_percent(q)}", "load", shocked(0, q)) for q in loads)
+    yield from ((f"Prices {_percent(p)}, load {_percent(q)}", "both", shocked(p, q)) for p, q in product(prices, loads))
     accepting = np.array([part.acceptance(p) for part, p in zip(case.parts, averages(case, plan), strict=True)])
-    for change in won:
+    for change in won if any(part.is_priced for part in case.parts) else ():
         factor = np.minimum(1 + change, 1 / accepting.clip(min=1e-12))[:, None]
-        scaled = replace(base, margin=factor * base.margin, energy=factor * base.energy)
-        yield f"Acceptance {_percent(change)}", "acceptance", scaled
+        yield f"Acceptance {_percent(change)}", "acceptance", replace(base, won=factor * base.won)
+
+
+def _frozen(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False  # so that Scenarios need not copy them
+    return values
 
 
 def _worst_weeks(case: Case, plan: Plan, count: int) -> tuple[list[Stress], list[str]]:

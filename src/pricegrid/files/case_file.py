@@ -1,6 +1,7 @@
 """The case file."""
 
-from dataclasses import fields, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +9,23 @@ from pricegrid.blotters import hints
 from pricegrid.case.book import Book, Market
 from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, suggestion
-from pricegrid.files.history_section import CALENDAR, HORIZON, from_history
+from pricegrid.files.history_section import CALENDAR, HORIZON, from_history, series_or_shape
 from pricegrid.files.scenario_table import read_scenarios, respelled
-from pricegrid.files.settings import file_path, numbers_in, read_toml, section, table, unquoted
+from pricegrid.files.settings import file_path, numbers_in, read_toml, require, section, table, unquoted
 from pricegrid.model import checks
 from pricegrid.model.scenarios import Scenarios
-from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Tariff
+from pricegrid.model.terms import Block, Fee, Held, Product, Risk, Signed, Tariff
 from pricegrid.tables import disk
 from pricegrid.tables.stamps import read_date
 
 FORMAT = 1
 SECTIONS: tuple[str, ...] = ("format", "scenarios", "history", "horizon", "risk", "blocks", "classes", "products")
-SECTIONS += ("tariffs", "held", "book", "market", "solve")
+SECTIONS += ("tariffs", "signed", "held", "book", "market", "solve")
 SETTINGS = ("gap", "time_limit", "tick", "grid", "solver")
 TEXT = ["blocks", "delivery", "start", "end", "shape", *CALENDAR]  # the keys of an instrument that are no numbers
-TERMS = [field.name for field in fields(Block)]
+SERIES = ["load", "export"]
+SIGNED = [each.name.rstrip("_") for each in fields(Signed)]
+TERMS = [each.name for each in fields(Block)]
 
 
 def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
@@ -34,7 +37,10 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
             raise InputError(
                 f"format: {version!r} is not known to this release, which reads {FORMAT}. Upgrade pricegrid."
             )
-        top = section(document, "", SECTIONS, required=["blocks"])
+        top = section(document, "", SECTIONS)
+        has_signed = "signed" in top or "contracts" in section(top.get("book", {}), "book", _keys(Book))
+        top = ({"blocks": {"all": {}}} if has_signed else {}) | top
+        require(top, "", ["blocks"])
         blocks = _each(top, "blocks", TERMS + CALENDAR)
         classes = _each(top, "classes", [*TERMS, "load", "blocks"])
         if not blocks:
@@ -44,8 +50,8 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         products = _instruments(top, "products", Product, ["price"])
         held = _instruments(top, "held", Held, ["price", "volume"])
         tariffs = {
-            name: Tariff(**given | numbers_in(given, f"tariffs.{name}", but=["blocks"]))
-            for name, given in _each(top, "tariffs", _keys(Tariff), ["price", "acceptance"]).items()
+            name: Tariff(**_typed(given, f"tariffs.{name}", ["blocks"]))
+            for name, given in _each(top, "tariffs", _keys(Tariff), ["acceptance"]).items()
         }
         market, book = _market(top, folder), _book(top, folder)
         settings = numbers_in(section(top.get("solve", {}), "solve", SETTINGS), "solve")
@@ -56,9 +62,14 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
         scenarios = _dated(scenarios, section(top.get("horizon", {}), "horizon", HORIZON).get("as_of"))
         for name in classes.keys() - getattr(scenarios, "loads", classes).keys():
             raise InputError(f"classes.{name}: the scenarios have no load for it. Add a column load_{name}.")
-        case = Case(
-            scenarios, terms, risk, products, held=held, tariffs=tariffs, market=market, book=book, settings=settings
-        )
+        meters = _Meters(getattr(scenarios, "shapes", {}))
+        terms = {name: meters.read(each, folder, f"blocks.{name}") for name, each in terms.items()}
+        signed = {name: meters.read(each, folder, f"signed.{name}") for name, each in _signed(top).items()}
+        if (contracts := book.contracts) is not None:
+            beside = Path(contracts.source).parent
+            contracts |= {name: meters.read(each, beside, contracts.places[name]) for name, each in contracts.items()}
+        sections: dict[str, Any] = {"held": held, "tariffs": tariffs, "signed": signed, "market": market, "book": book}
+        case = Case(scenarios, terms, risk, products, **sections, settings=settings)
         for place, own, rows in (("products", products, market.quotes), ("held", held, book.trades)):
             kept = getattr(case, place)
             for name in (name for name in own if rows is not None and kept.get(name, own[name]) is not own[name]):
@@ -71,6 +82,36 @@ def read_blotters(path: disk.PathLike) -> tuple[Any, Any]:
     top, folder = section(read_toml(path), "", SECTIONS), Path(path).parent
     with inside(path):
         return _market(top, folder).quotes, _book(top, folder).trades
+
+
+@dataclass(frozen=True)
+class _Meters:
+    """Reads the files that terms name as their ``load`` or ``export``, each once."""
+
+    shapes: Collection[str]
+    known: dict[str, Any] = field(default_factory=dict)
+
+    def read(self, terms: Any, folder: Path, place: str) -> Any:
+        for key in SERIES:
+            if (given := getattr(terms, key, None)) is not None:
+                if (name := repr((folder, given))) not in self.known:
+                    self.known[name] = series_or_shape(given, self.shapes, folder, f"{place}.{key}")
+                terms = replace(terms, **{key: self.known[name]})
+        return terms
+
+
+def _signed(top: dict) -> dict[str, Signed]:
+    result = {}
+    for name, given in _each(top, "signed", SIGNED, ["price"]).items():
+        terms = _typed(given, f"signed.{name}", ["class", *SERIES])
+        result[name] = Signed(class_=terms.pop("class", None), **terms)
+    return result
+
+
+def _typed(given: dict, place: str, text: list[str]) -> dict[str, Any]:
+    """With numbers and days as such. The keys in ``text`` stay as they are."""
+    days = {key: read_date(given[key], f"{place}.{key}") for key in given.keys() & {"start", "end"}}
+    return given | numbers_in(given, place, but=[*text, *days]) | days
 
 
 def _dated(scenarios: Scenarios, as_of: object) -> Scenarios:
@@ -86,15 +127,12 @@ def _each(top: dict, name: str, known: list[str], required: list[str] | None = N
 
 
 def _keys(kind: type) -> list[str]:
-    return [field.name for field in fields(kind)]
+    return [each.name for each in fields(kind)]
 
 
 def _instruments(top: dict, name: str, kind: type, required: list[str]) -> dict:
-    result = {}
-    for label, given in _each(top, name, _keys(kind), required).items():
-        days = {key: read_date(given[key], f"{name}.{label}.{key}") for key in given.keys() & {"start", "end"}}
-        result[label] = kind(**given | numbers_in(given, f"{name}.{label}", but=TEXT) | days)
-    return result
+    tables = _each(top, name, _keys(kind), required)
+    return {label: kind(**_typed(given, f"{name}.{label}", TEXT)) for label, given in tables.items()}
 
 
 def _market(top: dict, folder: Path) -> Market:
@@ -108,7 +146,8 @@ def _market(top: dict, folder: Path) -> Market:
 
 def _book(top: dict, folder: Path) -> Book:
     given = section(top.get("book", {}), "book", _keys(Book))
-    return Book(**{key: _blotter(name, folder, f"book.{key}") for key, name in given.items()})
+    sizes = unquoted(given.pop("class_mwh", None), "book.class_mwh")
+    return Book(**{key: _blotter(name, folder, f"book.{key}") for key, name in given.items()}, class_mwh=sizes)
 
 
 def _blotter(given: Any, folder: Path, place: str) -> dict[str, Any]:
@@ -133,11 +172,11 @@ def _terms(blocks: dict[str, dict], classes: dict[str, dict]) -> dict[str, Block
 
 
 def _block(given: dict, place: str) -> Block:
-    terms = numbers_in(given, place, but=[*CALENDAR, "load", "blocks", "overuse", "underuse"])
+    terms = numbers_in(given, place, but=[*CALENDAR, *SERIES, "blocks", "overuse", "underuse"])
     for side in given.keys() & {"overuse", "underuse"}:
         fee = section(given[side], f"{place}.{side}", _keys(Fee), ["band", "rate"])
         terms[side] = Fee(**numbers_in(fee, f"{place}.{side}"))
-    return Block(**terms)
+    return Block(**terms, export=given.get("export"))
 
 
 def _from_table(top: dict, blocks: dict[str, dict], classes: dict[str, dict], folder: Path) -> Scenarios:

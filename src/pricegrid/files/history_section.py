@@ -1,5 +1,6 @@
 """The sections [history] and [horizon] of a case file."""
 
+from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,14 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
     return history.scenarios(
         horizon["start"], horizon["end"], draws["scenarios"], draws["seed"], as_of=horizon.get("as_of")
     )
+
+
+def series_or_shape(given: Any, shapes: Collection[str], folder: Path, place: str) -> Any:
+    """A meter's readings from its file. The name of a shape, and numbers, stay as they are."""
+    names = given if isinstance(given, list) else [given]
+    if not all(isinstance(name, str | dict) for name in names) or (isinstance(given, str) and given in shapes):
+        return given
+    return _series(read_load, given, folder, place)
 
 
 def _shape(name: str, given: Any, folder: Path) -> pd.Series:

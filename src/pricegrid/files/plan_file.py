@@ -48,7 +48,9 @@ def _of_file(path: disk.PathLike, case: Case) -> Stated:
     if "kind" in document and "format" in document:
         return _of_result(load_result(path))
     with inside(path):
-        stated = section(document, "", [*KEYS, "format"], required=["prices"])
+        stated = section(
+            document, "", [*KEYS, "format"], required=["prices"] * any(part.is_priced for part in case.parts)
+        )
         if (version := unquoted(stated.pop("format", FORMAT), "format")) != FORMAT:
             raise InputError(f"format: {version!r} is not known to this release. Upgrade pricegrid.")
         for name in (name for name, values in stated.items() if not isinstance(values, dict)):
@@ -106,7 +108,11 @@ def _fitted(stated: Stated, case: Case) -> tuple[Plan, list[str]]:
     share = dict(zip(parts, shares(case, plan), strict=True))
     for sale in case.sales:
         for part in sale.parts:
-            if share[part.name] and stated["prices"].get(part.name, stated["prices"].get(sale.name)) is None:
+            if (
+                part.is_priced
+                and share[part.name]
+                and stated["prices"].get(part.name, stated["prices"].get(sale.name)) is None
+            ):
                 raise InputError(f"prices.{part.name}: customers accept it even at its highest price. Give a price.")
     for name, volume in stated["volume"].items():
         if name in stated["forward"]:

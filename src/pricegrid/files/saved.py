@@ -16,7 +16,19 @@ from pricegrid.errors import InputError
 from pricegrid.files.workbook import to_workbook
 from pricegrid.results.fresh import Errors, Fresh, Gain, SimpleHedge
 from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
-from pricegrid.results.records import BuildUp, CostedTerms, Effect, Peak, Position, Rounded, Terms, Ticket, by_month
+from pricegrid.results.records import (
+    BuildUp,
+    CostedTerms,
+    Customers,
+    Effect,
+    Peak,
+    Position,
+    Rounded,
+    SignedPosition,
+    Terms,
+    Ticket,
+    by_month,
+)
 from pricegrid.results.results import Evaluation, LocalResult, ModelSize, Result, Round
 from pricegrid.tables import disk
 
@@ -34,7 +46,8 @@ _RESTORE: dict[str, Any] = {
     "inputs": lambda stored: stored and _inputs(stored),
     "fresh": lambda stored: stored and _fresh(stored),
     "profits_before": lambda values: values and np.array(values, dtype=float),
-    "position": lambda rows: tuple(Position(**row) for row in rows),
+    "position": lambda rows: tuple((SignedPosition if "signed" in row else Position)(**row) for row in rows),
+    "signed": lambda rows: _each(Customers, rows),
     "quotes": lambda rows: tuple(Quote(**row) for row in rows),
     "hedge_limits": lambda ends: ends and tuple(ends),
     "limits": lambda rows: tuple(Limit(**row) for row in rows),
@@ -150,4 +163,6 @@ def _added(result: Evaluation, name: str) -> list[Any]:
 def _action(result: Evaluation, name: str) -> str:
     if name in result.acceptance:
         return "offer" if result.acceptance[name] else "do not offer"
+    if name in result.forward or name not in result.held | result.products:
+        return "buy" if name in result.forward else "signed"
     return "held" if name in result.held else "sell" if result.products[name] < 0 else "buy"

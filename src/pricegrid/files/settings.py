@@ -13,7 +13,17 @@ import numpy as np
 from pricegrid.errors import InputError, suggestion
 from pricegrid.tables import disk, numbers
 
-SHARES = ("acceptance", "weight", "level", "scale", "losses", "acceptance_error", "hedge_ratio", "premium")
+SHARES: tuple[str, ...] = (
+    "acceptance",
+    "weight",
+    "level",
+    "scale",
+    "losses",
+    "acceptance_error",
+    "hedge_ratio",
+    "premium",
+)
+SHARES += ("index", "share", "churn")
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
 
 

@@ -12,12 +12,14 @@ import pandas as pd
 from pricegrid import limits
 from pricegrid.errors import InputError, listing
 from pricegrid.history import levels, weeks
+from pricegrid.history.clock import check_series
 from pricegrid.history.days_off import RULES, DaysOff, added_days, region_of
 from pricegrid.history.draws import Draw, Past
+from pricegrid.history.meter import Origins, draw_meter
 from pricegrid.history.widening import widening
 from pricegrid.model import checks
 from pricegrid.model.calendar import Calendar, assign_blocks
-from pricegrid.model.scenarios import HistorySource, Scenarios, Widening, check_as_of, check_size
+from pricegrid.model.scenarios import Drawn, HistorySource, Scenarios, Widening, check_as_of, check_size
 from pricegrid.tables.clock import zone_named
 from pricegrid.tables.stamps import read_date
 
@@ -192,6 +194,21 @@ class Sampler(HistorySource):
         known = self.history if self.as_of else self.history.before(self.hours[0])
         return widening(known._past(), METHODS[known.method])
 
+    def drew(self, scenarios: Scenarios) -> bool:
+        return scenarios.spot.shape == (self.count, len(self.hours))
+
+    def mean_loads(self) -> dict[str, float]:
+        means = {}
+        for name, load in self.history.loads.items():
+            known, year = load.dropna(), pd.Timedelta(days=365)
+            end = max(min(self.hours[0], known.index.max()), known.index.min() + year)
+            means[name] = float(known[(end - year <= known.index) & (known.index < end)].mean())
+        return means
+
+    def meters(self, readings: Mapping[str, Any], scenarios: Scenarios) -> dict[str, Drawn]:
+        origins = Origins.of(scenarios)
+        return {place: draw_meter(series, origins, place) for place, series in readings.items()}
+
     def past_hours(self) -> np.ndarray:
         """(scenarios, periods): the start of the past hour behind each value, as ``datetime64`` in UTC."""
         past = self.history._past()
@@ -257,10 +274,3 @@ class Sampler(HistorySource):
             "hours are drawn again as if they were unknown, and later weeks are drawn on too, so the scenarios are "
             "no forecast. Give horizon.as_of, the day of the decision. To replay the past, use a backtest."
         ]
-
-
-def check_series(series: object, place: str) -> None:
-    if not isinstance(series, pd.Series) or getattr(series.index, "tz", None) is None:
-        raise InputError(f"{place}: give a Series on time-zone-aware hours, as read_spot does.")
-    if series.index.has_duplicates or (np.diff(series.index.as_unit("s").asi8) % 3600).any():
-        raise InputError(f"{place}: its times are not distinct whole hours apart. Resample it.")

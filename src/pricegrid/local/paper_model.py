@@ -26,6 +26,7 @@ def check_features(case: Case) -> None:
     """The paper's model knows single blocks and linear trades."""
     features = {
         "tariffs": bool(case.tariffs),
+        "signed customers": bool(case.signed),
         "risk.min_cvar": case.risk.min_cvar is not None,
         "risk.hedge_ratio": case.risk.hedge_ratio is not None,
         "risk.never_short": case.risk.never_short,

@@ -41,6 +41,14 @@ def fraction(value: Any, place: str) -> float:
     return share
 
 
+def share(value: Any, place: str) -> float:
+    """A share from 0 to 1, both included."""
+    if (result := number(value, place, least=0)) > 1:
+        remedy = f"For {result:g}%, write {result / 100:g}." if 2 <= result <= 100 else "Bring it into that range."
+        raise InputError(f"{place}: {result:g} is not a share between 0 and 1. {remedy}")
+    return result
+
+
 def whole(value: Any, place: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
         raise InputError(f"{place}: {value!r} cannot be used. Write a whole number of at least {least}.")

@@ -25,6 +25,16 @@ class Widening(NamedTuple):
     months: int
 
 
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A customer's load, (scenarios, periods), what to say about it, and the share of it that like days filled."""
+
+    load: np.ndarray
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    filled: float = 0.0
+
+
 class HistorySource(ABC):
     """A ``source`` that draws from a market's history. ``seed`` is that of the scenarios which hold it."""
 
@@ -46,6 +56,18 @@ class HistorySource(ABC):
     @abstractmethod
     def widening(self) -> Widening:
         """How wrong such scenarios have been, in the history that is known before the decision."""
+
+    @abstractmethod
+    def drew(self, scenarios: "Scenarios") -> bool:
+        """Whether they still have the size that it gave them."""
+
+    @abstractmethod
+    def mean_loads(self) -> Mapping[str, float]:
+        """Each class's mean MW over the history's last year before the horizon."""
+
+    @abstractmethod
+    def meters(self, readings: Mapping[str, Any], scenarios: "Scenarios") -> Mapping[str, Drawn]:
+        """Each meter's load in these scenarios. The keys are the places that errors name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +104,7 @@ class Scenarios:
         source: ``source(count, seed)`` draws more scenarios of the same kind, for studies.
         notes, warnings: what a result should say about where these scenarios came from.
         calibration: set by a case that moves them to its quotes, so that no later move adds to that one.
+        meters: set by a case whose terms bring series of their own.
     """
 
     load: Any
@@ -95,6 +118,7 @@ class Scenarios:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     calibration: Calibration | None
+    meters: dict[str, np.ndarray]
 
     @limits.within_memory
     def __init__(
@@ -111,12 +135,13 @@ class Scenarios:
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
         calibration: Calibration | None = None,
+        meters: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         if not isinstance(shapes := {} if shapes is None else shapes, Mapping):
             raise InputError("scenarios.shapes: give a dict from each name to a table of scenarios × periods.")
         others = [*(load.values() if isinstance(load, Mapping) else [load]), *shapes.values()]
         if isinstance(spot, np.ndarray):
-            check_size(spot.size * len(others))
+            check_size(spot.size * (len(others) + len(meters or ())))
         for each in others:
             _check_labels(each, spot)
         prices = _table(spot, "spot")
@@ -138,6 +163,7 @@ class Scenarios:
             notes=tuple(notes),
             warnings=tuple(warnings),
             calibration=calibration,
+            meters={key: _table(values, "meters", prices) for key, values in (meters or {}).items()},
         )
         if as_of is not None:
             _check_delivered(self)
@@ -174,10 +200,11 @@ class Scenarios:
     def map(
         self, change: Callable[[np.ndarray], np.ndarray], probability: ArrayLike | None, **more: Any
     ) -> "Scenarios":
-        """Apply ``change`` to the spot prices and to every load and shape."""
+        """Apply ``change`` to the spot prices and to every load, shape and meter."""
         loads = {name: change(values) for name, values in self.loads.items()}
         shapes = {name: change(values) for name, values in self.shapes.items()}
         changed: dict[str, Any] = {"load": loads.get("", loads), "spot": change(self.spot), "shapes": shapes}
+        changed["meters"] = {key: change(values) for key, values in self.meters.items()}
         return replace(self, **changed | more, probability=probability)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
@@ -204,10 +231,13 @@ def _check_delivered(scenarios: Scenarios) -> None:
     if scenarios.time is None or scenarios.as_of is None:
         raise InputError("horizon.as_of: this needs the time of each period. Give the scenarios a time.")
     check_as_of(scenarios.as_of, scenarios.time.max().item().date())
+    count = len(np.trim_zeros(scenarios.delivered, "b"))
     tables = {"spot": scenarios.spot} | {f"load {name}".strip(): load for name, load in scenarios.loads.items()}
-    for name, table in (tables | {f"shape {name}": shape for name, shape in scenarios.shapes.items()}).items():
-        differs = scenarios.delivered & (np.ptp(table, axis=0) > 1e-9 * abs(table[0]))
-        for when in scenarios.time[differs][:1]:
+    tables |= {f"shape {name}": shape for name, shape in scenarios.shapes.items()}
+    for name, table in [*tables.items(), *(("meter", values) for values in scenarios.meters.values())]:
+        past = table[:, :count]
+        differs = scenarios.delivered[:count] & (np.ptp(past, axis=0) > 1e-9 * abs(past[0]))
+        for when in scenarios.time[:count][differs][:1]:
             raise InputError(
                 f"horizon.as_of: {when} is delivered, yet its {name} differs between the scenarios. "
                 "Give every scenario what happened, or an earlier as_of."

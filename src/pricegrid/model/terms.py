@@ -47,6 +47,17 @@ class Block:
         acceptance_error: the standard deviation of the customers won, as a share of those expected.
         each: ``month``, ``quarter`` or ``year``, for a price in each. Any term can then be a dict such as
             ``{"2025-07": 58, "2025-08": 61}``.
+        index: the share of the spot price that is passed through, on top of p.
+        reference: the price from which ``acceptance`` counts its distances: a number, a product's name for its mid
+            price, or ``"market"`` for the expected spot price. ``price`` may then be left out, to follow the curve.
+        standing_charge, standing_cost: money a day for each of the ``customers``: earned, and paid to the network.
+        demand_charge, demand_cost: the same for each kW of a month's highest hour. Blocks of a class that have the
+            same rate share one highest hour.
+        customers: how many stand behind the class's whole load.
+        export, export_price: the MWh that the whole class feeds in, and what it is paid for them. ``export`` is a
+            meter's readings, the name of one of the scenarios' shapes, or numbers by period.
+
+    In a case with signed customers, a block with no ``price`` and no ``acceptance`` offers nothing.
     """
 
     price: Dated | None = None
@@ -63,6 +74,15 @@ class Block:
     losses: Dated = 0.0
     acceptance_error: Dated = 0.0
     each: str | None = None
+    index: Dated = 0.0
+    reference: Dated | str | None = None
+    standing_charge: Dated = 0.0
+    standing_cost: Dated = 0.0
+    demand_charge: Dated = 0.0
+    demand_cost: Dated = 0.0
+    customers: Dated | None = None
+    export: Any = None
+    export_price: Dated | None = None
 
 
 @dataclass(frozen=True)
@@ -77,16 +97,59 @@ class Tariff:
         blocks: their names; by default all.
         ratio: {block: number}. By default the price is flat.
         weights: {block: its part in the average}. By default, its expected load.
-        acceptance_error: as in ``Block``, for all of its blocks.
+        start, end: the first and the last day of a fixed term. Outside it, the tariff offers nothing.
+        reference: as in ``Block``.
+        acceptance_error, index, standing_charge, demand_charge, export_price: as in ``Block``, for all of its blocks.
     """
 
-    price: Numbers
-    acceptance: Numbers
+    price: Numbers | None = None
+    acceptance: Numbers | None = None
     _: KW_ONLY
     blocks: str | Sequence[str] | None = None
     ratio: Mapping[str, float] | None = None
     weights: Mapping[str, float] | None = None
     acceptance_error: float | None = None
+    start: date | str | None = None
+    end: date | str | None = None
+    index: float | None = None
+    reference: float | str | None = None
+    standing_charge: float | None = None
+    demand_charge: float | None = None
+    export_price: float | None = None
+
+
+@dataclass(frozen=True)
+class Signed:
+    """A customer who has signed. Its class's blocks say what serving it costs; their fees do not apply to it.
+
+    Args:
+        price: the fixed part p, money per MWh.
+        start, end: the first and the last day. By default, the horizon's.
+        share, annual_mwh, load: its load, as one of the three: a share of its class, by default all of it; a year's
+            MWh in its class's shape; or a meter's readings, or MWh by period, which come on top of the class.
+        class_: needed if there are several.
+        churn: the share that leaves in a year, from ``as_of`` on.
+        index, standing_charge, demand_charge: as in ``Block``. The highest hour is sought among all hours.
+        customers: how many pay the standing charge. By default one; or with ``share``, that share of the class's.
+        export: beside a ``load`` of its own. Without one, it has its share of the class's exports.
+        export_price: by default that of its class's blocks.
+    """
+
+    price: float
+    start: date | str | None = None
+    end: date | str | None = None
+    _: KW_ONLY
+    share: float | None = None
+    annual_mwh: float | None = None
+    load: Any = None
+    class_: str | None = None
+    churn: float = 0.0
+    index: float = 0.0
+    standing_charge: float = 0.0
+    demand_charge: float = 0.0
+    customers: float | None = None
+    export: Any = None
+    export_price: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -125,10 +125,12 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     expected, _, bought = by_period(case, plan)
     band = np.quantile(served(case, plan), [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
     calls = caps(case, plan)[1]
-    lines, x = power(result, np.array([*band, expected, bought, bought + calls])), np.arange(len(bought)) + 1
+    is_open = ~scenarios.delivered
+    lines = power(result, np.array([*band, expected, bought, bought + calls])[:, is_open])
+    x = np.flatnonzero(is_open) + 1
     ax.set_xlabel("Period")
-    if scenarios.time is not None and np.ptp(scenarios.time) >= np.timedelta64(10, "D"):
-        hour = (scenarios.time.astype("datetime64[h]").astype(int) + 72) % 168
+    if scenarios.time is not None and np.ptp(scenarios.time[is_open]) >= np.timedelta64(10, "D"):
+        hour = (scenarios.time[is_open].astype("datetime64[h]").astype(int) + 72) % 168
         x, slot, counts = np.unique(hour, return_inverse=True, return_counts=True)
         lines = np.array([np.bincount(slot, line) / counts for line in lines])
         ax.set_xticks(np.arange(0, 168, 24), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])

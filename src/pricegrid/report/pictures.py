@@ -33,7 +33,9 @@ def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
 
 def curves(case: Case, result: Evaluation) -> dict[str, str]:
     """Profit against price, for the tariffs and lone blocks that earn the most revenue."""
-    revenue = {sale.name: sum(result.terms[part.name].revenue for part in sale.parts) for sale in case.sales}
+    if not (sales := [sale for sale in case.sales if sale.is_priced]):
+        return {}
+    revenue = {sale.name: sum(result.terms[part.name].revenue for part in sale.parts) for sale in sales}
     largest, table = sorted(revenue, key=lambda name: -revenue[name])[:MOST_CURVES], profit_curve(case, result)
     return {name: _picture(partial(table.plot, block=name)) for name in revenue if name in largest}
 

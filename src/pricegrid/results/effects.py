@@ -14,7 +14,7 @@ def effects(
     """For each purchase from a supplier, product and held trade that has a volume.
 
     Args:
-        profits: (parts and then trades, scenarios).
+        profits: (parts, trades and then any signed customers, scenarios).
         curve: (periods,), today's forward price. It is 0 for what is delivered.
     """
     scenarios, level, total = case.scenarios, case.risk.level, profits.sum(axis=0)
@@ -28,7 +28,7 @@ def effects(
         if volume:
             payoff = volume * (scenarios.spot.take(part.periods, axis=1).sum(axis=1) - price * len(part.periods))
             found[part.name] = Effect(0.0, 0.0, added(payoff))
-    for trade, payoff in zip(case.trades, profits[len(profits) - len(case.trades) :], strict=True):
+    for trade, payoff in zip(case.trades, profits[len(case.parts) :], strict=False):
         if (ticket := tickets[trade.name]).volume:
             premium = ticket.energy * ticket.price if trade.option else 0.0
             is_future = not (trade.option or trade.shape)

@@ -9,6 +9,8 @@ import numpy as np
 
 from pricegrid import limits
 from pricegrid.case.case import Case
+from pricegrid.case.offers import term_of
+from pricegrid.case.signed import SIGNED
 from pricegrid.model import risk
 from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import delivery_matrix
@@ -17,8 +19,17 @@ from pricegrid.results.effects import effects
 from pricegrid.results.inputs import inputs_of
 from pricegrid.results.out_of_sample import fresh_risk
 from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
-from pricegrid.results.profit import FEES, SETTLEMENT, SUPPLY, energy_parts, exposures, money_by_scenario
-from pricegrid.results.records import BuildUp, CostedTerms, Terms, Ticket
+from pricegrid.results.profit import (
+    FEES,
+    SETTLEMENT,
+    SUPPLY,
+    energy_parts,
+    exposures,
+    money_by_scenario,
+    realised,
+    signed_money,
+)
+from pricegrid.results.records import BuildUp, CostedTerms, Customers, Terms, Ticket
 from pricegrid.results.results import Evaluation
 
 AnyResult = TypeVar("AnyResult", bound=Evaluation)
@@ -26,7 +37,7 @@ AnyResult = TypeVar("AnyResult", bound=Evaluation)
 
 def evaluate(
     case: Case,
-    prices: Values,
+    prices: Values | None = None,
     forward: Values | None = None,
     *,
     supply_prices: Values | None = None,
@@ -35,7 +46,7 @@ def evaluate(
     """Price any plan, with no solver. Each argument is a dict by name, or a list in the case's order.
 
     Args:
-        prices: the customer price p of every block. A tariff's average may stand for its blocks' prices.
+        prices: the customer price p of every block on offer. A tariff's average may stand for its blocks' prices.
         forward: the forward load L of every block that has a supplier, before acceptance. None buys nothing.
         supply_prices: q, needed for the blocks that give it as a range.
         products: the volume of every product, MWh a period. Negative sells, and None trades nothing.
@@ -54,18 +65,23 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     standings = case.policy.standings(share, plan.forward, plan.volumes)
     energy = position.by_period(case, plan)
     table = position.by_month_and_block(case, energy)
-    tickets = _tickets(case, plan, expected[len(case.parts) :])
+    tickets = _tickets(case, plan, expected[len(case.parts) :][: len(case.trades)])
+    of_signed, of_held = realised(case)
     excess = _excess(case)
     curve = (probability @ case.scenarios.spot - excess) * (1 + case.market.premium) * ~case.scenarios.delivered
     ratio: Any = case.risk.hedge_ratio
 
-    def per_block(values: np.ndarray) -> dict[str, float]:
-        return {part.name: value for part, value in zip(case.parts, values.tolist(), strict=True)}
+    def per_block(values: np.ndarray, priced: bool = False) -> dict[str, float]:
+        return {
+            part.name: value
+            for part, value in zip(case.parts, values.tolist(), strict=True)
+            if part.is_priced or not priced
+        }
 
     return Evaluation(
-        prices=per_block(plan.price),
+        prices=per_block(plan.price, priced=True),
         forward=per_block(plan.forward),
-        acceptance=per_block(share),
+        acceptance=per_block(share, priced=True),
         volume=per_block(share * plan.forward),
         supply_prices={p.name: float(q) for p, q in zip(case.parts, plan.supply, strict=True) if p.has_supplier},
         products={name: tickets[name].volume for name in case.products},
@@ -109,6 +125,10 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         curve_fall=case.risk.curve_fall,
         peaks=position.peaks(case, plan, energy[2]),
         inputs=inputs_of(case),
+        as_of=str(case.scenarios.as_of) if case.scenarios.as_of else None,
+        realised=float(of_signed.sum() + of_held.sum()),
+        book_value=float(expected[len(case.parts) + len(case.products) :].sum()),
+        signed=_signed(case, of_signed),
         fresh=partial(fresh_risk, case, plan) if case.risk.steady else None,  # type: ignore[arg-type]
     )
 
@@ -125,10 +145,37 @@ def _risks(case: Case, plan: Plan, profits: np.ndarray) -> np.ndarray:
 
 
 def _terms(case: Case, expected: np.ndarray, charges: np.ndarray) -> dict[str, Terms | CostedTerms]:
-    names = [*(part.name for part in case.parts), *(trade.name for trade in case.trades)]
-    rows = (np.insert(expected, CostedTerms._fields.index("risk"), charges, axis=1) + 0.0).tolist()
-    kind = CostedTerms if any(part.cost or part.losses for part in case.parts) else Terms
-    return {name: kind(*row[: len(kind._fields)]) for name, row in zip(names, rows, strict=True)}
+    """A block that neither offers nor buys anything has no row."""
+    names = [
+        *(part.name for part in case.parts),
+        *(trade.name for trade in case.trades),
+        *[SIGNED] * case.signed_book.size,
+    ]
+    table = np.insert(expected, CostedTerms._fields.index("risk"), charges, axis=1) + 0.0
+    offtakes = [*(part.offtake for part in case.parts), *case.signed_book.offtakes]
+    kind = CostedTerms if any(each.cost or each.losses or each.network.any() for each in offtakes) else Terms
+    idle = {
+        part.name
+        for part, row in zip(case.parts, table, strict=False)
+        if not (part.is_priced or part.has_supplier or row.any())
+    }
+    return {
+        name: kind(*row[: len(kind._fields)])
+        for name, row in zip(names, table.tolist(), strict=True)
+        if name not in idle
+    }
+
+
+def _signed(case: Case, delivered: np.ndarray) -> dict[str, Customers]:
+    probability, result = case.scenarios.probability, {}
+    values = signed_money(case).sum(axis=1) @ probability
+    for portfolio, value, done in zip(case.signed_book.portfolios, values.tolist(), delivered.tolist(), strict=True):
+        pairs = zip(portfolio.offtakes, portfolio.bills, strict=True)
+        billed = sum(replace(each.served, weight=bill).expected(probability).sum() for each, bill in pairs)
+        energy = float(sum(each.served.expected(probability).sum() for each in portfolio.offtakes))
+        name = portfolio.name + " (own meter)" * (portfolio.name in result)
+        result[name] = Customers(portfolio.contracts, energy, float(billed / energy) if energy else 0.0, value, done)
+    return result
 
 
 def _tickets(case: Case, plan: Plan, expected: np.ndarray) -> dict[str, Ticket]:
@@ -142,7 +189,7 @@ def _tickets(case: Case, plan: Plan, expected: np.ndarray) -> dict[str, Ticket]:
 
 
 def _before(case: Case, plan: Plan, share: np.ndarray, money: np.ndarray) -> np.ndarray:
-    """The profit of the blocks and the held trades, less the payoff a·L·Σ_t (spot − q) of each forward purchase."""
+    """The profit of all customers and the held trades, less the payoff a·L·Σ_t (spot − q) of each forward purchase."""
     bought = np.zeros(len(case.scenarios.block))
     for part, volume in zip(case.parts, share * plan.forward, strict=True):
         bought[part.periods] += volume
@@ -152,14 +199,27 @@ def _before(case: Case, plan: Plan, share: np.ndarray, money: np.ndarray) -> np.
 
 
 def _build_up(case: Case, plan: Plan, share: np.ndarray, expected: np.ndarray) -> dict[str, BuildUp]:
-    mean_spot, result = case.scenarios.probability @ case.scenarios.spot, {}
-    for part, a, price, forward, money in zip(case.parts, share, plan.price, plan.forward, expected, strict=False):
-        if sold := a * part.needed.sum() / (1 + part.losses):
-            energy = (a * forward * mean_spot[part.periods].sum() - money[SETTLEMENT]) / sold
-            at_spot = energy_parts(mean_spot, ~case.scenarios.delivered, part.periods, part.needed, energy)
-            costs = [*at_spot, part.losses * energy, part.cost]
-            costs.append(0 - money[FEES] / sold)
-            result[part.name] = BuildUp(*map(float, [sold, *costs, price - sum(costs)]))
+    probability, prices, result = case.scenarios.probability, case.scenarios.spot, {}
+    mean_spot, is_open, terms = probability @ prices, ~case.scenarios.delivered, {}
+    for sale in (sale for sale in case.sales if sale.is_tariff):
+        term = is_open & term_of(sale.name, case.tariffs[sale.name], case.scenarios)
+        terms |= {part.name: term for part in sale.parts}
+    for part, a, price, money in zip(case.parts, share, plan.price, expected, strict=False):
+        offtake, load = part.offtake, part.offtake.served.expected(probability)
+        if not (sold := a * load.sum()):
+            continue
+        kept = 1 - offtake.indexed.sum() / offtake.share.sum()
+        energy = offtake.served.expected(probability, prices).sum() / load.sum()  # E[Σ spot·load] / E[Σ load]
+        won = a * probability * offtake.uptake
+        earned = money[FEES] + won @ offtake.charges
+        if offtake.export is not None:
+            exports = replace(offtake.served, table=offtake.export)
+            paid = replace(exports, weight=offtake.feed_in).expected(probability)
+            earned += a * (exports.expected(probability, prices) - paid).sum()
+        at_spot = energy_parts(mean_spot, terms.get(part.name, is_open), part.periods, load, energy)
+        costs = [*(kept * each for each in at_spot), part.losses * energy]
+        costs += [part.cost + won @ offtake.network / sold, 0 - earned / sold]
+        result[part.name] = BuildUp(*(float(value) + 0.0 for value in [sold, *costs, price - sum(costs)]))
     return result
 
 

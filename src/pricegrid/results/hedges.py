@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricegrid.case.case import Case
-from pricegrid.case.parts import Part
+from pricegrid.case.offtake import Offtake
 from pricegrid.model import delivery
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import delivery_matrix
@@ -25,28 +25,39 @@ def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
     yield "no hedge", unhedged
 
     held, share = position.by_period(case, unhedged)[1], shares(case, plan)
-    for name, weight in (("expected volume", np.broadcast_to(1.0, spot.shape)), ("price-weighted", spot)):
+    for name, weight in (("expected volume", None), ("price-weighted", spot)):
         levels, wanted, covered = np.zeros(len(case.parts)), np.zeros(len(held)), held.copy()
         for i, part in enumerate(case.parts):
-            level = (1 + part.losses) * _monthly_mean(case.scenarios, part, weight, month)
+            level = _monthly_mean(case.scenarios, replace(part.offtake, uptake=np.ones(len(spot))), weight, month)
             levels[i] = level.mean()
             wanted[part.periods] += share[i] * level
+        for offtake in case.signed_book.offtakes:
+            wanted[offtake.periods] += _monthly_mean(case.scenarios, offtake, weight, month)
         forward = np.zeros(len(case.parts))
         for i, part in enumerate(case.parts):
             needed = wanted[part.periods].mean()
             still_open = 1 - held[part.periods].mean() / needed if needed else 1
             forward[i] = np.clip(still_open * levels[i], 0, part.max_forward)
             covered[part.periods] += share[i] * forward[i]
+        for i, part in enumerate(case.parts if case.signed else ()):  # suppliers cover the signed load too
+            if share[i]:
+                more = np.clip((wanted - covered)[part.periods].mean() / share[i], 0, part.max_forward - forward[i])
+                forward[i] += more
+                covered[part.periods] += share[i] * more
         yield name, replace(plan, forward=forward, volumes=_swaps_for(wanted - covered, case))
 
 
-def _monthly_mean(scenarios: Scenarios, part: Part, weight: np.ndarray, month: np.ndarray) -> np.ndarray:
-    """(the part's periods,): E[Σ weight·load] / E[Σ weight] in each one's month, or the plain mean if that has none."""
-    span, own = slice(part.periods[0], part.periods[-1] + 1), month[part.periods]
-    weighted = np.einsum("s,st,st->t", scenarios.probability, weight[:, span], scenarios.loads[part.customers][:, span])
-    weights = np.einsum("s,st->t", scenarios.probability, weight[:, span])
-    amount, total = (np.bincount(own, each[part.periods - span.start])[own] for each in (weighted, weights))
-    return np.divide(amount, total, out=np.bincount(own, part.mean_load)[own] / np.bincount(own)[own], where=total > 0)
+def _monthly_mean(scenarios: Scenarios, offtake: Offtake, weight: np.ndarray | None, month: np.ndarray) -> np.ndarray:
+    """(its periods,): E[Σ weight·exposed load] / E[Σ weight] in each one's month, or the plain mean if that has none."""
+    own, is_open = month[offtake.periods], offtake.is_open
+    plain = np.bincount(own, offtake.needed(scenarios)) / np.bincount(own, is_open).clip(min=1)
+    if weight is None:
+        return plain[own] * is_open
+    weights = (scenarios.probability @ weight[:, offtake.periods[0] : offtake.periods[-1] + 1])[
+        offtake.periods - offtake.periods[0]
+    ]
+    amount, total = np.bincount(own, offtake.needed(scenarios, weight)), np.bincount(own, weights * is_open)
+    return np.divide(amount, total, out=plain, where=total > 0)[own] * is_open
 
 
 def _swaps_for(wanted: np.ndarray, case: Case) -> np.ndarray:

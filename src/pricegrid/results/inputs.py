@@ -12,10 +12,18 @@ from pricegrid.model.calendar import Calendar
 from pricegrid.model.checks import Curve
 from pricegrid.model.delivery import period_hours
 from pricegrid.model.scenarios import HistorySource
-from pricegrid.model.terms import Instrument
+from pricegrid.model.terms import Instrument, Tariff
 
 Points = list[list[float]]
 ALL_HOURS = "all"
+WORDS = {
+    "index": "On top of the price, {:.0%} of the spot price is passed through.",
+    "standing_charge": "Standing charge: {:g} a day.",
+    "standing_cost": "Standing cost: {:g} a day.",
+    "demand_charge": "Demand charge: {:g} a kW and month.",
+    "demand_cost": "Demand cost: {:g} a kW and month.",
+    "export_price": "Exports are paid {:g}.",
+}
 _DESCRIBED: WeakKeyDictionary[Case, "Inputs"] = WeakKeyDictionary()  # a study values many plans in one case
 
 
@@ -39,7 +47,8 @@ class SaleInput(NamedTuple):
 class BlockInput(NamedTuple):
     """A block's own terms. ``load`` is the expected MWh on offer, and ``spot`` the mean price of its periods.
 
-    ``price`` is the range of a block that is free within its tariff. ``fees`` holds each fee's terms in words.
+    ``price`` is the range of a block that is free within its tariff. ``fees`` holds in words each fee, and any
+    index, charge, export price or reference price.
     """
 
     load: float
@@ -92,15 +101,15 @@ def _describe(case: Case) -> Inputs:
     deliveries |= {t.name: _delivery(time, t.periods, trade_hours(instruments[t.name])) for t in case.trades}
     blocks: dict[str, BlockInput] = {}
     for sale in case.sales:
-        tariff_error = case.tariffs[sale.name].acceptance_error if sale.is_tariff else None
-        blocks |= {part.name: _block(part, mean_spot, sale.is_tariff, tariff_error) for part in sale.parts}
+        tariff = case.tariffs[sale.name] if sale.is_tariff else None
+        blocks |= {part.name: _block(part, mean_spot, tariff) for part in sale.parts}
     return Inputs(
         horizon=_delivery(time, np.arange(len(mean_spot)), ALL_HOURS),
         period_hours=period_hours(time),
         premium=float(case.market.premium),
         covariance=covariance if isinstance(covariance, str) else "given",
         deliveries=deliveries,
-        sales={sale.name: SaleInput(*sale.stated, _points(sale.acceptance)) for sale in case.sales},
+        sales={sale.name: SaleInput(*sale.stated, _points(sale.acceptance)) for sale in case.sales if sale.is_priced},
         blocks={part.name: blocks[part.name] for part in case.parts},
         products={t.name: ProductInput(t.price, t.bid, t.high, abs(t.low), t.lot) for t in case.contracts},
     )
@@ -140,19 +149,33 @@ def _runs(numbers: np.ndarray) -> str:
     return " + ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def _block(part: Part, mean_spot: np.ndarray, in_tariff: bool, tariff_error: float | None) -> BlockInput:
-    error: Any = part.terms.acceptance_error if tariff_error is None else tariff_error
+def _block(part: Part, mean_spot: np.ndarray, tariff: Tariff | None) -> BlockInput:
     return BlockInput(
         load=float(part.mean_load.sum()),
         spot=float(mean_spot[part.periods].mean()),
         cost=part.cost,
         losses=part.losses,
-        acceptance_error=float(error),
-        price=[*part.price] if in_tariff and part.terms.price is not None else None,
+        acceptance_error=float(_stated("acceptance_error", part, tariff)),
+        price=[*part.price] if tariff and part.terms.price is not None else None,
         supply_price=[*part.supply_price] if part.has_supplier else None,
         supplier_acceptance=_points(part.supplier_acceptance),
         max_forward=part.max_forward,
-        fees=[_fee(charge, part.benchmark.mean()) for charge in part.charges],
+        fees=[*(_fee(charge, part.benchmark.mean()) for charge in part.charges), *_other_terms(part, tariff)],
+    )
+
+
+def _stated(name: str, part: Part, tariff: Tariff | None) -> Any:
+    """The tariff's term if it has one, and else the block's."""
+    value = getattr(tariff, name, None)
+    return getattr(part.terms, name) if value is None else value
+
+
+def _other_terms(part: Part, tariff: Tariff | None) -> list[str]:
+    said = [
+        form.format(value) for name, form in WORDS.items() if part.is_priced and (value := _stated(name, part, tariff))
+    ]
+    return said + [f"Acceptance counts from a reference price of {part.reference or 0:,.2f}."] * (
+        part.reference is not None
     )
 
 

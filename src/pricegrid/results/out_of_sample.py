@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricegrid import limits
+from pricegrid.case import meters
 from pricegrid.case.case import Case
 from pricegrid.model import delivery, risk
 from pricegrid.model.scenarios import HistorySource, Scenarios, Source, Widening
@@ -82,7 +83,7 @@ def _draws(case: Case, source: Source) -> list[tuple[int, int]]:
 
 
 def _batch(case: Case, drawn: Scenarios, plans: list[Plan]) -> Sample | None:
-    if not _same_layout(case.scenarios, drawn):
+    if not _same_layout(case.scenarios, drawn) or any(meters.stranded(case.blocks, case.signed, drawn)):
         return None
     fresh = case.facing(drawn)
     if not _same_kind(case.scenarios, fresh.scenarios):
@@ -119,7 +120,7 @@ def _drivers(case: Case, plans: list[Plan]) -> np.ndarray:
     scenarios = case.scenarios
     atom = np.unique(np.char.add(delivery.labels(scenarios), scenarios.block), return_inverse=True)[1]
     rows = [*(scenarios.spot @ (atom[:, None] == np.arange(atom.max() + 1))).T]
-    rows += [load.sum(axis=1) for load in scenarios.loads.values()]
+    rows += [load.sum(axis=1) for load in (*scenarios.loads.values(), *scenarios.meters.values())]
     rows += {part.customers: part.uptake for part in case.parts}.values()
     options = [j for j, trade in enumerate(case.trades) if trade.option and any(plan.volumes[j] for plan in plans)]
     paid = settlement([case.trades[j] for j in options], scenarios)[0]

@@ -51,12 +51,14 @@ def stated_plan(case: Case, prices: Any, forward: Any, supply_prices: Any, produ
     loads = {p.name: None if p.has_supplier and forward is not None else 0.0 for p in parts}
     volumes = _values(products, "products", dict.fromkeys(case.products, 0.0 if products is None else None))
     plan = Plan(
-        _values(_by_block(case, prices), "prices", dict.fromkeys(p.name for p in parts)),
+        _values(_by_block(case, prices), "prices", {p.name: None if p.is_priced else 0.0 for p in parts}),
         _values(supply_prices, "supply_prices", {p.name: None if p.negotiated else p.supply_price[0] for p in parts}),
         _values(forward, "forward", loads),
         np.r_[volumes, [trade.high for trade in case.trades if trade.held]],
     )
-    for part, load in zip(parts, plan.forward, strict=True):
+    for part, price, load in zip(parts, plan.price, plan.forward, strict=True):
+        if price and not part.is_priced:
+            raise InputError(f"prices.{part.name}: this block has nothing on offer. Leave it out.")
         if load and not part.has_supplier:
             raise InputError(f"forward.{part.name}: this block has no supply_price to buy at. Give 0.")
     return plan
@@ -65,7 +67,8 @@ def stated_plan(case: Case, prices: Any, forward: Any, supply_prices: Any, produ
 def _by_block(case: Case, prices: Any) -> Any:
     """A tariff's average price may stand for the prices of its blocks."""
     if not hasattr(prices, "items"):
-        return prices
+        priced = [part.name for part in case.parts if part.is_priced]
+        return dict(zip(priced, prices, strict=True)) if np.shape(prices) == (len(priced),) else prices
     named = dict(prices.items())
     for sale in case.sales:
         names = [part.name for part in sale.parts]

@@ -1,17 +1,20 @@
-"""What is bought against what is needed, in expected MWh. Options stand apart, against the peak load."""
+"""What is bought against what is needed, in expected MWh. Options stand apart, against the peak load.
+
+Nothing is open in the delivered periods, so they are left out.
+"""
 
 import numpy as np
 
 from pricegrid.case.case import Case
 from pricegrid.model import delivery
 from pricegrid.results.plan import Plan, shares
-from pricegrid.results.records import Peak, Position
+from pricegrid.results.records import Peak, Position, SignedPosition
 
 
 def by_period(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The energy that the customers won need, the volume held before the plan, and the volume with the plan."""
+    """The energy that signed and won customers need, the volume held before the plan, and the volume with the plan."""
     scenarios = case.scenarios
-    needed, held, new = np.zeros((3, len(scenarios.block)))
+    needed, (held, new) = case.signed_book.needed(scenarios), np.zeros((2, len(scenarios.block)))
     for part, a, forward in zip(case.parts, shares(case, plan), plan.forward, strict=True):
         needed[part.periods] += a * part.needed
         new[part.periods] += a * forward
@@ -20,26 +23,31 @@ def by_period(case: Case, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarra
         if not trade.option:
             shape = shapes[trade.shape][trade.periods] if trade.shape else 1
             (held if trade.held else new)[trade.periods] += volume * shape
+    held[scenarios.delivered] = 0
     return needed, held, held + new
 
 
-def by_month_and_block(case: Case, energy: tuple[np.ndarray, ...]) -> tuple[Position, ...]:
+def by_month_and_block(case: Case, energy: tuple[np.ndarray, ...]) -> tuple[Position | SignedPosition, ...]:
     """Sum what ``by_period`` gave."""
-    months, month = np.unique(delivery.labels(case.scenarios), return_inverse=True)
-    blocks = list(dict.fromkeys(part.block for part in case.parts))
-    block = (case.scenarios.block[:, None] == blocks).argmax(axis=1)
+    scenarios, is_open = case.scenarios, ~case.scenarios.delivered
+    kind = SignedPosition if case.signed else Position
+    energy = (*energy, case.signed_book.needed(scenarios)) if case.signed else energy
+    months, month = np.unique(delivery.labels(scenarios)[is_open], return_inverse=True)
+    blocks = list(dict.fromkeys([*(part.block for part in case.parts), *np.unique(scenarios.block).tolist()]))
+    block = (scenarios.block[is_open, None] == blocks).argmax(axis=1)
     cells, cell = np.unique(month * len(blocks) + block, return_inverse=True)
-    sums = np.transpose([np.bincount(cell, each) for each in energy]).tolist()
+    sums = np.transpose([np.bincount(cell, each[is_open]) for each in energy]).tolist()
     names = [(str(months[at // len(blocks)]), blocks[at % len(blocks)]) for at in cells]
-    return tuple(Position(*name, *row) for name, row in zip(names, sums, strict=True))
+    return tuple(kind(*name, *row) for name, row in zip(names, sums, strict=True))
 
 
 def served(case: Case, plan: Plan) -> np.ndarray:
-    """(scenarios, periods): the energy that the customers won need."""
+    """(scenarios, periods): the energy that signed and won customers need."""
     needed = np.zeros(case.scenarios.spot.shape)
-    for part, a in zip(case.parts, shares(case, plan), strict=True):
-        load = case.scenarios.loads[part.customers].take(part.periods, axis=1)
-        needed[:, part.periods] += a * (1 + part.losses) * part.uptake[:, None] * load
+    won = zip(shares(case, plan), (part.offtake for part in case.parts), strict=True)
+    for share, offtake in [*won, *((1, each) for each in case.signed_book.offtakes)]:
+        for profile in offtake.exposed:
+            needed[:, profile.periods] += share * profile.values()
     return needed
 
 

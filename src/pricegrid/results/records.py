@@ -105,13 +105,53 @@ class Position(NamedTuple):
     before: float
     after: float
 
+    @property
+    def signed(self) -> float:
+        return 0.0
+
+    @property
+    def expected(self) -> float:
+        return self.needed
+
+
+class SignedPosition(NamedTuple):
+    """The position in a case that has signed customers. ``needed`` is ``signed`` plus ``expected``."""
+
+    month: str
+    block: str
+    needed: float
+    before: float
+    after: float
+    signed: float
+
+    @property
+    def expected(self) -> float:
+        """What the customers need whom the plan's prices are expected to win."""
+        return self.needed - self.signed
+
+
+class Customers(NamedTuple):
+    """The signed contracts of one class, or one that has its own meter, over the whole horizon.
+
+    ``energy`` is the expected MWh billed, and ``price`` their mean fixed price. ``value`` is the expected profit with
+    all energy bought at the spot price, of which ``realised`` is delivered.
+    """
+
+    contracts: int
+    energy: float
+    price: float
+    value: float
+    realised: float
+
 
 class BuildUp(NamedTuple):
     """A block's expected sales in MWh, and then the parts of its price, in money per MWh sold. They add up to it.
 
     ``base`` is the mean spot price of all hours. ``shape`` is what the expected load costs beyond that, and
     ``volume`` what the covariance of load and price adds. ``fees`` is negative, as they lower the price that is needed.
-    ``margin`` is the rest, before any trade's gain or loss.
+    ``margin`` is the rest, before any trade's gain or loss. With an index, the price is its fixed part, and the first
+    three count only for the share that is not passed through. ``cost`` includes the network's standing and demand
+    costs, and ``fees`` the standing and demand charges and the gain on exports.
     """
 
     sold: float
@@ -140,7 +180,7 @@ class Figures:
     """A plan and what it earns. Dicts are keyed by the name of the block or the product.
 
     Attributes:
-        prices, supply_prices: p and q, money per MWh.
+        prices, supply_prices: p and q, money per MWh. A block that offers nothing has no price and no acceptance.
         forward: L, MWh a period if every customer accepted.
         acceptance: the market share a. At 0 the block is not offered.
         volume: a·L, the MWh a period to contract.
@@ -151,7 +191,11 @@ class Figures:
         profits, probability: (scenarios,).
         tariffs, tariff_blocks: the average price of each tariff, and the names of its blocks.
         trades, held: a ``Ticket`` for each product, and for each held trade.
-        position: by month and block.
+        position: by month and block, of the periods that are not delivered.
+        as_of: the day of the decision, as ISO text, or None.
+        realised: the part of the expected profit that is delivered. ``remaining`` is the rest.
+        book_value: the expected profit of the signed customers and the held trades alone, realised and remaining.
+        signed: the signed ``Customers`` by class. In ``terms`` they are one row, ``signed``.
         quotes, calibrated: each quote beside the scenarios' mean, and whether they were moved to the quotes.
         bet: the part of the expected profit that is there only because the scenarios differ from the quotes.
         min_cvar, hedge_limits, currency: the case's ``risk.min_cvar``, ``risk.hedge_ratio`` and ``market.currency``.
@@ -193,7 +237,7 @@ class Figures:
     tariff_blocks: dict[str, list[str]] = field(default_factory=dict)
     trades: dict[str, Ticket] = field(default_factory=dict)
     held: dict[str, Ticket] = field(default_factory=dict)
-    position: tuple[Position, ...] = ()
+    position: tuple[Position | SignedPosition, ...] = ()
     quotes: tuple[Quote, ...] = ()
     calibrated: bool = False
     bet: float = 0.0
@@ -209,29 +253,37 @@ class Figures:
     peaks: tuple[Peak, ...] = ()
     rounded: Rounded | None = None
     inputs: Inputs | None = None
+    as_of: str | None = None
+    realised: float = 0.0
+    book_value: float | None = None
+    signed: dict[str, Customers] = field(default_factory=dict)
     fresh: Fresh | None = WhenRead()  # type: ignore[assignment]  # noqa: RUF009 (a descriptor)
 
     def changed(self, **fields: Any) -> Self:
         """As ``dataclasses.replace``, but the fresh figures are not worked out for it."""
         return type(self)(**vars(self) | fields)
 
+    @property
+    def remaining(self) -> float:
+        return self.expected_profit - self.realised
+
     def __getstate__(self) -> dict[str, Any]:
         """What is pickled or saved holds the fresh figures, and not the case that they come from."""
         return vars(self) | {"fresh": self.fresh}
 
 
-def by_month(position: tuple[Position, ...]) -> list[Position]:
+def by_month(position: tuple[Position | SignedPosition, ...]) -> list[Position | SignedPosition]:
     """The blocks of each month, summed."""
     months: dict[str, np.ndarray] = {}
     for row in position:
         months[row.month] = months.get(row.month, 0) + np.array(row[2:])
-    return [Position(month, "all", *sums.tolist()) for month, sums in months.items()]
+    return [type(position[0])(month, "all", *sums.tolist()) for month, sums in months.items()]
 
 
 def placed(plan: Figures) -> dict[str, float]:
     """The volume of each block's forward purchase and of each product, where there is a trade to place."""
     volumes = plan.volume | plan.products
-    dust = DUST * max(1, *map(abs, volumes.values()))
+    dust = DUST * max([1, *map(abs, volumes.values())])
     return {name: volume for name, volume in volumes.items() if abs(volume) > dust}
 
 

@@ -38,7 +38,11 @@ def warnings(case: Case, plan: Plan) -> Iterator[str]:
         yield from _curve_warnings(sale, sale.average(plan.price))
     if case.risk.level < 0.5:
         yield f"risk.level is {case.risk.level:g}, so the tail is most of all outcomes. For the worst 5%, write 0.95."
-    if not case.measure.reads_tail and case.risk.weight > 0 and 0 < share.max() < 0.01:
+    if (
+        not case.measure.reads_tail
+        and case.risk.weight > 0
+        and 0 < share[[part.is_priced for part in case.parts]].max(initial=0) < 0.01
+    ):
         yield "The plan wins under 1% of the load in every block. Check risk.weight: it is in 1/money, and often tiny."
     if case.risk.steady and not case.risk.weight:
         yield 'risk.steady has no effect while risk.weight is 0. Give a weight, such as 0.5 with measure = "cvar".'

@@ -9,11 +9,13 @@ import numpy as np
 from pricegrid.case.book import Market
 from pricegrid.case.case import Case
 from pricegrid.case.parts import Part
-from pricegrid.errors import InputError, listing
+from pricegrid.errors import InputError, inside, listing
 from pricegrid.model import delivery, trades
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Block, Product, Tariff
 from pricegrid.model.trades import Trade
+
+PASSED_ON = ("index", "standing_charge", "demand_charge", "export_price")  # from a tariff to its blocks
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Terms:
                 "risk.min_cvar: this floor is for the whole horizon, and a backtest plans one month at a time. "
                 "Remove it, or give a horizon of one month and that month's floor."
             )
+        left_out = []
+        if case.signed or any((terms.start, terms.end) != (None, None) for terms in case.tariffs.values()):
+            case, left_out = (
+                _all_on_offer(case),
+                ["Signed contracts and tariffs' dates are left out: each month offers all of its load."],
+            )
         parts: dict[str, Part] = {}
         owners: dict[str, str | None] = {}
         for sale in case.sales:
@@ -53,7 +61,7 @@ class Terms:
         products, notes = _undated_products(case.products)
         if dated := [name for name, terms in case.held.items() if delivery.days_of(terms, name) != delivery.FOREVER]:
             notes.append(f"These held trades count only in the months that they deliver in: {listing(dated)}.")
-        return cls(case, parts, tariffs, products, tuple(notes))
+        return cls(case, parts, tariffs, products, (*left_out, *notes))
 
     def on_sale(self, scenarios: Scenarios) -> list[Trade]:
         """The supplied blocks and the products that deliver in these scenarios' month. Their prices are not yet set."""
@@ -78,15 +86,27 @@ class Terms:
         return Case(scenarios, blocks, self.case.risk, products, held=held, tariffs=tariffs, market=market)
 
 
+def _all_on_offer(case: Case) -> Case:
+    tariffs = {name: replace(terms, start=None, end=None) for name, terms in case.tariffs.items()}
+    with inside("backtest: it offers all of each month's load, without signed contracts and tariffs' dates"):
+        return replace(case, signed={}, tariffs=tariffs)
+
+
 def at_fixed_price(case: Case, price: float | str) -> Case:
     """The whole load is served at ``price``. With ``"cost"``, each block charges what it is expected to cost."""
     scenarios, blocks = case.scenarios, {}
+    owner = {part.name: case.tariffs[sale.name] for sale in case.sales if sale.is_tariff for part in sale.parts}
     for part in case.parts:
-        load = scenarios.loads[part.customers][:, part.periods]
-        energy, bill = (scenarios.probability @ x.sum(axis=1) for x in (load, load * scenarios.spot[:, part.periods]))
-        cost = part.cost + (1 + part.losses) * (bill / energy if energy else 0)
+        served = replace(part.offtake, uptake=np.ones(len(scenarios)))
+        energy, bill = part.mean_load.sum(), served.needed(scenarios, scenarios.spot).sum()
+        bill += scenarios.probability @ (served.network - served.charges)
+        bill += 0 if served.export is None else (scenarios.probability @ served.export)[part.periods] @ served.feed_in
+        cost = part.cost + (bill / energy if energy else 0)
         fixed = cost if isinstance(price, str) else price
-        blocks[part.name] = replace(part.terms, price=fixed, acceptance=1, supplier_acceptance=1)
+        passed = {key: value for key in PASSED_ON if (value := getattr(owner.get(part.name), key, None)) is not None}
+        blocks[part.name] = replace(
+            part.terms, price=fixed, acceptance=1, supplier_acceptance=1, reference=None, **passed
+        )
     return replace(case, blocks=blocks, tariffs={})
 
 

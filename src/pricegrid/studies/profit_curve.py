@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricegrid.case.case import Case
+from pricegrid.errors import InputError
 from pricegrid.exact.reduced.ledger import Ledger
 from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.exact.solving import solve
@@ -24,9 +25,13 @@ def profit_curve(case: Case, result: Evaluation | None = None) -> Study:
     ``allowed`` says whether the case's limits hold. A tariff counts as one block, at its average price.
     ``plot(block=...)`` draws one block.
     """
+    if not any(sale.is_priced for sale in case.sales):
+        raise InputError(
+            "profit_curve: the case has nothing to price. Give a block or a tariff a price and an acceptance."
+        )
     reduced = Reduced.of(case)
     outcome = PlanOutcome(reduced, plan_of(case, result or solve(case)))
-    curves = pd.concat([_curve(outcome, i) for i in range(len(case.sales))], ignore_index=True)
+    curves = pd.concat([_curve(outcome, i) for i, sale in enumerate(case.sales) if sale.is_priced], ignore_index=True)
     return study("profit_curve", curves, currency=case.market.currency)
 
 

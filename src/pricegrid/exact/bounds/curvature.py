@@ -51,7 +51,9 @@ def _residual(reduced: Reduced, price: np.ndarray) -> np.ndarray:
     ledgers, probability = reduced.ledgers, reduced.probability
     shares = [sum(t.by_scenario(p) for t in each.fees) - each.cost for each, p in zip(ledgers, price, strict=True)]
     can_change = np.array([trade.low < trade.high for trade in reduced.case.trades], bool)
-    money = np.column_stack([*shares, reduced.spot * (reduced.caps > 0), reduced.payoff * can_change])
+    money = np.column_stack(
+        [*shares, reduced.spot * (reduced.caps > 0), reduced.payoff * can_change, 0 * reduced.signed]
+    )
     others = np.column_stack([np.ones(len(money)), *(each.group_load for each in ledgers), reduced.spread * can_change])
     others = np.c_[others[:, 0], others[:, np.ptp(others, axis=0) > 0]]
     root = np.sqrt(probability)[:, None]

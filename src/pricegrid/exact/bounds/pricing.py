@@ -203,8 +203,12 @@ def score(
 
 
 def _best_trades(reduced: Reduced, lagrangian: Lagrangian) -> float:
-    """A trade's score is linear on each side of 0, so it is highest at an end of its range or at 0."""
-    buying, selling = (gain[reduced.layout.trades] for gain in reduced.gains(lagrangian, 0 * reduced.caps))
-    low, high = reduced.low[reduced.layout.trades], reduced.high[reduced.layout.trades]
+    """A trade's score is linear on each side of 0, so it is highest at an end of its range or at 0.
+
+    The signed customers count as one more, whose range is 1 alone.
+    """
+    own = np.r_[reduced.layout.trades, reduced.layout.signed]
+    buying, selling = (gain[own] for gain in reduced.gains(lagrangian, 0 * reduced.caps))
+    low, high = reduced.low[own], reduced.high[own]
     volumes = np.array([low, high, np.clip(0, low, high)])
     return float((volumes * np.where(volumes > 0, buying, -selling)).max(axis=0).sum())

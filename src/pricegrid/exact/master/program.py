@@ -108,10 +108,11 @@ def build(
         (np.full((len(probability), 1), -unit), supply_cost),
         (reduced.payoff * size[layout.trades], traded),
         (-reduced.spread * size[layout.trades], sold),
+        (reduced.signed, signed := size[layout.signed]),
     ]
     fees = v["share"] * expected_fees(sales, choices)
     mean = _joined([*((probability[None] @ table, x) for table, x in terms), (fees[None], weights)], unit)
-    amounts = cp.multiply(size, cp.hstack([share, forward, traded]))
+    amounts = cp.multiply(size, cp.hstack([share, forward, traded, signed]))
 
     def profit() -> Profit:
         return _joined([*terms, _fees(reduced, choices, weights, unit, constraints)], unit)

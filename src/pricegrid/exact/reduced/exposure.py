@@ -1,11 +1,12 @@
 """The matrix Q of the paper's risk term: E[xᵀΣx] = zᵀQz.
 
 The open position x is a sum of the amounts in z, each times a profile over periods and scenarios. z holds the share of
-every sale (profile: −load, with losses), the forward volume of every part, then the volume of every trade.
+every sale (profile: minus its exposed load), the forward volume of every part, the volume of every trade, and a 1
+for the signed customers.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -13,32 +14,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from pricegrid.case.case import Case
+from pricegrid.case.offtake import Profile
 from pricegrid.exact.reduced.layout import Layout
 from pricegrid.model.risk import banded_covariance, chunks
 from pricegrid.model.trades import delivery_matrix
 
 
-@dataclass(frozen=True, eq=False)
-class Uncertain:
-    """A profile that differs by scenario, ``factor[s] · table[s, t]`` in ``periods``. It belongs to z[owner]."""
-
-    owner: int
-    periods: np.ndarray
-    table: np.ndarray
-    factor: np.ndarray
-
-
 def exposure_matrix(case: Case, layout: Layout) -> np.ndarray:
     """Expected profiles give every entry but those between two uncertain profiles, which need second moments."""
-    scenarios, covariance, uncertain = case.scenarios, case.risk.covariance, _uncertain(case, layout)
+    scenarios, covariance, (owners, uncertain) = (
+        case.scenarios,
+        case.risk.covariance,
+        zip(*_uncertain(case, layout), strict=True),
+    )
     certain = [part.max_forward > 0 for part in case.parts] + [(t.low or t.high) and not t.shape for t in case.trades]
     profiles = np.zeros((layout.size, len(scenarios.block)))
     profiles[layout.volumes] = delivery_matrix([*case.parts, *case.trades], len(scenarios.block))
     profiles[layout.volumes] *= np.array(certain, bool)[:, None]
     owns = np.zeros((len(profiles), len(uncertain)))
-    for i, each in enumerate(uncertain):
-        profiles[each.owner, each.periods] += (scenarios.probability * each.factor @ each.table)[each.periods]
-        owns[each.owner, i] = 1
+    for i, (owner, each) in enumerate(zip(owners, uncertain, strict=True)):
+        profiles[owner, each.periods] += each.expected(scenarios.probability)
+        owns[owner, i] = 1
 
     if isinstance(covariance, str) and covariance == "full":
         root = scenarios.spot - scenarios.probability @ scenarios.spot
@@ -58,21 +54,22 @@ def exposure_matrix(case: Case, layout: Layout) -> np.ndarray:
     return (matrix + matrix.T) / 2
 
 
-def _uncertain(case: Case, layout: Layout) -> list[Uncertain]:
-    scenarios, found = case.scenarios, []
-    for i, sale in enumerate(case.sales):
-        for part in sale.parts:
-            found.append(Uncertain(i, part.periods, scenarios.loads[part.customers], -(1 + part.losses) * part.uptake))
+def _uncertain(case: Case, layout: Layout) -> list[tuple[int, Profile]]:
+    """Each profile that differs by scenario, with its owner's place in z."""
+    scenarios = case.scenarios
+    offtakes = [(i, part.offtake) for i, sale in enumerate(case.sales) for part in sale.parts]
+    offtakes += [(layout.signed.start, each) for each in case.signed_book.offtakes]
+    found = [(i, replace(each, weight=-each.weight)) for i, offtake in offtakes for each in offtake.exposed]
     for j, trade in enumerate(case.trades, start=layout.trades.start):
         if trade.shape:
             table = scenarios.shapes[trade.shape]
             if trade.settle == "average":
                 table = np.broadcast_to(table[:, trade.periods].mean(axis=1, keepdims=True), table.shape)
-            found.append(Uncertain(j, trade.periods, table, np.ones(len(table))))
+            found.append((j, Profile(trade.periods, table, np.ones(len(trade.periods)), np.ones(len(table)))))
     return found
 
 
-def _by_scenarios(profiles: Sequence[Uncertain], probability: np.ndarray, root: np.ndarray) -> np.ndarray:
+def _by_scenarios(profiles: Sequence[Profile], probability: np.ndarray, root: np.ndarray) -> np.ndarray:
     """E[x_iᵀ Σ x_j] for all profiles, from the scenarios × scenarios products x_i·rootᵀ."""
     spans = {each.periods.tobytes(): each.periods for each in profiles}
     roots = {key: root.take(periods, axis=1) for key, periods in spans.items()}
@@ -80,21 +77,23 @@ def _by_scenarios(profiles: Sequence[Uncertain], probability: np.ndarray, root: 
     for rows in chunks(len(root), len(root) * len(profiles), values=6_000_000):
         products = np.empty((len(profiles), len(probability[rows]), len(root)))
         for each, out in zip(profiles, products, strict=True):
-            weight = (np.sqrt(probability[rows]) * each.factor[rows])[:, None]
-            np.matmul(weight * each.table[rows].take(each.periods, axis=1), roots[each.periods.tobytes()].T, out=out)
+            np.matmul(each.values(rows), roots[each.periods.tobytes()].T, out=out)
+            out *= np.sqrt(probability[rows])[:, None]
         flat = products.reshape(len(profiles), -1)
         result += flat @ flat.T
     return result
 
 
-def _by_periods(profiles: Sequence[Uncertain], probability: np.ndarray, sigma: np.ndarray | sp.csr_array) -> np.ndarray:
+def _by_periods(profiles: Sequence[Profile], probability: np.ndarray, sigma: np.ndarray | sp.csr_array) -> np.ndarray:
     """The same, as Σ times the second moments, entry by entry. Profiles cut from one table share that product."""
     periods = sigma.shape[0]
     sources: dict[tuple, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
     for i, each in enumerate(profiles):
         relative = each.factor / each.factor[0]
         source = each.table, relative, np.zeros((len(profiles), periods))
-        sources.setdefault((id(each.table), relative.tobytes()), source)[2][i, each.periods] = each.factor[0]
+        sources.setdefault((id(each.table), relative.tobytes()), source)[2][i, each.periods] = (
+            each.factor[0] * each.weight
+        )
     result = np.zeros((len(profiles), len(profiles)))
     for (left, one, in_left), (right, other, in_right) in product(sources.values(), repeat=2):
         weight = probability * one * other

@@ -22,6 +22,7 @@ class FeeTable:
     Attributes:
         size, scenario: the deviations that are charged at some prices in the range and not at others,
             in rising order. At a price, those from ``cut(price)`` on are charged.
+        share: of the class that is on offer in each one's period. Sums and numbers of deviations count by it.
         rate: (scenarios,), the fee's rate times the factor on the customers won.
         always: (2, scenarios), the sum and the number of those that are charged at every price.
     """
@@ -30,18 +31,22 @@ class FeeTable:
     rate: np.ndarray
     size: np.ndarray
     scenario: np.ndarray
+    share: np.ndarray
     always: np.ndarray
 
     @classmethod
-    def of(cls, charge: Charge, deviation: np.ndarray, prices: tuple[float, float], uptake: np.ndarray) -> "FeeTable":
-        """``deviation`` is (scenarios, periods), positive on the side that is charged."""
+    def of(
+        cls, charge: Charge, deviation: np.ndarray, prices: tuple[float, float], uptake: np.ndarray, share: np.ndarray
+    ) -> "FeeTable":
+        """``deviation`` is (scenarios, periods), positive on the side that is charged, and ``share`` is (periods,)."""
         narrowest, widest = charge.threshold(prices)
         always = deviation > widest
         index = np.flatnonzero((deviation > narrowest) ^ always)
         index = index[np.argsort(deviation.take(index))]
-        totals = np.array([np.vecdot(deviation, always), np.count_nonzero(always, axis=1)])
+        totals = np.array([np.vecdot(deviation, counted := always * share), counted.sum(axis=1)])
         scenario = (index // deviation.shape[1]).astype(np.int32)
-        return cls(charge, charge.rate * uptake, deviation.take(index), scenario, totals)
+        own = share.take(index % len(share)) if np.ptp(share) else np.broadcast_to(share[0], index.shape)
+        return cls(charge, charge.rate * uptake, deviation.take(index), scenario, own, totals)
 
     def cut(self, price: np.ndarray | float) -> np.ndarray:
         return np.searchsorted(self.size, self.charge.threshold(price), side="right")
@@ -49,7 +54,7 @@ class FeeTable:
     def weighted(self, weights: np.ndarray) -> Schedule:
         """Return Σ_s weights[s] · fees[s] over prices: a suffix sum, looked up."""
         weights = weights * self.rate
-        each = weights.take(self.scenario)[::-1]
+        each = (weights.take(self.scenario) * self.share)[::-1]
         amount = np.cumsum(np.r_[self.always[0] @ weights, each * self.size[::-1]])[::-1]
         if not self.charge.continuous:
             return lambda decided, price: amount[self.cut(decided)]
@@ -70,9 +75,7 @@ class FeeTable:
         """(2, scenarios, cuts): the sum and the number of the deviations from each rising cut to the next."""
         span, shape = slice(cuts[0], cuts[-1]), (len(self.rate), len(cuts))
         at = self.scenario[span].astype(int) * len(cuts) + np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
-        result = np.array(
-            [np.bincount(at, each, np.prod(shape)).reshape(shape) for each in (self.size[span], None)], float
-        )
+        result = np.array([np.bincount(at, each, np.prod(shape)).reshape(shape) for each in self._counted(span)], float)
         result[..., -1] = self._from(cuts[-1])
         return result
 
@@ -108,7 +111,10 @@ class FeeTable:
     def _from(self, cut: int) -> np.ndarray:
         """(2, scenarios): the sum and the number of the deviations that are charged from ``cut`` on."""
         scenario, count = self.scenario[cut:], self.always.shape[1]
-        return self.always + [np.bincount(scenario, each, count) for each in (self.size[cut:], None)]
+        return self.always + [np.bincount(scenario, each, count) for each in self._counted(slice(cut, None))]
+
+    def _counted(self, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        return self.size[span] * self.share[span], self.share[span]
 
     def _due(self, amount: np.ndarray, count: np.ndarray, price: np.ndarray | float) -> np.ndarray:
         """The MWh that are charged, from the sum and the number of the deviations past the band."""

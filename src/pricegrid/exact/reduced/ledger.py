@@ -8,8 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pricegrid.case.offtake import Offtake
 from pricegrid.case.parts import Part
 from pricegrid.case.sales import Sale
+from pricegrid.case.signed import SignedBook
 from pricegrid.exact.reduced.fees import FeeTable, Schedule
 from pricegrid.model.scenarios import Scenarios
 
@@ -20,7 +22,8 @@ class Ledger:
 
     Attributes:
         load: (scenarios, parts), u·Σ load.
-        cost: (scenarios,), u·Σ (cost + (1 + losses)·spot)·load over all parts.
+        cost: (scenarios,), u·Σ (cost + (1 + losses − index)·spot)·load over all parts, less what charges and
+            exports earn.
         spot: (scenarios, parts), Σ spot.
         periods: (parts,), how many there are.
     """
@@ -70,11 +73,28 @@ class Ledger:
         return float(options[safe.argmax()])
 
 
+def signed_profit(book: SignedBook, scenarios: Scenarios) -> np.ndarray:
+    """(scenarios, 0 or 1): a ledger with acceptance 1 and its prices set, which is a constant."""
+    total = np.zeros(len(scenarios))
+    for portfolio in book.portfolios:
+        for offtake, bill in zip(portfolio.offtakes, portfolio.bills, strict=True):
+            load, spot = (table.take(offtake.periods, axis=1) for table in (offtake.load, scenarios.spot))
+            total += load @ bill - _cost(offtake, load, spot)
+    return np.tile(total[:, None], book.size)
+
+
 def _sums(part: Part, prices: tuple[float, float], scenarios: Scenarios) -> tuple:
-    load = scenarios.loads[part.customers].take(part.periods, axis=1)
-    spot = scenarios.spot.take(part.periods, axis=1)
-    served = part.uptake * load.sum(axis=1)
-    cost = part.cost * served + (1 + part.losses) * part.uptake * np.vecdot(spot, load)
+    offtake = part.offtake
+    load, spot = (table.take(part.periods, axis=1) for table in (offtake.load, scenarios.spot))
     charges = (charge for charge in part.charges if charge.rate)
-    fees = tuple(FeeTable.of(c, c.sign * (load - part.benchmark), prices, part.uptake) for c in charges)
-    return served, cost, spot.sum(axis=1), fees
+    fees = tuple(FeeTable.of(c, c.sign * (load - part.benchmark), prices, part.uptake, offtake.share) for c in charges)
+    return part.uptake * (load @ offtake.share), part.uptake * _cost(offtake, load, spot), spot.sum(axis=1), fees
+
+
+def _cost(offtake: Offtake, load: np.ndarray, spot: np.ndarray) -> np.ndarray:
+    """(scenarios,): all that the fixed price must earn back. ``load`` and ``spot`` are those of its own periods."""
+    cost = offtake.cost * (load @ offtake.share) + offtake.network - offtake.charges
+    cost += spot * load @ ((1 + offtake.losses) * offtake.share - offtake.indexed)
+    if offtake.export is not None:
+        cost += np.vecdot(offtake.export.take(offtake.periods, axis=1), offtake.feed_in - offtake.share * spot)
+    return cost

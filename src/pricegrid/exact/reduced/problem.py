@@ -1,6 +1,6 @@
 """A case with its periods summed out. With v the trades' volumes, in scenario s:
 
-profit[s] = Σ_sales (the profit in its ``Ledger``)  +  payoff[s]·v − spread[s]·max(−v, 0)
+profit[s] = Σ_sales (the profit in its ``Ledger``)  +  payoff[s]·v − spread[s]·max(−v, 0)  +  signed[s]
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from pricegrid import limits
 from pricegrid.case.case import Case
 from pricegrid.exact.reduced.lagrangian import Lagrangian
 from pricegrid.exact.reduced.layout import Layout
-from pricegrid.exact.reduced.ledger import Ledger
+from pricegrid.exact.reduced.ledger import Ledger, signed_profit
 from pricegrid.exact.reduced.objective import Goal, Objective
 from pricegrid.exact.reduced.outcome import Model
 from pricegrid.exact.reduced.policy import Policy
@@ -27,6 +27,7 @@ class Reduced:
     Attributes:
         payoff: (scenarios, trades), what one unit earns if it is bought.
         spread: (scenarios, trades), how much less selling one earns than minus that.
+        signed: (scenarios, 0 or 1), what the signed customers earn, if there are any.
         low, high: the range of each amount in the ``layout``. A part's y is also held to a times its cap, so its
             ``high`` is infinite until bound tightening proves a ceiling.
     """
@@ -36,6 +37,7 @@ class Reduced:
     ledgers: tuple[Ledger, ...]
     payoff: np.ndarray
     spread: np.ndarray
+    signed: np.ndarray
     objective: Objective
     policy: Policy
     low: np.ndarray
@@ -48,8 +50,8 @@ class Reduced:
         value, energy = settlement(case.trades, case.scenarios)
         price, bid, low, high = np.reshape([(t.price, t.bid, t.low, t.high) for t in case.trades], (-1, 4)).T
         money, ends = (
-            (value - price * energy, (price - bid) * energy),
-            (layout.vector(0, 0, low), layout.vector(1, np.inf, high)),
+            (value - price * energy, (price - bid) * energy, signed_profit(case.signed_book, case.scenarios)),
+            (layout.vector(0, 0, low, 1), layout.vector(1, np.inf, high, 1)),
         )
         return cls(case, layout, ledgers, *money, Objective.of(case, layout), Policy.of(case, layout), *ends)
 
@@ -112,22 +114,33 @@ class Reduced:
     @cached_property
     def typical(self) -> np.ndarray:
         """The unit in which a solver sees each amount."""
-        loads = np.array([abs(part.mean_load).mean() or part.max_forward or 1 for part in self.case.parts])
-        served = np.zeros(len(self.case.scenarios.block))
-        for part, load in zip(self.case.parts, loads, strict=True):
-            served[part.periods] += load
+        parts, served = self.case.parts, abs(self.case.signed_book.mean_load(self.case.scenarios))
+        loads = np.array([(abs(p.mean_load) + served[p.periods]).mean() or p.max_forward or 1 for p in parts])
+        for part, load in zip(parts, loads, strict=True):
+            served[part.periods] += abs(part.mean_load).mean() if self.signed.size else load
+        served += not served.any()
         peaks = {name: abs(shape[:20]).max() or 1 for name, shape in self.case.scenarios.shapes.items()}
-        return self.layout.vector(1, loads, [served.max() / peaks.get(t.shape or "", 1) for t in self.case.trades])
+        return self.layout.vector(1, loads, [served.max() / peaks.get(t.shape or "", 1) for t in self.case.trades], 1)
 
     @cached_property
     def turnover(self) -> float:
         """The size of the sums of money involved, for scaling."""
-        return max(1, sum(max(map(abs, each.sale.price)) * abs(each.load).mean(axis=0).sum() for each in self.ledgers))
+        offered = sum(max(map(abs, each.sale.price)) * abs(each.load).mean(axis=0).sum() for each in self.ledgers)
+        scenarios, offtakes = (
+            self.case.scenarios,
+            [part.offtake for part in self.case.parts if part.offtake.indexed.any()],
+        )
+        if not (offtakes := [*offtakes, *self.case.signed_book.offtakes]):
+            return max(1, offered)
+        price = self.probability @ abs(scenarios.spot)  # their own prices say little of the money that they move
+        return max(1, offered + sum(abs(o.served.expected(self.probability)) @ price[o.periods] for o in offtakes))
 
     def gains(self, lagrangian: Lagrangian, supply: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What buying, and what selling, one unit of each volume adds to a Lagrangian. ``supply`` is by part."""
         weights, vector = lagrangian.weights, self.layout.vector
-        buying = vector(0, weights @ self.spot - weights.sum() * supply * self.periods, weights @ self.payoff)
+        buying = vector(
+            0, weights @ self.spot - weights.sum() * supply * self.periods, weights @ self.payoff, weights @ self.signed
+        )
         buying -= 0 if lagrangian.slope is None else lagrangian.slope
         return buying, -buying - vector(trades=weights @ self.spread)
 
@@ -155,7 +168,7 @@ class PlanOutcome:
     def amounts(self) -> np.ndarray:
         plan, sales = self.plan, self.reduced.case.sales
         share = np.array([s.share(p, plan.supply[s.members[0]]) for s, p in zip(sales, self.average, strict=True)])
-        return self.reduced.layout.vector(share, share[self.reduced.owner] * plan.forward, plan.volumes)
+        return self.reduced.layout.vector(share, share[self.reduced.owner] * plan.forward, plan.volumes, 1)
 
     @cached_property
     def mean(self) -> float:
@@ -173,6 +186,7 @@ class PlanOutcome:
         forward = self.amounts[reduced.layout.forwards]
         total = reduced.spot @ forward - plan.supply * reduced.periods @ forward
         total += reduced.payoff @ plan.volumes - reduced.spread @ np.maximum(-plan.volumes, 0)
+        total += reduced.signed.sum(axis=1)
         for ledger, share, own_fees in zip(reduced.ledgers, self.amounts, fees, strict=False):
             total += share * (ledger.load @ plan.price[ledger.sale.members] - ledger.cost + own_fees)
         return total

@@ -29,7 +29,9 @@ def over_band(
     case, trades, no_band = reduced.case, reduced.layout.trades, np.zeros(len(steady.in_band), bool)
     in_band = np.asarray(reduced.objective.in_band)[trades]
     still = reduced.varied(_without_trades(case, replace(steady, in_band=no_band), steady.in_band))
-    low, high = (np.r_[end[: trades.start], end[trades] * ~in_band] for end in (reduced.low, reduced.high))
+    low, high = (
+        np.r_[end[: trades.start], end[trades] * ~in_band, end[trades.stop :]] for end in (reduced.low, reduced.high)
+    )
     moving = reduced.varied(_with(case, steady=replace(steady, in_band=no_band, constant=steady.rebalancing)))
 
     results: list[Result] = []

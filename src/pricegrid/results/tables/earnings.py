@@ -28,7 +28,12 @@ def build_up(plan: Figures) -> Exhibit:
 def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
     """Expected profit for each block and trade, or for each of the three kinds. Risk is charged on the total alone."""
     customers = "Customers and their supply" if plan.supply_prices else "Customers"
-    kinds = {customers: [*plan.prices], "Products": [*plan.products], "Held trades": [*plan.held]}
+    kinds = {
+        customers: [name for name in plan.forward if name in plan.terms],
+        "Products": [*plan.products],
+        "Held trades": [*plan.held],
+    }
+    kinds["Signed customers"] = ["signed"] * bool(plan.signed)
     groups = [(title, own) for title, own in kinds.items() if own] if by_kind else [(n, [n]) for n in plan.terms]
     rows = []
     for title, members in [*groups, ("Total", [*plan.terms])]:

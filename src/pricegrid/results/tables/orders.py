@@ -4,7 +4,7 @@ from typing import Any
 
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.results.display import percent
-from pricegrid.results.records import Figures, Peak, Position, Ticket, by_month, placed
+from pricegrid.results.records import Figures, Peak, Position, SignedPosition, Ticket, by_month, placed
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, day, exhibit
 
@@ -167,11 +167,11 @@ def peaks(plan: Figures) -> Exhibit:
     return Exhibit("Caps", [Column("Month", form.MONTH), *columns, Column("Peak covered", form.SHARE)], rows)
 
 
-def _month(row: Position | Peak) -> Any:
+def _month(row: Position | SignedPosition | Peak) -> Any:
     return row.month if row.month == WHOLE_HORIZON else day(f"{row.month}-01")
 
 
-def _position(row: Position) -> list[float | None]:
+def _position(row: Position | SignedPosition) -> list[float | None]:
     """The cells under ``POSITION``. An open position is negative where it is short."""
     ratios = [bought / row.needed if row.needed else None for bought in (row.before, row.after)]
     return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]

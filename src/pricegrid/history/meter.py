@@ -6,32 +6,21 @@ stands in.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pricegrid import limits
-from pricegrid.case.case import Case
-from pricegrid.desk.like_days import AROUND, SEASON, like_days, weather_scores
-from pricegrid.desk.real_weeks import sampler_of
 from pricegrid.errors import InputError
-from pricegrid.history.clock import DAY, MONDAY, days_apart, hour_numbers
-from pricegrid.history.history import History, check_series
-from pricegrid.results.inputs import inputs_of
+from pricegrid.history.clock import DAY, MONDAY, check_series, days_apart, hour_numbers
+from pricegrid.history.like_days import AROUND, SEASON, like_days, weather_scores
+from pricegrid.model import delivery
+from pricegrid.model.scenarios import Drawn, HistorySource, Scenarios
 
 FEWEST_DAYS = 14
 YEAR = 364  # days, so that weekdays match
 SUNDAY = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Drawn:
-    """A customer's load, (scenarios, periods), what to say about it, and the share of it that like days filled."""
-
-    load: np.ndarray
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    filled: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,32 +31,39 @@ class Origins:
         hour: (scenarios, periods), the past hour behind each value. Without a history it is the period's own.
         horizon: the days of the horizon.
         weather: by day, the ``weather_scores`` of the market's load and price.
+        history: the ``History`` that they were drawn from, or None.
         length: of a period, in hours.
+        as_of: no reading from this day on is used.
     """
 
     hour: np.ndarray
     horizon: np.ndarray
     weather: pd.DataFrame
-    history: History | None
+    history: Any
     length: float
+    as_of: np.datetime64 | None = None
 
     @classmethod
-    def of(cls, case: Case) -> "Origins":
-        scenarios, sampler, length = case.scenarios, sampler_of(case.scenarios), inputs_of(case).period_hours
+    def of(cls, scenarios: Scenarios) -> "Origins":
+        sampler: Any = scenarios.source  # a ``Sampler``, which imports this file
+        length, as_of = (
+            delivery.period_hours(scenarios.time),
+            np.datetime64(scenarios.as_of) if scenarios.as_of else None,
+        )
         if scenarios.time is None or length > 1:
             raise InputError(
                 "load: a meter needs scenarios from a [history], or with the time of each hour. "
                 "Add either, or give the load as scenarios × periods."
             )
         own = hour_numbers(pd.DatetimeIndex(scenarios.time))
-        if sampler is None or sampler.count != len(scenarios):
-            return cls(np.tile(own, (len(scenarios), 1)), np.unique(own // DAY), pd.DataFrame(), None, length)
+        if not isinstance(scenarios.source, HistorySource) or not sampler.drew(scenarios):
+            return cls(np.tile(own, (len(scenarios), 1)), np.unique(own // DAY), pd.DataFrame(), None, length, as_of)
         history = sampler.history
         hours = history.spot.index.tz_convert(history.zone)
         hour = sampler.alongside(pd.Series(hour_numbers(hours), hours)).astype(np.int32)
         market = {"load": sum(history.loads.values()), "spot": history.spot}
         daily = {name: _by_day(each.tz_convert(history.zone), name).mean(axis=1) for name, each in market.items()}
-        return cls(hour, np.unique(own // DAY), weather_scores(pd.DataFrame(daily)), history, length)
+        return cls(hour, np.unique(own // DAY), weather_scores(pd.DataFrame(daily)), history, length, as_of)
 
     def weekday(self, days: np.ndarray) -> np.ndarray:
         """0 for Monday. A public holiday counts as a Sunday."""
@@ -77,7 +73,8 @@ class Origins:
 def draw_meter(meter: pd.Series, origins: Origins, place: str) -> Drawn:
     check_series(meter, place)
     history = origins.history
-    readings = _by_day(meter.tz_convert(history.zone) if history else meter, place)
+    local = meter.tz_convert(history.zone) if history else meter
+    readings = _by_day(local if origins.as_of is None else local[local.index.tz_localize(None) < origins.as_of], place)
     whole = readings.dropna()
     if len(whole) < FEWEST_DAYS or len(set(origins.weekday(whole.index.to_numpy()))) < 7:
         raise InputError(
