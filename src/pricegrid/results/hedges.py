@@ -48,7 +48,7 @@ def simple_hedges(case: Case, plan: Plan) -> Iterator[tuple[str, Plan]]:
 
 
 def _monthly_mean(scenarios: Scenarios, offtake: Offtake, weight: np.ndarray | None, month: np.ndarray) -> np.ndarray:
-    """(its periods,): E[Σ weight·exposed load] / E[Σ weight] in each one's month, or the plain mean if that has none."""
+    """(its periods,): E[Σ weight·exposed load] / E[Σ weight] in each one's month, or else the plain mean."""
     own, is_open = month[offtake.periods], offtake.is_open
     plain = np.bincount(own, offtake.needed(scenarios)) / np.bincount(own, is_open).clip(min=1)
     if weight is None:
