@@ -21,7 +21,7 @@ COLUMNS = {
     "volume": ("volume", "mw"),
 }
 WORDS = ("name", "side")
-SIDES = {"buy": 1, "sell": -1, "": 1, "offer": 1, "donotoffer": 1, "held": 0}
+SIDES = {"buy": 1, "sell": -1, "": 1, "offer": 1, "donotoffer": 1, "held": 0, "signed": 0}
 
 
 def read_plan_table(path: disk.PathLike, case: Case) -> dict[str, dict[str, Any]]:
@@ -62,7 +62,7 @@ def _decisions(cells: dict[str, Any], case: Case, table: Table, row: int) -> dic
     side = key(cells.get("side", ""))
     if side not in SIDES:
         raise InputError(f"{table.where(row)}: {cells['side']!r} is no side. Write buy or sell, or leave it empty.")
-    if side == "held":
+    if not SIDES[side]:
         return {}
     volume = cells.get("volume")
     if volume is not None and side == "buy" and volume < 0:

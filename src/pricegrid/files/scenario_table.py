@@ -17,7 +17,10 @@ OPTIONAL = ("probability", "time", "format")
 
 
 def write_scenarios(scenarios: Scenarios, path: disk.PathLike, *, time: bool = False) -> None:
-    """Write a table that a case file can name. ``time`` adds each period's local start, if it is known."""
+    """Write a table that a case file can name. ``time`` adds each period's local start, if it is known.
+
+    Scenarios with an ``as_of`` always get their time. The date itself belongs in the case file, as ``horizon.as_of``.
+    """
     count, periods = scenarios.spot.shape
     columns = {
         "scenario": np.repeat(np.arange(count) + 1, periods),
@@ -28,7 +31,7 @@ def write_scenarios(scenarios: Scenarios, path: disk.PathLike, *, time: bool = F
         "probability": np.repeat(scenarios.probability, periods),
         **{f"shape_{name}": shape.ravel() for name, shape in scenarios.shapes.items()},
     }
-    if time and scenarios.time is not None:
+    if (time or scenarios.as_of) and scenarios.time is not None:
         columns["time"] = np.tile(scenarios.time.astype(str).astype(object), count)
     disk.write_text(path, pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"))
 
