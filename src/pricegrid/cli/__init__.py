@@ -1,5 +1,7 @@
 """The ``pricegrid`` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -9,9 +11,14 @@ from pricegrid.cli.arguments import parser
 from pricegrid.cli.outputs import guarding_inputs
 from pricegrid.errors import InputError
 
+GARBAGE = 200_000  # new objects between two collections
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return the exit status: 0, or 2 for bad input, or 130 after Ctrl-C."""
+    if argv is None:  # the process is ours, and would spend a tenth of a short command looking for garbage in imports
+        gc.set_threshold(GARBAGE)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal that lacks a symbol still gets the plan

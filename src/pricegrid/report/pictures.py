@@ -5,10 +5,13 @@ import io
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from pricegrid import plots
 from pricegrid.case.case import Case
@@ -19,6 +22,8 @@ from pricegrid.studies.study import Study
 
 WIDTH, HEIGHT = 4.8, 3.1  # inches: two fit side by side on a page, and one on a phone
 MOST_CURVES = 3
+STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "pricegrid", "figure.autolayout": False}
+STYLE |= {"figure.constrained_layout.use": False, "xtick.major.size": 0, "ytick.major.size": 0}
 
 
 def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
@@ -43,9 +48,10 @@ def curves(case: Case, result: Evaluation) -> dict[str, str]:
 def _picture(draw: Callable[[Axes], object], height: float = HEIGHT) -> str:
     """An SVG image as a data address. Its labels stay text, so the browser supplies any missing glyph."""
     svg = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pricegrid"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Tight layout")
+        figure = FigureCanvasSVG(Figure(figsize=(WIDTH, height), dpi=72)).figure
         draw(figure.subplots())
+        TightLayoutEngine(pad=0.3).execute(figure)  # as the figure's own engine, it would have all drawn twice
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
