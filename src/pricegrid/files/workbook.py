@@ -114,7 +114,8 @@ def _summary(result: Evaluation) -> list[Exhibit]:
         "Proof": [*(result.verdict() or [sentences.NOT_OPTIMISED]), *sentences.tick_lines(result)],
         "Limit": sentences.limit_lines(result),
     }
-    notes = [*([INCOMPLETE] if result.inputs is None else []), *sentences.bet_lines(result), *result.notes]
+    notes = [*([INCOMPLETE] if result.inputs is None else []), *sentences.widening_lines(result)]
+    notes += [*sentences.bet_lines(result), *result.notes]
     head = [("Standing", result.standing(), form.TEXT), ("Reference", earnings.reference(result), form.TEXT)]
     said = [(kind, line, form.TEXT) for kind, lines in kinds.items() for line in lines]
     about: list[Fact] = [(term, meaning, form.TEXT) for term, meaning in READING.items()]

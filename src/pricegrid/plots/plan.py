@@ -14,7 +14,7 @@ from pricegrid.results.position import by_period, caps, served
 from pricegrid.results.records import blended, by_month
 from pricegrid.results.results import Evaluation, Result
 from pricegrid.results.tables.earnings import PRICE_PARTS, TERM_NAMES, charges
-from pricegrid.results.tables.orders import power
+from pricegrid.results.tables.orders import monthly_limits, power
 
 MONTH_LABELS = 6
 
@@ -100,7 +100,7 @@ def _waterfall(ax: Axes, steps: dict[str, float], total: str, colours: list[str]
 
 
 def hedge(result: Evaluation, ax: Axes | None = None) -> Axes:
-    """Each month's hedge ratio before the plan's trades and after, against ``risk.hedge_ratio``."""
+    """Each month's hedge ratio before the plan's trades and after, against ``risk.hedge_ratio`` if that holds it."""
     if not (months := by_month(result.position)):
         raise InputError("result: it was saved without its position. Solve the case again.")
     ax, x = prepared(ax), np.arange(len(months))
@@ -108,7 +108,7 @@ def hedge(result: Evaluation, ax: Axes | None = None) -> Axes:
     needed = np.where(needed > 0, needed, np.nan)
     ax.bar(x - 0.2, before / needed, 0.4, color=ORANGE, label="Before")
     ax.bar(x + 0.2, after / needed, 0.4, color=BLUE, label="After")
-    if result.hedge_limits and any(limit.where == result.position[0].month for limit in result.limits):
+    if result.hedge_limits and monthly_limits(result):
         ax.axhspan(*result.hedge_limits, color=GREEN, alpha=0.2, linewidth=0.8, zorder=0.6, label="Policy")
     ax.axhline(1, color=GREY, linewidth=0.8)
     step, room = -(-len(x) // MONTH_LABELS), max(0.6, 2 - len(x) / 2)
@@ -123,7 +123,7 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     """The volume bought against the load served. A horizon of over ten days is folded into its mean week."""
     ax, plan, scenarios = prepared(ax), plan_of(case, result), case.scenarios
     expected, _, bought = by_period(case, plan)
-    band = np.quantile(served(case, plan), [0.05, 0.95], axis=0, weights=scenarios.probability, method="inverted_cdf")
+    band = _band(served(case, plan), scenarios.probability)
     calls = caps(case, plan)[1]
     is_open = ~scenarios.delivered
     lines = power(result, np.array([*band, expected, bought, bought + calls])[:, is_open])
@@ -143,6 +143,13 @@ def position(case: Case, result: Evaluation, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("MW")
     legend(ax, ncols=4, handlelength=1.2, **ABOVE)
     return ax
+
+
+def _band(values: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """(2, periods): the quantiles at 5% and 95%. With weights, ``np.quantile`` would loop over the periods."""
+    order = values.T.argsort()
+    below, periods = probability[order].cumsum(axis=1), np.arange(len(order))
+    return np.array([values[order[periods, (below >= share).argmax(axis=1)], periods] for share in (0.05, 0.95)])
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:

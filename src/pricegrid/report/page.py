@@ -76,4 +76,5 @@ def _completed(case: Case, result: Evaluation) -> Evaluation:
 
 def _choices(plan: Evaluation) -> tuple:
     """What a proof rests on that need not change the plan's own value."""
-    return plan.min_cvar, plan.hedge_limits, plan.inputs and (plan.inputs.sales, plan.inputs.products)
+    limits = [(each.key, each.where, each.low, each.high) for each in plan.limits]
+    return plan.min_cvar, plan.hedge_limits, limits, plan.inputs and (plan.inputs.sales, plan.inputs.products)

@@ -3,7 +3,7 @@
 What matters most stands first, as a phone shows only that without scrolling.
 """
 
-from pricegrid.results.records import Figures, by_month
+from pricegrid.results.records import Figures
 from pricegrid.results.tables import earnings, orders, risks
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
@@ -20,7 +20,7 @@ def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
         "trades": orders.trades(plan).only(*TICKET),
         "cash": risks.cash(plan),
         "fresh": risks.fresh(plan).transposed("Figure", plan.currency) if plan.fresh else None,
-        "limits": _limits(plan),
+        "limits": orders.limits(plan) if len(plan.limits) > len(orders.monthly_limits(plan)) else None,
         "peaks": orders.peaks(plan),
         "months": orders.months(plan).only("Month", *RATIOS, "Needed", "Bought before", "Bought after", "Open after"),
         "held": orders.held(plan).only(*TICKET),
@@ -30,12 +30,6 @@ def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
         "stresses": _stresses(plan, stresses),
         "quotes": earnings.quotes(plan),
     }
-
-
-def _limits(plan: Figures) -> Exhibit | None:
-    """None if the table of months says it all."""
-    months = [(month.month, round(month.after)) for month in by_month(plan.position)]
-    return None if [(each.where, round(each.value)) for each in plan.limits] == months else orders.limits(plan)
 
 
 def _terms(plan: Figures) -> Exhibit:

@@ -43,7 +43,7 @@ def parts(plan: Figures, verdict: list[str]) -> list[Part]:
         [sentences.units(plan), sentences.ADDS_TO_CVAR] if plan.effects else [sentences.units(plan)],
         risks.cash(plan),
         risks.fresh(plan).without("Standard deviation", "The plan's gain", "Its error", "More than luck"),
-        sentences.gain_lines(plan),
+        [*sentences.gain_lines(plan), *sentences.widening_lines(plan)],
         orders.months(plan).only(*MONTH) if plan.held or plan.hedge_limits else [],
         orders.limits(plan),
         orders.peaks(plan),

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from pricegrid.case.policy import Limit
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.results.display import percent
 from pricegrid.results.records import Figures, Peak, Position, SignedPosition, Ticket, by_month, placed
@@ -137,11 +140,17 @@ def months(plan: Figures) -> Exhibit:
     """The position of each month, against the policy if there is one."""
     columns = [Column("Month", form.MONTH), *POSITION]
     rows = [[_month(row), *_position(row)] for row in by_month(plan.position)]
-    ratios = [limit for limit in plan.limits if limit.key == "hedge_ratio"]
-    if [limit.where for limit in ratios] == [row.month for row in by_month(plan.position)]:
+    if ratios := monthly_limits(plan):
         columns += [Column("Lowest allowed", form.SHARE), Column("Highest allowed", form.SHARE), Column("Policy")]
         rows = [[*row, limit.low, limit.high, limit.standing] for row, limit in zip(rows, ratios, strict=True)]
     return exhibit("Months", columns, rows)
+
+
+def monthly_limits(plan: Figures) -> list[Limit]:
+    """The limits on the hedge ratio, if they hold each month's position: not by quarter or block, and with no caps."""
+    ratios, every = [limit for limit in plan.limits if limit.key == "hedge_ratio"], by_month(plan.position)
+    same = [limit.where for limit in ratios] == [month.month for month in every]
+    return ratios if same and np.allclose([limit.value for limit in ratios], [month.after for month in every]) else []
 
 
 def limits(plan: Figures) -> Exhibit:
@@ -163,7 +172,7 @@ def peaks(plan: Figures) -> Exhibit:
         load, high, swaps, _, caps = sizes = [power(plan, volume) for volume in month[1:]]
         rows.append([_month(month), *sizes, swaps + caps - high, (swaps + caps) / load if load > 0 else None])
     titles = "Peak load", f"Peak at {percent(plan.level)}", "Swaps", "Caps before", "Caps after"
-    columns = [Column(title, form.POWER) for title in (*titles, f"Open at {percent(plan.level)}")]
+    columns = [Column(title, form.ENERGY._replace(unit="MW")) for title in (*titles, f"Open at {percent(plan.level)}")]
     return Exhibit("Caps", [Column("Month", form.MONTH), *columns, Column("Peak covered", form.SHARE)], rows)
 
 

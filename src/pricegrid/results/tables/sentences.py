@@ -15,7 +15,7 @@ IN_THE_BAND = (
     "The held trades are within the no-trade band: new trades where they hedge would gain no more than another seed "
     "could. Set risk.no_trade_band = false to see those trades."
 )
-ADDS_TO_CVAR = "A trade adds to CVaR what the plan would lose of it without that one trade, in sample."
+ADDS_TO_CVAR = "'Adds to CVaR' is how much lower the CVaR would be without that one trade, in sample."
 
 
 def units(plan: Figures) -> str:
@@ -37,6 +37,14 @@ def risk_lines(plan: Figures) -> list[str]:
     ]
 
 
+def widening_lines(plan: Figures) -> list[str]:
+    if not (fresh := plan.fresh) or round(fresh.widening, 2) == 1:
+        return []
+    change = f"{'widened' if fresh.widening > 1 else 'narrowed'} by {abs(fresh.widening - 1):.0%}"
+    basis = f"how {fresh.months} past months fell against their scenarios" if fresh.months else "a default"
+    return [f"On fresh scenarios, what a hedge leaves open is {change}. That rests on {basis}."]
+
+
 def gain_lines(plan: Figures) -> list[str]:
     """What the plan's objective gains over each simple hedge, on fresh scenarios."""
     lines, hedges = [], plan.fresh.hedges if plan.fresh else {}
@@ -48,7 +56,8 @@ def gain_lines(plan: Figures) -> list[str]:
             f"{'gains' if gain.value > 0 else 'loses'} {size} of objective: {luck}" if gain.value else "does the same"
         )
         lines.append(f"Against the {name.replace(' ', '-')} hedge the plan {does}.")
-    return lines
+    binds = any(limit.standing == AT_THE_LIMIT for limit in plan.limits)
+    return [*lines, "The simple hedges need not keep the limits that bind the plan."] if lines and binds else lines
 
 
 def _within(value: float, error: float, currency: str | None) -> str:
@@ -109,7 +118,9 @@ def hedge_lines(plan: Figures) -> list[str]:
     for key, group in groupby(plan.limits, lambda limit: limit.key):
         first, *_ = limits = [*group]
         binding = [limit.where for limit in limits if limit.standing == AT_THE_LIMIT]
-        where = f" It binds in {'all' if len(binding) == len(limits) > 1 else ', '.join(binding)}." * bool(binding)
+        where = f" It binds in {'all of them' if len(binding) == len(limits) > 1 else ', '.join(binding)}." * bool(
+            binding
+        )
         if key == "hedge_ratio":
             ends = f"{percent(first.low or 0)} and {percent(first.high or 0)}"
             lines.append(f"The hedge ratio must lie between {ends} {_span(first.where)}.{where}")

@@ -30,10 +30,12 @@ def _settings(plan: Figures) -> Exhibit:
         ("Risk measure", plan.measure, form.TEXT),
         ("Covariance", case.covariance if case and plan.measure == "exposure" else None, form.TEXT),
         ("Risk weight", plan.weight, form.NUMBER),
+        ("Steady", "no" if plan.steady_charge is None else "yes", form.TEXT),
         ("Level of VaR and CVaR", plan.level, form.SHARE),
         ("Floor on CVaR", plan.min_cvar, form.MONEY),
         ("Lowest hedge ratio", lowest, form.SHARE),
         ("Highest hedge ratio", highest, form.SHARE),
+        ("Fall of the curve, for margin", plan.curve_fall, form.SHARE),
     ]
     return facts("Settings", rows, plan.currency)
 
