@@ -71,6 +71,7 @@ _GAP = r"[-\s_/]?"
 _RELATIVE = re.compile(
     r"\b(?:(?:[dwmqsy]|cal) ?\+ ?\d|bo[mwy]|bal(?:ance)?(?: of)? ?(?:mo|we|ye)\w*|front|prompt|day.?ahead)\b", re.I
 )
+_MARK = re.compile(r", plan [0-9a-f]{6}(-\d+)?$")  # that `pricegrid record` gives a name
 _TOKEN = re.compile(r"[^\W\d_]+|\d+")
 _OPENERS = {*PARTS, "q", "h", "m", "qtr", "quarter", "quartal", "w", "wk", "week", "kw", "cw", "we", "wknd", "weekend"}
 _DAYS = re.compile(rf"(?<!\d)(?:{DAY})", re.I)
@@ -150,7 +151,7 @@ class Glossary:
             first, last = int(found[1]) - ending, int(found[2] or found[1])
             return say("hours", f"{first:02}:00-{last:02}:00") if 0 <= first <= 24 >= last else found[0]
 
-        text = self._spelled_out(text)
+        text = self._spelled_out(_MARK.sub("", text))
         text = re.sub(
             r"\bhe ?(\d\d?)(?:00)?(?: ?- ?(?:he ?)?(\d\d?)(?:00)?)?\b", lambda f: hours(f, True), text, flags=re.I
         )

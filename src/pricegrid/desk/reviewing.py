@@ -48,7 +48,7 @@ def comparison(review: Review) -> list[display.Part]:
 def review(case: Case, plan: Evaluation | PathLike, **options: Any) -> Review:
     """Value a plan on this case's scenarios and quotes, and say what it gives up against the optimum.
 
-    The plan's trades count as still to be placed, at this case's prices.
+    Those of the plan's trades that the book does not hold yet count as still to be placed, at this case's prices.
 
     Args:
         plan: a result, or a file: one that ``save_result`` wrote, or JSON, TOML or a table written by hand.

@@ -10,6 +10,7 @@ import numpy as np
 
 from pricegrid.case.case import Case
 from pricegrid.errors import InputError, inside, listing, suggestion
+from pricegrid.files.fills import Order, orders
 from pricegrid.files.plan_table import read_plan_table
 from pricegrid.files.saved import load_result
 from pricegrid.files.settings import read_toml, section, unquoted
@@ -25,28 +26,58 @@ Stated = dict[str, dict[str, Any]]  # for each of KEYS, a number by name. A pric
 
 
 def read_plan(source: Figures | disk.PathLike, case: Case) -> tuple[Plan, list[str]]:
-    """The decisions, and notes on how they were taken. What the plan does not name is not traded."""
-    if isinstance(source, Figures):
-        stated, place = _of_result(source), "plan"
-    elif isinstance(source, str) or hasattr(source, "__fspath__"):
-        stated, place = _of_file(source, case), str(source)
-    else:
-        raise InputError(f"plan: this is a {type(source).__name__}. Give a result, or the name of a file.")
+    """The decisions, and notes on how they were taken.
+
+    What the plan does not name is not traded, and neither is what the book holds of it already.
+    """
+    stated, found, place = _stated(source, case)
+    for name, order in found.items():
+        for values in (stated[kind] for kind in ("forward", "volume", "products") if name in stated.get(kind, ())):
+            values[name] *= order.open_share
     with inside(place):
-        return _fitted({name: _respelled(stated.get(name, {}), name, case) for name in KEYS}, case)
+        plan, notes = _fitted({name: _respelled(stated.get(name, {}), name, case) for name in KEYS}, case)
+    if done := [name + f" ({1 - o.open_share:.0%} of it)" * bool(o.open_share) for name, o in found.items() if o.fills]:
+        notes.append(f"The book already holds these trades of the plan, and they count only there: {listing(done)}.")
+    if alike := [f"{name} (as {listing(order.twins)})" for name, order in found.items() if order.twins]:
+        notes.append(
+            f"The book may already hold these trades of the plan: {listing(alike)}. If so they count twice, and must "
+            "be taken out of the plan."
+        )
+    return plan, notes
+
+
+def read_orders(source: disk.PathLike, case: Case) -> dict[str, Order]:
+    """The plan's trades, by product and by block."""
+    return _stated(source, case)[1]
+
+
+def _stated(source: Figures | disk.PathLike, case: Case) -> tuple[Stated, dict[str, Order], str]:
+    if not (isinstance(source, Figures | str) or hasattr(source, "__fspath__")):
+        raise InputError(f"plan: this is a {type(source).__name__}. Give a result, or the name of a file.")
+    given, place = (source, "plan") if isinstance(source, Figures) else (_of_file(source, case), str(source))
+    if isinstance(given, Figures):
+        return _of_result(given), orders(given.volume | given.products, case, given, given.supply_prices), place
+    with inside(place):
+        stated = {name: _respelled(given.get(name, {}), name, case) for name in KEYS}
+        plan, _ = _fitted(stated, case)
+    supply = zip(case.parts, (shares(case, plan) * plan.forward).tolist(), strict=True)
+    found = orders(
+        {part.name: volume for part, volume in supply} | stated["products"], case, None, stated["supply_prices"]
+    )
+    return stated, found, place
 
 
 def _of_result(result: Figures) -> Stated:
-    return {name: getattr(result, name) for name in KEYS if name != "volume"}
+    return {name: dict(getattr(result, name)) for name in KEYS if name != "volume"}
 
 
-def _of_file(path: disk.PathLike, case: Case) -> Stated:
+def _of_file(path: disk.PathLike, case: Case) -> Stated | Figures:
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".toml"):
         return read_plan_table(path, case)
     document = read_toml(path) if suffix == ".toml" else _json(path)
     if "kind" in document and "format" in document:
-        return _of_result(load_result(path))
+        return load_result(path)
     with inside(path):
         stated = section(
             document, "", [*KEYS, "format"], required=["prices"] * any(part.is_priced for part in case.parts)
@@ -127,7 +158,8 @@ def _fitted(stated: Stated, case: Case) -> tuple[Plan, list[str]]:
     notes = [f"The case's supply price replaces the plan's for: {listing(moved)}."] if moved else []
     if any(products.values()):
         notes.append(
-            "The plan's trades count as still to be placed, at the case's quotes. Trades that are done are held."
+            "The plan's open trades count as still to be placed, at the case's quotes. `pricegrid record` books those "
+            "that are done."
         )
     return replace(plan, forward=np.array([*forward.values()], float)), notes
 
