@@ -65,20 +65,20 @@ def book_alone():
 
 
 LAYOUTS = {
-    PLAIN: ['"Feb base, plan *",2026-02,,buy,2.5,81.5', '"Jan peak, plan *",2026-01,peak,sell,1.25,95.25'],
+    PLAIN: ["Feb base (plan *),2026-02,,buy,2.5,81.5", "Jan peak (plan *),2026-01,peak,sell,1.25,95.25"],
     "Trade ID;K/V;Von;Bis;Profil;Leistung (kW);Preis (ct/kWh);Zone;Händler\r\n"
     "7;K;01.01.2026;31.01.2026;Grundlast;500;8,1;DE;A": [
-        "Feb base, plan *;K;01.02.2026;28.02.2026;Grundlast;2500;8,15;DE;",
-        "Jan peak, plan *;V;01.01.2026;31.01.2026;peak;1250;9,5250;DE;",
+        "Feb base (plan *);K;01.02.2026;28.02.2026;Grundlast;2500;8,15;DE;",
+        "Jan peak (plan *);V;01.01.2026;31.01.2026;peak;1250;9,5250;DE;",
     ],
     "Title\n\nname\tstart\tend\tblocks\tMWh\tprice\na\t01/13/2026\t01/31/2026\t\t-456\t80\n": [
-        "Feb base, plan *\t02/01/2026\t02/28/2026\t\t1680\t81.5",
-        "Jan peak, plan *\t01/01/2026\t01/31/2026\tpeak\t-465\t95.25",
+        "Feb base (plan *)\t02/01/2026\t02/28/2026\t\t1680\t81.5",
+        "Jan peak (plan *)\t01/01/2026\t01/31/2026\tpeak\t-465\t95.25",
     ],
-    "Product,MW,Price\nJan-26,1,80\n": ['"Feb base, plan *",2.5,81.5', '"Jan peak, plan *",-1.25,95.25'],
+    "Product,MW,Price\nJan-26,1,80\n": ["Feb base (plan *),2.5,81.5", "Jan peak (plan *),-1.25,95.25"],
     "name,delivery,blocks,side,MW,price\n": [
-        '"Feb base, plan *",2026-02,,buy,2.5,81.5',
-        '"Jan peak, plan *",2026-01,peak,sell,1.25,95.25',
+        "Feb base (plan *),2026-02,,buy,2.5,81.5",
+        "Jan peak (plan *),2026-01,peak,sell,1.25,95.25",
     ],
 }
 
@@ -88,7 +88,7 @@ def test_new_rows_follow_the_tables_own_ways(desk, table, rows):
     plan = desk(table)
     assert record() == 0
     text = Path("trades.csv").read_bytes().decode()
-    mark = text.partition(", plan ")[2][:6]
+    mark = text.partition("(plan ")[2][:6]
     assert text.startswith(table) and text.splitlines()[-2:] == [row.replace("*", mark) for row in rows]
     assert text.count("\r\n") in (0, text.count("\n"))
     assert book_alone() == pytest.approx(plan.profits)
@@ -175,7 +175,7 @@ def test_some_trades_are_recorded_as_they_were_done_and_the_rest_later(desk):
     assert record("--only", "feb base", "--mw", "Feb base=1", "--price", "Feb base=82") == 0
     today = valued(pg.read_case("case.toml"), "plan.json")
     assert today.products == pytest.approx({"Feb base": 18, "Jan peak": -15, "cap": 0})
-    assert "count only there: Feb base (40% of it)" in " ".join(today.notes)
+    assert "count only there: Feb base (40% of it)" in " ".join(today.warnings)
     assert record() == 0
     assert [(t.volume, t.price) for t in pg.read_case("case.toml").held.values()] == [(12, 80), (12, 82), (-15, 95.25)]
 
@@ -186,7 +186,7 @@ def test_a_trade_entered_by_hand_is_noticed(desk, write):
     write(Path("trades.csv").read_text() + "today,Feb-26,,buy,2.5,81.7\n", "trades.csv")
     assert valued(pg.read_case("case.toml"), plan).products == {"Feb base": 0, "Jan peak": -15, "cap": 0}
     write('prices = { peak = 100, offpeak = 100 }\nproducts."Feb base" = 30', "plan.toml")
-    assert "may already hold" in " ".join(valued(pg.read_case("case.toml"), "plan.toml").notes)
+    assert "may already hold" in " ".join(valued(pg.read_case("case.toml"), "plan.toml").warnings)
     assert record(plan="plan.toml") == 2
 
 

@@ -71,7 +71,7 @@ _GAP = r"[-\s_/]?"
 _RELATIVE = re.compile(
     r"\b(?:(?:[dwmqsy]|cal) ?\+ ?\d|bo[mwy]|bal(?:ance)?(?: of)? ?(?:mo|we|ye)\w*|front|prompt|day.?ahead)\b", re.I
 )
-_MARK = re.compile(r", plan [0-9a-f]{6}(-\d+)?$")  # that `pricegrid record` gives a name
+_MARK = re.compile(r" \(plan [0-9a-f]{6}\)( \d+)?$")  # that `pricegrid record` gives a name
 _TOKEN = re.compile(r"[^\W\d_]+|\d+")
 _OPENERS = {*PARTS, "q", "h", "m", "qtr", "quarter", "quartal", "w", "wk", "week", "kw", "cw", "we", "wknd", "weekend"}
 _DAYS = re.compile(rf"(?<!\d)(?:{DAY})", re.I)

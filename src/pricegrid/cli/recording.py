@@ -88,7 +88,7 @@ def _chosen(arguments: Namespace, case: "Case") -> tuple[dict[str, "Held"], list
     )
     held = [] if arguments.again else [name for name in only if orders[name].fills or orders[name].twins]
     if held and (arguments.only or len(held) == len(only) or {*held} & {*prices, *sizes}):
-        fills = listing(fill for name in held for fill in orders[name].fills or orders[name].twins)
+        fills = listing((fill for name in held for fill in orders[name].fills or orders[name].twins), 3)
         raise InputError(f"{arguments.plan}: the book already holds {listing(held)} of this plan, as {fills}. {AGAIN}")
     new = {}
     for name in (name for name in only if name not in held):
@@ -100,7 +100,7 @@ def _chosen(arguments: Namespace, case: "Case") -> tuple[dict[str, "Held"], list
         hours = period_hours(case.scenarios.time)
         size = abs(sizes[name]) * hours if name in sizes else round(abs(terms.volume) / hours, 6) * hours
         label, count = orders[name].label, sum(each.startswith(orders[name].label) for each in case.held)
-        new[f"{label}-{count + 1}" if count else label] = replace(
+        new[f"{label} {count + 1}" if count else label] = replace(
             terms, volume=size if terms.volume > 0 else -size, price=prices.get(name, round(terms.price, 6))
         )
     return new, [f"Left out, as the book holds them already: {listing(held)}."] if held else []

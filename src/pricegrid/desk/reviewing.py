@@ -63,9 +63,9 @@ def review(case: Case, plan: Evaluation | PathLike, **options: Any) -> Review:
 
 
 def valued(case: Case, plan: Evaluation | PathLike) -> Evaluation:
-    decisions, notes = read_plan(plan, checks.instance(case, Case, "case"))
+    decisions, notes, warnings = read_plan(plan, checks.instance(case, Case, "case"))
     evaluation = evaluate_plan(case, decisions)
-    return replace(evaluation, notes=(*notes, *evaluation.notes))
+    return replace(evaluation, notes=(*notes, *evaluation.notes), warnings=(*warnings, *evaluation.warnings))
 
 
 def _differences(plan: Evaluation, best: Evaluation) -> Iterator[list[str]]:

@@ -44,7 +44,7 @@ def orders(
     dust = DUST * max([1, *map(abs, volumes.values())])
     placed = {name: volume for name, volume in volumes.items() if abs(volume) > dust}
     digest = hashlib.sha256(repr(sorted((name, f"{volume:.2f}") for name, volume in placed.items())).encode())
-    labels = {name: f"{name}, plan {digest.hexdigest()[:6]}" for name in placed}
+    labels = {name: f"{name} (plan {digest.hexdigest()[:6]})" for name in placed}
     new = {trade.name: trade for trade in case.trades if trade.held and not (saved and trade.name in saved.held)}
     marked = {name: [new.pop(each) for each in [*new] if each.startswith(label)] for name, label in labels.items()}
     found = {}

@@ -25,8 +25,8 @@ KEYS = ("prices", "forward", "volume", "supply_prices", "products")
 Stated = dict[str, dict[str, Any]]  # for each of KEYS, a number by name. A price of None means: not offered
 
 
-def read_plan(source: Figures | disk.PathLike, case: Case) -> tuple[Plan, list[str]]:
-    """The decisions, and notes on how they were taken.
+def read_plan(source: Figures | disk.PathLike, case: Case) -> tuple[Plan, list[str], list[str]]:
+    """The decisions, notes on how they were taken, and warnings.
 
     What the plan does not name is not traded, and neither is what the book holds of it already.
     """
@@ -36,14 +36,15 @@ def read_plan(source: Figures | disk.PathLike, case: Case) -> tuple[Plan, list[s
             values[name] *= order.open_share
     with inside(place):
         plan, notes = _fitted({name: _respelled(stated.get(name, {}), name, case) for name in KEYS}, case)
+    warnings = []
     if done := [name + f" ({1 - o.open_share:.0%} of it)" * bool(o.open_share) for name, o in found.items() if o.fills]:
-        notes.append(f"The book already holds these trades of the plan, and they count only there: {listing(done)}.")
+        warnings.append(f"The book already holds these trades of the plan, and they count only there: {listing(done)}.")
     if alike := [f"{name} (as {listing(order.twins)})" for name, order in found.items() if order.twins]:
-        notes.append(
+        warnings.append(
             f"The book may already hold these trades of the plan: {listing(alike)}. If so they count twice, and must "
             "be taken out of the plan."
         )
-    return plan, notes
+    return plan, notes, warnings
 
 
 def read_orders(source: disk.PathLike, case: Case) -> dict[str, Order]:
