@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -11,7 +12,7 @@ from reformulations import encodings
 from reformulations.curve import PiecewiseLinear
 from reformulations.curve_check import OnCurves
 from reformulations.encodings import Selector, Total
-from reformulations.formulation import Formulation, affine, check_choice, flattened
+from reformulations.formulation import Formulation, affine, check_choice, flattened, now_or_deferred
 from reformulations.layout import summing
 from reformulations.points import Points
 from reformulations.products import as_switch
@@ -76,8 +77,12 @@ def piecewise(
 
     y = _output(points, x.shape + curves[0].y.shape[1:], sense, active is not None)
     flat_x, flat_y = cp.vec(x, order="C"), cp.reshape(y, (x.size, points.y.shape[1]), order="C")
-    on, constraints = (None, []) if active is None else as_switch(active, "active")
-    flat_on = None if on is None else flattened(on, x.shape, "active")
+    flat_on = None
+    constraints: list[cp.Constraint] = []
+    if active is not None:
+        active = affine(active, "active")
+        on, constraints = now_or_deferred(partial(as_switch, active), [active], active.shape, boolean=True)
+        flat_on = flattened(on, x.shape, "active")
     for entries, how in ((linear, LINEAR), (~linear, ALL_METHODS.get(method, LINEAR))):
         if entries.any():
             rows = slice(None) if entries.all() else np.flatnonzero(entries)

@@ -34,7 +34,7 @@ def _product(
     (least, most), ends = _switch_bounds(switch, ranges), finite_bounds(x, lower, upper, ranges)
     if (least < 0).any() or (most > 1).any():
         return _count_product(switch, least, most, x, ends)
-    switch, binary = as_switch(switch, ranges=ranges)
+    switch, binary = as_switch(switch, ranges)
     shape = np.broadcast_shapes(switch.shape, x.shape)
     low, high = (np.broadcast_to(bound, shape) for bound in ends)
     value = cp.Variable(shape, bounds=[np.minimum(low, 0), np.maximum(high, 0)])
@@ -119,7 +119,7 @@ def implies(switch: cp.Expression, constraint: cp.Constraint) -> list[cp.Constra
 
 
 def _implies(switch: cp.Expression, constraint: cp.Constraint, ranges: Ranges) -> Formulation:
-    (switch, binary), sides = as_switch(switch, ranges=ranges), excesses(constraint, ranges)
+    (switch, binary), sides = as_switch(switch, ranges), excesses(constraint, ranges)
     off, tie = _opposite(switch, sides[0].excess, [side.big_m for side in sides])
     return Formulation(switch, binary + tie + [side.unless(off) for side in sides])
 
@@ -169,19 +169,16 @@ def _at_zero(x: cp.Expression) -> np.ndarray:
     return np.zeros(x.shape) if isinstance(x, cp.Variable) or x.value is None else x.value
 
 
-def as_switch(
-    value: cp.Expression, name: str = "switch", ranges: Ranges | None = None
-) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """A binary that is 1 where ``value`` is 1 or more, and 0 where it is 0 or less. Nothing between is allowed."""
-    switch = affine(value, name)
+def as_switch(switch: cp.Expression, ranges: Ranges | None = None) -> Formulation:
+    """A binary that is 1 where ``switch`` is 1 or more, and 0 where it is 0 or less. Nothing between is allowed."""
     if _is_binary(switch):
-        return switch, []
+        return Formulation(switch, [])
     low, high = _switch_bounds(switch, ranges)
     binary = cp.Variable(switch.shape, boolean=True)
     if (low >= 0).all() and (high <= 1).all():
-        return binary, [binary == switch]
+        return Formulation(binary, [binary == switch])
     above, below = cp.multiply(high.clip(1), binary), cp.multiply((1 - low).clip(1), 1 - binary)
-    return binary, [switch <= above, 1 - switch <= below]
+    return Formulation(binary, [switch <= above, 1 - switch <= below])
 
 
 def _is_binary(x: cp.Expression) -> bool:

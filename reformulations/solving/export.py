@@ -25,7 +25,7 @@ def write(problem: cp.Problem, path: str | os.PathLike[str]) -> None:
     """Write a problem to a ``.lp`` or ``.mps`` file, unscaled and with its own sense and constant.
 
     Columns have their variables' names and rows their constraints' labels, or else ``c`` and their place in
-    ``problem.constraints``, each with its entry: ``flow(2,0)``. What CVXPY or a builder adds is ``aux``.
+    ``problem.constraints``, each with its entry: ``flow(2,0)``. What CVXPY adds is ``aux``.
     """
     path = Path(path)
     check_choice(path.suffix.lower(), (".lp", ".mps"), "file ending")

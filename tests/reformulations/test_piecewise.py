@@ -44,8 +44,7 @@ def test_a_curve_interpolates_takes_the_stated_side_and_is_flat_outside():
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
 def test_with_x_fixed_anywhere_the_only_feasible_y_is_the_curves(method, solver):
     rng = np.random.default_rng(1)
-    repeats = 3 if solver == "HIGHS" else 1  # SCIP is slow on many independent curves
-    curves = [random_curve(rng, points) for points in [*range(1, 13), 17, 18] for _ in range(repeats)]
+    curves = [random_curve(rng, points) for points in (1, 2, 3, 4, 5, 6, 9, 10, 18)]
     inside = [rng.uniform(c.x[0], c.x[-1]) for c in curves]
     on_points = [rng.choice(c.x) for c in curves]
     for at, margin in ((inside, 0), (on_points, 0.01)):

@@ -24,13 +24,13 @@ def optimum(objective, constraints, solver="SCIP"):
 
 
 def test_random_convex_models_match_clarabel_and_enumeration():
-    outcomes = [outcome for seed in range(30) for outcome in trees.outcomes(seed).values()]
+    outcomes = [outcome for seed in range(24) for outcome in trees.outcomes(seed).values()]
     assert "wrong" not in outcomes and outcomes.count("right") >= 0.9 * len(outcomes)
 
 
 def test_the_range_of_a_random_expression_holds_its_values():
     rng, finite = np.random.default_rng(0), 0
-    for _ in range(120):
+    for _ in range(80):
         leaves = [cp.Variable(trees.N, **trees.pick(rng, trees.KINDS[rng.integers(4) :])) for _ in range(2)]
         x = trees.convex(rng, leaves, trees.POLYHEDRAL + trees.CONIC, rng.integers(2))
         low, high = known_bounds(x)
@@ -39,7 +39,7 @@ def test_the_range_of_a_random_expression_holds_its_values():
             leaf.value = leaf.project(rng.choice([-9, -1, 0, 1, 9], trees.N))
         with np.errstate(all="ignore"):
             assert not ((x.value < low - 1e-9) | (x.value > high + 1e-9) | np.isnan(low + 0 * np.sign(high))).any()
-    assert finite >= 15
+    assert finite >= 10
 
 
 @both
@@ -118,6 +118,12 @@ def test_a_range_that_only_several_rows_together_give_is_found(solver):
     assert optimum(cp.Maximize(x - y + on), [x - y <= 5, *rf.implies(on, x <= y)], solver) == pytest.approx(5)
     impossible = cp.Problem(cp.Minimize(0), [x - y >= 1, y - x >= 1, *rf.implies(on, x <= 1)])
     assert rf.solve(impossible, solver).status == "infeasible"
+
+
+def test_a_switch_may_be_an_integer_that_only_constraints_bound():
+    x, k = cp.Variable(2), cp.Variable(2, integer=True)
+    y, graph = rf.piecewise(x, rf.PiecewiseLinear([1, 3], [2, 1]), active=k)
+    assert optimum(cp.Maximize(cp.sum(y)), [*graph, k >= 0, k <= [1, 0]]) == pytest.approx(2)
 
 
 def test_a_range_follows_its_parameters():

@@ -1,4 +1,3 @@
-import itertools
 
 import cvxpy as cp
 import numpy as np
@@ -19,9 +18,12 @@ def feasible(constraints):
 @pytest.mark.parametrize("n", [1, 2, 3, 6])
 def test_exactly_the_right_supports_are_feasible(method, n):
     for build, reach in ((rf.sos1, 0), (rf.sos2, 1)):
-        weights, constraints = build(n, method)
-        for i, j in itertools.combinations_with_replacement(range(n), 2):
-            assert feasible([*constraints, weights[i] >= 0.1, weights[j] >= 0.1]) == (j - i <= reach)
+        i, j = np.triu_indices(n)  # a set for each pair
+        weights, constraints = build([n] * len(i), method)
+        first = n * np.arange(len(i))
+        shared = cp.minimum(weights[first + i], weights[first + j])
+        assert rf.solve(cp.Problem(cp.Maximize(cp.sum(shared)), constraints), "HIGHS").status == "optimal"
+        assert (shared.value >= 0.1).tolist() == (j - i <= reach).tolist()
 
 
 @pytest.mark.parametrize("method", [*ENCODINGS, "auto"])

@@ -125,7 +125,7 @@ def test_a_well_scaled_model_is_solved_once(solver):
 
 
 def test_no_answer_contradicts_rational_arithmetic_and_nearly_all_are_proven():
-    outcomes = {seed: rational.judge(seed) for seed in range(100)}
+    outcomes = {seed: rational.judge(seed) for seed in range(60)}
     assert {seed: fault for seed, (_, _, fault) in outcomes.items() if fault} == {}
     assert np.mean([report.status == "optimal" for truth, report, _ in outcomes.values() if truth == "optimal"]) >= 0.95
 

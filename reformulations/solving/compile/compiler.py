@@ -187,6 +187,7 @@ def record(problem: cp.Problem, status: str, value: float | None) -> None:
     if value is None or status in ("infeasible", "unbounded"):
         for variable in problem.variables():
             variable.value = None
+    problem._solution = Solution(problem._status, value, {each.id: each.value for each in problem.variables()}, {}, {})
 
 
 def _form(data: dict[str, Any], offset: float) -> Form:
