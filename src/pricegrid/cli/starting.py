@@ -19,6 +19,7 @@ CONTENTS = {
     "case": "the case: put your own terms on the lines marked REPLACE",
     "quotes": "invented quotes: replace them with today's",
     "trades": "an invented held trade: replace it with yours",
+    "contracts": "invented signed customers: replace them with yours",
     "history": "invented prices and load",
     "meter": "an invented customer, for `pricegrid quote`",
     "offers": "invented offers that were won and lost, for `pricegrid fit-acceptance`",

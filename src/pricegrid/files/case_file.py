@@ -94,8 +94,8 @@ class _Meters:
     def read(self, terms: Any, folder: Path, place: str) -> Any:
         for key in SERIES:
             if (given := getattr(terms, key, None)) is not None:
-                if (name := repr((folder, given))) not in self.known:
-                    self.known[name] = series_or_shape(given, self.shapes, folder, f"{place}.{key}")
+                if (name := repr((folder, key, given))) not in self.known:
+                    self.known[name] = series_or_shape(given, self.shapes, folder, f"{place}.{key}", key == "export")
                 terms = replace(terms, **{key: self.known[name]})
         return terms
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,12 +52,12 @@ def from_history(top: dict, blocks: dict[str, dict], classes: dict[str, dict], f
     )
 
 
-def series_or_shape(given: Any, shapes: Collection[str], folder: Path, place: str) -> Any:
+def series_or_shape(given: Any, shapes: Collection[str], folder: Path, place: str, is_export: bool) -> Any:
     """A meter's readings from its file. The name of a shape, and numbers, stay as they are."""
     names = given if isinstance(given, list) else [given]
     if not all(isinstance(name, str | dict) for name in names) or (isinstance(given, str) and given in shapes):
         return given
-    return _series(read_load, given, folder, place)
+    return _series(partial(read_load, flow="export") if is_export else read_load, given, folder, place)
 
 
 def _shape(name: str, given: Any, folder: Path) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Terms, quotes and held trades of a size that suits the scenarios, for the user to replace."""
+"""Terms, quotes, held trades and signed contracts of a size that suits the scenarios, for the user to replace."""
 
 from dataclasses import replace
 from math import floor, log10
@@ -67,6 +67,19 @@ def trades(scenarios: Scenarios) -> pd.DataFrame:
     price = round(scenarios.spot.mean() - 0.02 * _price_scale(scenarios), 2)
     row = {"name": "example purchase", "start": start, "end": end, "blocks": None, "side": "buy"}
     return pd.DataFrame([row | {"volume": _rounded(0.2 * abs(scenarios.load).mean(), 1), "price": price}])
+
+
+def contracts(scenarios: Scenarios) -> pd.DataFrame:
+    """Three customers with a third of the load. One has an index, and one ends halfway through the horizon."""
+    (start, end), offer = delivery.horizon_of(scenarios), terms(scenarios)
+    year = _rounded(0.1 * 8760 * abs(scenarios.load).mean(), 2)
+    rows = [
+        {"name": "example homes", "price": offer.middle, "end": end, "share": 0.2, "churn": 0.1},
+        {"name": "example factory", "price": offer.low, "end": start + (end - start) // 2, "annual_mwh": year},
+        {"name": "example dynamic", "price": 2 * offer.cost, "end": end, "share": 0.05, "index": 1},
+    ]
+    columns = ["name", "price", "start", "end", "share", "annual_mwh", "churn", "index"]
+    return pd.DataFrame([{"start": start} | row for row in rows], columns=columns)
 
 
 def _cost_of_supply(scenarios: Scenarios) -> np.ndarray:

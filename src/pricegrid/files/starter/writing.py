@@ -70,6 +70,7 @@ def write_case(
     sources["spot"] |= {"scale": per_mwh} if per_mwh != 1 else {}
     sources["load"] |= {"scale": share}
     tables = {"quotes": placeholders.quotes(scenarios), "trades": placeholders.trades(scenarios)}
+    tables["contracts"] = placeholders.contracts(scenarios)
     files = {name: _free_path(path, name) for name in tables}
     values = sources | {name: file.name for name, file in files.items()} | {"zone": str(history.zone)}
     template = resources.files(__package__).joinpath("case.toml.jinja").read_text("utf-8")
