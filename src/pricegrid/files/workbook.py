@@ -43,7 +43,12 @@ INCOMPLETE = (
 def to_workbook(result: Evaluation) -> bytes:
     """The sheets Summary and Inputs hold several tables. Each other holds one, with its header in the first row."""
     tables = [orders.prices, orders.trades, risks.fresh, risks.cash, orders.position, orders.months, orders.limits]
-    tables += [orders.peaks, orders.held, lambda plan: risks.fitted(plan).transposed("In sample", plan.currency)]
+    tables += [
+        orders.peaks,
+        orders.held,
+        orders.signed,
+        lambda plan: risks.fitted(plan).transposed("In sample", plan.currency),
+    ]
     tables += [earnings.build_up, earnings.terms, earnings.quotes, risks.scenarios]
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
@@ -96,6 +101,10 @@ def _fresh(result: Evaluation) -> list[Fact]:
 def _in_sample(result: Evaluation) -> list[Fact]:
     return [
         ("Expected profit", result.expected_profit, form.MONEY),
+        ("As of", form.day(result.as_of), form.DAY),
+        ("Realised", result.realised if result.as_of else None, form.MONEY),
+        ("Remaining", result.remaining if result.as_of else None, form.MONEY),
+        ("The book's value", result.book_value if result.as_of or result.signed else None, form.MONEY),
         (f"CVaR {percent(result.level)}", result.cvar, form.MONEY),
         ("Chance of a loss", result.chance_of_loss, form.SHARE),
         ("Objective", result.objective, form.MONEY),

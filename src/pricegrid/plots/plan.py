@@ -104,7 +104,7 @@ def hedge(result: Evaluation, ax: Axes | None = None) -> Axes:
     if not (months := by_month(result.position)):
         raise InputError("result: it was saved without its position. Solve the case again.")
     ax, x = prepared(ax), np.arange(len(months))
-    needed, before, after = np.transpose([month[2:] for month in months])
+    needed, before, after = np.transpose([month[2:5] for month in months])
     needed = np.where(needed > 0, needed, np.nan)
     ax.bar(x - 0.2, before / needed, 0.4, color=ORANGE, label="Before")
     ax.bar(x + 0.2, after / needed, 0.4, color=BLUE, label="After")

@@ -22,8 +22,11 @@ def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
         "fresh": risks.fresh(plan).transposed("Figure", plan.currency) if plan.fresh else None,
         "limits": orders.limits(plan) if len(plan.limits) > len(orders.monthly_limits(plan)) else None,
         "peaks": orders.peaks(plan),
-        "months": orders.months(plan).only("Month", *RATIOS, "Needed", "Bought before", "Bought after", "Open after"),
+        "months": orders.months(plan).only(
+            "Month", *RATIOS, "Signed", "Expected", "Needed", "Bought before", "Bought after", "Open after"
+        ),
         "held": orders.held(plan).only(*TICKET),
+        "signed": orders.signed(plan),
         "build_up": earnings.build_up(plan).only("Block", "Price", *earnings.PRICE_PARTS, "Expected sales"),
         "tail": risks.fitted(plan).transposed("In sample", plan.currency),
         "terms": _terms(plan),

@@ -9,7 +9,7 @@ FEW = 8  # trades, up to which each has a row of its own in every table
 SCREEN = 26  # rows of one table, past which the first screen counts the others: a year of base and peak fits
 TICKET = "Product", "Held trade", "Kind", "Side", "MW", "MWh", "Price", "Premium", "Expected value", "Adds to CVaR"
 OFFER = "Block", "Action", "Price", "Unrounded", "Acceptance", "Hedge ratio"
-MONTH = "Month", "Needed", "Bought before", "Bought after", "Ratio before", "Ratio after"
+MONTH = "Month", "Signed", "Expected", "Needed", "Bought before", "Bought after", "Ratio before", "Ratio after"
 
 
 def brief(plan: Figures, verdict: list[str]) -> list[Part]:
@@ -22,7 +22,7 @@ def brief(plan: Figures, verdict: list[str]) -> list[Part]:
         *sentences.limit_lines(plan),
     ]
     return _parts(
-        sentences.risk_lines(plan),
+        [*sentences.risk_lines(plan), *sentences.book_lines(plan)],
         _cut(orders.offers(plan).only(*OFFER)),
         _cut(trades.without("Expected value")) or ["There is no trade to place."],
         [*said, *sentences.bet_lines(plan), *verdict[:1], *sentences.tick_lines(plan)],
@@ -35,16 +35,17 @@ def parts(plan: Figures, verdict: list[str]) -> list[Part]:
     few = max(len(plan.products), len(plan.held)) <= FEW
     terms = earnings.terms(plan, by_kind=not few).without(*earnings.charges(plan), "Objective")
     return _parts(
-        sentences.risk_lines(plan),
+        [*sentences.risk_lines(plan), *sentences.book_lines(plan)],
         orders.tariffs(plan),
         orders.offers(plan).only(*OFFER),
         orders.trades(plan, idle=few).only(*TICKET),
         orders.held(plan).only(*TICKET),
+        orders.signed(plan),
         [sentences.units(plan), sentences.ADDS_TO_CVAR] if plan.effects else [sentences.units(plan)],
         risks.cash(plan),
         risks.fresh(plan).without("Standard deviation", "The plan's gain", "Its error", "More than luck"),
         [*sentences.gain_lines(plan), *sentences.widening_lines(plan)],
-        orders.months(plan).only(*MONTH) if plan.held or plan.hedge_limits else [],
+        orders.months(plan).only(*MONTH) if plan.held or plan.signed or plan.hedge_limits else [],
         orders.limits(plan),
         orders.peaks(plan),
         terms.renamed(Source=f"Expected, {plan.currency}" if plan.currency else "Expected"),

@@ -82,6 +82,15 @@ def held(plan: Figures) -> Exhibit:
     return _tickets(plan, "Held", "Held trade", ("bought", "sold"), {n: t for n, t in plan.held.items() if t.volume})
 
 
+def signed(plan: Figures) -> Exhibit:
+    """The signed customers of each class, valued with all of their energy bought at the spot price."""
+    columns = [Column("Signed customers"), Column("Contracts", form.COUNT), Column("MWh", form.ENERGY)]
+    columns += [Column("Fixed price", form.MEAN_PRICE), Column("Expected value", form.MONEY)]
+    return exhibit(
+        "Signed", [*columns, Column("Realised", form.MONEY, True)], [[n, *row] for n, row in plan.signed.items()]
+    )
+
+
 def _supply(plan: Figures, name: str) -> tuple:
     """A block's forward purchase, with the fields of a ``Ticket``."""
     volume, price = plan.volume[name], plan.supply_prices[name]
@@ -121,6 +130,8 @@ def when(plan: Figures, name: str) -> list[Any]:
 
 
 POSITION = [
+    Column("Signed", form.ENERGY, True),
+    Column("Expected", form.ENERGY, True),
     Column("Needed", form.ENERGY),
     Column("Bought before", form.ENERGY),
     Column("Bought after", form.ENERGY),
@@ -183,4 +194,5 @@ def _month(row: Position | SignedPosition | Peak) -> Any:
 def _position(row: Position | SignedPosition) -> list[float | None]:
     """The cells under ``POSITION``. An open position is negative where it is short."""
     ratios = [bought / row.needed if row.needed else None for bought in (row.before, row.after)]
-    return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]
+    apart = [row.signed, row.expected] if isinstance(row, SignedPosition) else [None, None]
+    return [*apart, row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]

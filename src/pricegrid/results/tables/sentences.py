@@ -45,6 +45,17 @@ def widening_lines(plan: Figures) -> list[str]:
     return [f"On fresh scenarios, what a hedge leaves open is {change}. That rests on {basis}."]
 
 
+def book_lines(plan: Figures) -> list[str]:
+    """The book's value, and how much of the profit is delivered. Both are in sample."""
+    lines = [] if plan.prices else ["There is nothing to price, so the plan only chooses trades."]
+    if plan.book_value is not None and (plan.signed or plan.as_of):
+        lines.append(f"The signed customers and held trades alone are worth {amount(plan.book_value, plan.currency)}.")
+    if plan.as_of:
+        done, left = (amount(each, plan.currency) for each in (plan.realised, plan.remaining))
+        lines.append(f"As of {plan.as_of}, {done} is realised, and with the plan {left} remains.")
+    return lines
+
+
 def gain_lines(plan: Figures) -> list[str]:
     """What the plan's objective gains over each simple hedge, on fresh scenarios."""
     lines, hedges = [], plan.fresh.hedges if plan.fresh else {}
