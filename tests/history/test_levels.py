@@ -156,3 +156,16 @@ def test_the_seed_fixes_the_draw_down_to_one_scenario():
 def test_unusable_settings_say_why(options, message):
     with pytest.raises(pg.InputError, match=message):
         pg.History(SPOT, LOAD, **options)
+
+
+@pytest.mark.parametrize("as_of", [None, "2024-06-01"])
+def test_draws_for_the_tail_have_the_same_distribution_and_more_scenarios_in_its_ends(as_of):
+    spiky = SPOT.where(np.arange(len(SPOT)) % 24 != 18, 900)
+    source = pg.History(spiky, LOAD).scenarios("2024-06-02", "2024-06-02", 1, as_of=as_of).source
+    plain, weighted = source(5000, 1), source.for_tail()(5000, 2)
+    for outcome in (lambda drawn: drawn.spot[:, 3], lambda drawn: drawn.spot[:, 19], lambda drawn: drawn.spot.max(1)):
+        quantiles = np.quantile(outcome(plain), [0.05, 0.3, 0.5])
+        below = weighted.probability @ (outcome(weighted)[:, None] <= quantiles)
+        assert below == pytest.approx((outcome(plain)[:, None] <= quantiles).mean(axis=0), abs=0.03)
+    high = [(drawn.load.mean(axis=1) > np.quantile(plain.load.mean(axis=1), 0.995)) for drawn in (plain, weighted)]
+    assert high[1].sum() > 3 * high[0].sum() and weighted.probability @ high[1] == pytest.approx(0.005, rel=0.5)

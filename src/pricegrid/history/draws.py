@@ -24,6 +24,7 @@ class Past:
     Args:
         values: (series, hours), NaN in holes: the spot price, each class's load, and then each shape.
         by_calendar: cut weeks at Mondays, and not so that the last one ends with the history.
+        oversample: draw more scenarios that may reach the tail, each less probable, if the method can.
     """
 
     hours: pd.DatetimeIndex
@@ -32,6 +33,7 @@ class Past:
     season_days: int
     days_off: DaysOff
     by_calendar: bool = False
+    oversample: bool = False
 
     def spans(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
         """The first and last hour of each series that has any."""
@@ -54,6 +56,7 @@ class Draw:
         values: (scenarios, periods) for each series, in the order of ``Past.values``.
         origin: (scenarios, periods), the position in ``Past.hours`` of the hour behind each value.
         weeks: how many distinct weeks were drawn.
+        probability: (scenarios,), or None if they are equally likely.
     """
 
     values: Sequence[np.ndarray]
@@ -61,6 +64,7 @@ class Draw:
     weeks: int
     notes: list[str]
     warnings: list[str]
+    probability: np.ndarray | None = None
 
 
 def thin_pools(distinct: int, pool: np.ndarray, in_season: np.ndarray) -> list[str]:

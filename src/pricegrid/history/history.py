@@ -167,6 +167,7 @@ class Sampler(HistorySource):
     count: int = 500
     seed: int = 0
     as_of: date | None = None
+    oversample: bool = False
 
     @limits.within_memory
     def __call__(self, count: int, seed: int) -> Scenarios:
@@ -179,7 +180,7 @@ class Sampler(HistorySource):
         warnings += [*dict.fromkeys(text for each in series for text in each.attrs.get("warnings", ()))]
         for values in draw.values:
             values.flags.writeable = False  # so that Scenarios need not copy them
-        said = {"notes": notes, "warnings": warnings}
+        said = {"notes": notes, "warnings": warnings, "probability": draw.probability}
         return self.history.as_scenarios(draw.values, self.hours, as_of=self.as_of, source=source, **said)
 
     @property
@@ -189,6 +190,9 @@ class Sampler(HistorySource):
     @property
     def calendars(self) -> Mapping[str, Calendar | None]:
         return self.history.blocks
+
+    def for_tail(self) -> "Sampler":
+        return replace(self, oversample=True)
 
     def widening(self) -> Widening:
         known = self.history if self.as_of else self.history.before(self.hours[0])
@@ -227,6 +231,7 @@ class Sampler(HistorySource):
         count = checks.whole(self.count, "horizon.scenarios", least=1)
         check_size(count * len(self.hours) * (len(past.values) - 1))
         method, seed = METHODS[self.history.method], checks.whole(self.seed, "horizon.seed", least=0)
+        past = replace(past, oversample=self.oversample)
         if self.as_of is None:
             return method(past, self.hours, count, seed)
         delivered = self.hours[self.hours < self.history.midnight(self.as_of)]

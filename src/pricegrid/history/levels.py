@@ -28,6 +28,7 @@ AGE = 8  # years in which a week's chance of being drawn halves
 PERSISTENCE = 0.98  # of the drift, from one week to the next
 TAILS = 5  # the degrees of freedom of the drift's Student distribution
 FARTHEST = 2  # the drift of the level's logarithm stays within this: a factor of 7.4
+OVERSAMPLING = np.array([2.5, 1.5])  # powers on the ranks of calm and severity. Only the precision rests on them
 ENOUGH = 104  # weeks of prices, with fewer of which the drift is mostly the default
 
 
@@ -48,11 +49,14 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, seed: int) -> Draw:
         numbers, origin_week = CommonNumbers(seed), record.start // WEEK
         drawn = _common_runs(chances, record.usable, count, numbers, weeks, origin_week)[:, LONGEST_RUN:]
         paths = _common_paths(outlooks, wanted, count, numbers, origin_week)
-        drifts, rng = _drifts(outlooks, paths, numbers.stream(Use.TAIL)), numbers.stream(Use.SPIKES)
+        tails, spikiness = numbers.stream(Use.TAIL), numbers.stream(Use.SPIKES)
     else:
-        rng = np.random.default_rng(seed)
+        rng = tails = spikiness = np.random.default_rng(seed)
         drawn = _runs(chances, record.usable, count, rng)
-        drifts = _drifts(outlooks, _paths(outlooks, wanted, count, rng), rng)
+        paths = _paths(outlooks, wanted, count, rng)
+    ranks = np.c_[_spread_evenly(tails, count, 1), _spread_evenly(spikiness, count, 2)]
+    ranks, probability = _oversampled(ranks) if past.oversample else (ranks, None)
+    drifts = _drifts(outlooks, paths, ranks[:, 0])
     factors = [np.exp(o.centre + drift - o.past[drawn]) for o, drift in zip(outlooks, drifts, strict=True)]
 
     def drawn_weeks(row: np.ndarray) -> np.ndarray:
@@ -62,14 +66,14 @@ def draw(past: Past, hours: pd.DatetimeIndex, count: int, seed: int) -> Draw:
         return weeks.reshape(count, -1).take(week * WEEK + slot, axis=1)
 
     highest = np.nanmax(past.values[0])
-    values = [laid_out(_rescaled(drawn_weeks(past.values[0]), factors[0], spikes_from[drawn], highest, rng))]
+    values = [laid_out(_rescaled(drawn_weeks(past.values[0]), factors[0], spikes_from[drawn], highest, ranks[:, 1:]))]
     for row, factor in zip_longest(past.values[1:], factors[1:]):  # shapes have no factor
         values.append(laid_out(drawn_weeks(row) if factor is None else drawn_weeks(row) * factor[..., None]))
     origin = laid_out(drawn_weeks(np.arange(len(past.hours), dtype=np.int32)))
 
     distinct = len(np.unique(drawn))
     warnings = thin_pools(distinct, *(each[-len(wanted) :] for each in pools))
-    return Draw(values, origin, distinct, record.notes() + _about_level(outlooks[0], record), warnings)
+    return Draw(values, origin, distinct, record.notes() + _about_level(outlooks[0], record), warnings, probability)
 
 
 def _chances(usable: np.ndarray, wanted: np.ndarray, season_days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,11 +143,21 @@ def _paths(outlooks: list[Outlook], wanted: np.ndarray, count: int, rng: np.rand
     return steps @ np.triu(PERSISTENCE ** abs(age - age[:, None])) / grown
 
 
-def _drifts(outlooks: list[Outlook], paths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(series, scenarios, wanted): the paths with each outlook's spread, and with heavy tails."""
-    chi_square = 2 * gammaincinv(TAILS / 2, _spread_evenly(rng, len(paths), 1, 1))
+def _drifts(outlooks: list[Outlook], paths: np.ndarray, calm: np.ndarray) -> np.ndarray:
+    """(series, scenarios, wanted): the paths with each outlook's spread, and heavy tails if ``calm`` is uniform."""
+    chi_square = 2 * gammaincinv(TAILS / 2, calm[:, None, None])
     drift = np.array([each.spread for each in outlooks]) * paths * np.sqrt((TAILS - 2) / chi_square)
     return FARTHEST * np.tanh(drift / FARTHEST).swapaxes(0, 1)
+
+
+def _oversampled(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Importance sampling: more scenarios with a wild drift or severe spikes, and their lower probabilities.
+
+    ``ranks`` is (scenarios, 3), uniform: for the drift's calm, the spikes' severity, and the contrast.
+    """
+    calm, mild = (ranks[:, :2] ** OVERSAMPLING).T
+    weights = np.prod(ranks[:, :2] ** (OVERSAMPLING - 1), axis=1)
+    return np.c_[calm, 1 - mild.clip(min=1e-15), ranks[:, 2]], weights / weights.sum()
 
 
 def _mixing(outlooks: list[Outlook]) -> np.ndarray:
@@ -178,15 +192,16 @@ def _above_zero(weekly: np.ndarray, share: float) -> np.ndarray:
 
 
 def _rescaled(
-    spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float, rng: np.random.Generator
+    spot: np.ndarray, factor: np.ndarray, spikes_from: np.ndarray, highest: float, ranks: np.ndarray
 ) -> np.ndarray:
     """``spot`` is (scenarios, weeks, 168), and ``factor`` and ``spikes_from`` are (scenarios, weeks).
+    ``ranks`` is (scenarios, 2): the quantile of each one's severity and contrast.
 
     Ordinary prices take the scenario's contrast as a power, and their weekly mean moves by the factor. Spikes, which
     come from scarcity more than from fuel, move by its root and the scenario's severity. Only the level can carry a
     price past the highest seen, which is often the market's cap. Negative prices stay as they were.
     """
-    severity, contrast = np.exp([SEVERITY, CONTRAST] * ndtri(_spread_evenly(rng, len(spot), 2))).T
+    severity, contrast = np.exp([SEVERITY, CONTRAST] * ndtri(ranks)).T
     prices = spot.clip(0, spikes_from[..., None])
     wanted = factor * prices.sum(axis=2)
     np.power(prices, contrast.clip(0.5, 2)[:, None, None], out=prices)

@@ -54,6 +54,10 @@ class HistorySource(ABC):
         """The hours of each block."""
 
     @abstractmethod
+    def for_tail(self) -> "HistorySource":
+        """A source of the same distribution, which shows a tail more precisely by unequal probabilities."""
+
+    @abstractmethod
     def widening(self) -> Widening:
         """How wrong such scenarios have been, in the history that is known before the decision."""
 

@@ -46,6 +46,7 @@ def fresh_risk(case: Case, plan: Plan) -> Fresh | None:
     """None if the case's scenarios have no source, or were changed after they came from it."""
     if (source := case.scenarios.source) is None:
         return None
+    source = source.for_tail() if isinstance(source, HistorySource) else source
     hedges, batches = dict(simple_hedges(case, plan)), []
     for count, seed in _draws(case, source):
         if (batch := _batch(case, source(count, seed), [plan, *hedges.values()])) is None:
