@@ -5,6 +5,7 @@ from reformulations.choices import absolute, complementary, either, maximum, min
 from reformulations.curve import PiecewiseLinear
 from reformulations.formulation import Formulation
 from reformulations.graphs import piecewise
+from reformulations.nonconvex.rewriting import reformulate
 from reformulations.products import implies, level_product, product
 from reformulations.solving.compile.deferred import compile_problem
 from reformulations.solving.conflict import conflict
@@ -32,6 +33,7 @@ __all__ = [
     "minimum",
     "piecewise",
     "product",
+    "reformulate",
     "solve",
     "sos1",
     "sos2",

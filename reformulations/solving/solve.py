@@ -10,8 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 from reformulations.formulation import check_choice
+from reformulations.nonconvex.search import solve_globally
 from reformulations.solving.branching import Node
-from reformulations.solving.compile.compiler import clear_duals, compile_complete, record
+from reformulations.solving.compile.compiler import Compiled, clear_duals, compile_complete, record
 from reformulations.solving.compile.deferred import completed
 from reformulations.solving.feasibility import Checker
 from reformulations.solving.form import Form
@@ -36,6 +37,7 @@ def solve(
     progress: Callable[[float | None, float], None] | None = None,
     duals: bool = False,
     verbose: bool = False,
+    nonconvex: bool = False,
 ) -> Report:
     """Solve a linear or convex quadratic problem, with or without integers, and report its bound.
 
@@ -51,6 +53,7 @@ def solve(
         progress: is shown the solver's best objective (or None) and its bound, unchecked, a few times a second.
         duals: set each constraint's ``dual_value``, from the convex problem that is left with the integers fixed.
         verbose: print the solver's log. It shows the scaled problem, as a minimisation.
+        nonconvex: take a model that breaks the DCP rules, or needs any cone, and find its global optimum.
 
     Raises:
         KeyboardInterrupt: on Ctrl-C. The variables hold the best solution so far, and the exception a ``report``.
@@ -59,7 +62,17 @@ def solve(
     check_choice(solver, ("SCIP", "HIGHS"), "solver")
     limits = replace(_limits(gap, time_limit, node_limit, options or {}), verbose=verbose)
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-    compiled = compile_complete(completed(problem, has_sos=solver == "SCIP"))
+    complete = completed(problem, has_sos=solver == "SCIP")
+    if nonconvex and not _is_quadratic(complete):
+        if duals:
+            raise ValueError("A nonconvex model has no duals. Leave out duals=True.")
+        report = solve_globally(complete, solver, limits, start, progress, started)
+        clear_duals(problem)
+        record(
+            problem, report.status, report.bound if report.status in ("infeasible", "unbounded") else report.objective
+        )
+        return _unless_interrupted(report)
+    compiled = _compiled(complete)
     form = compiled.form
     _check_takes(solver, form)
     state = State((Node(form),))
@@ -94,7 +107,25 @@ def solve(
     size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1  # less the compiler's spare
     seconds = perf_counter() - started
     report = Report(status, objective, bound, stopped_by, solver, rounds, seconds, *size, state.incumbent.gap_unit)
-    if status == "interrupted":
+    return _unless_interrupted(report)
+
+
+def _is_quadratic(problem: cp.Problem) -> bool:
+    """Is it a linear or convex quadratic problem, which needs no global search?"""
+    has_huber = any(kind.__name__ == "huber" for kind in problem.atoms())
+    return problem.is_qp() and not has_huber
+
+
+def _compiled(problem: cp.Problem) -> Compiled:
+    try:
+        return compile_complete(problem)
+    except cp.error.DCPError as error:
+        advice = "For its global optimum, call rf.solve(problem, nonconvex=True)."
+        raise cp.error.DCPError(f"The problem is not convex. {advice}\n{error}") from None
+
+
+def _unless_interrupted(report: Report) -> Report:
+    if report.status == "interrupted":
         interrupt = KeyboardInterrupt()
         interrupt.report = report  # type: ignore[attr-defined]
         raise interrupt
@@ -119,7 +150,7 @@ def _limits(gap: float, time_limit: float | None, node_limit: float | None, opti
 
 def _check_takes(solver: str, form: Form) -> None:
     if solver == "HIGHS" and form.cones:
-        raise ValueError('HiGHS takes squares only as terms of the objective. Use solver="SCIP" for cones.')
+        raise ValueError('HiGHS takes squares only as terms of the objective. For cones, use "SCIP" or nonconvex=True.')
     if solver == "HIGHS" and form.sets:
         raise ValueError('HiGHS has no SOS constraints, which method="native" needs. Use solver="SCIP", or "auto".')
 

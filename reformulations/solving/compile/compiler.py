@@ -158,7 +158,7 @@ def _problem_data(problem: _Copy, keeps_parameters: bool) -> tuple[dict[str, Any
     except cp.SolverError:
         raise ValueError(
             "rf.solve takes linear, convex quadratic and second-order cone models. This one needs another "
-            "cone (exp, log, a power or a matrix inequality): model that function with rf.piecewise."
+            "cone (exp, log, a power or a matrix inequality): pass nonconvex=True, or model it with rf.piecewise."
         ) from None
     finally:
         for variable, value in values:

@@ -56,14 +56,19 @@ def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
         form = form if relaxed.duals is None else _with_tangents(form, relaxed.duals[len(form.floor) :])
         start = relaxed.x if start is None and not form.integer.any() else start
     model, x = _model(form)
-    model.hideOutput(not limits.verbose)
-    _configure(model, limits)
     if start is not None:
         values = np.r_[start, (form.squares * start**2)[form.squares > 0]]
         solution = model.createPartialSol() if np.isnan(values).any() else model.createSol()
         for j in np.flatnonzero(~np.isnan(values)):
             model.setSolVal(solution, x[j], values[j])
         model.addSol(solution)
+    return run_model(model, x[: len(form.cost)], limits)
+
+
+def run_model(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits) -> Run:
+    """Solve a model that is built, and return the values of ``x``."""
+    model.hideOutput(not limits.verbose)
+    _configure(model, limits)
     try:
         interrupted = _optimize(model, limits)
     except Exception as error:  # PySCIPOpt raises a bare Exception when SCIP gives up
@@ -74,7 +79,7 @@ def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
     bound = model.getDualbound()
     return Run(
         "interrupted" if interrupted else REASONS[model.getStatus()],
-        None if best is None else np.array([model.getSolVal(best, variable) for variable in x[: len(form.cost)]]),
+        None if best is None else np.array([model.getSolVal(best, variable) for variable in x]),
         bound if abs(bound) < model.infinity() else -np.inf,
     )
 
