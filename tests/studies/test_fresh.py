@@ -92,10 +92,12 @@ def test_fresh_figures_are_saved_and_pickled_whole(tmp_path):
         assert again.fresh.hedges["no hedge"].cvar_gain.is_beyond_luck
 
 
-def test_the_command_line_gives_them_without_steady(capsys):
-    assert main(["demo", "--json"]) == 0
-    printed = json.loads(capsys.readouterr().out)
-    assert printed["fresh"]["expected_profit"] == pytest.approx(printed["expected_profit"], rel=0.05)
+def test_the_command_line_gives_them_without_steady(monkeypatch, tmp_path, capsys):
+    case, plan = pg.Case(normal(), {"all": pg.Block(50.5, 1, 50)}, pg.Risk("cvar", 0.5)), str(tmp_path / "plan.json")
+    monkeypatch.setattr(pg, "read_case", lambda *_, **__: case)
+    for command in (["solve", "--out", plan], ["evaluate", "--plan", plan, "--no-solve"]):
+        assert main([*command, "case.toml", "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["fresh"]["cvar"] == pytest.approx(50, abs=0.01)
 
 
 def test_batches_are_small_and_distinct_and_each_is_moved_to_the_quotes(monkeypatch):
@@ -118,6 +120,20 @@ def test_the_widening_falls_on_a_hedged_book_and_hardly_on_an_open_one(monkeypat
 
     mean, hedged, unhedged = spreads(2) / spreads(1)
     assert mean == pytest.approx(1) and 1.5 < hedged <= 2 and unhedged < 1.05
+
+
+def test_a_dated_book_with_signed_meters_an_index_and_a_cap_carries_over(monkeypatch):
+    monkeypatch.setattr(Sampler, "widening", lambda self: out_of_sample.Widening(1, 0))
+    signed = {"old": pg.Signed(65, share=0.4, index=0.3), "site": pg.Signed(90, load=LOAD / 5)}
+    products = {"cap": pg.Product(2.5, 50, option="call", strike=70, start="2023-12-20")}
+    terms = {"signed": signed, "products": products, "held": {"base": pg.Held(48, 30)}}
+    case = from_history("2023-12-19", "2023-12-21", as_of="2023-12-20", **terms)
+    plan = [70, 70], [60, 50]
+    fresh = pg.evaluate(case, *plan, products=[20]).fresh
+    other = pg.evaluate(case.facing(case.scenarios.source(2000, 7)), *plan, products=[20])
+    for name in ("expected_profit", "value_at_risk", "cvar"):
+        assert getattr(fresh, name) == pytest.approx(getattr(other, name), abs=4 * getattr(fresh.errors, name))
+    assert fresh.hedges["price-weighted"].std < 0.5 * fresh.hedges["no hedge"].std
 
 
 def test_a_simple_hedge_follows_each_months_load_and_counts_held_trades():

@@ -73,6 +73,7 @@ def evaluate(arguments: Namespace) -> None:
     from pricegrid.desk.reviewing import Review, comparison, valued
     from pricegrid.files import saved
     from pricegrid.results import terminal
+    from pricegrid.results.evaluation import with_fresh
 
     for path in arguments.out:
         saved.check_suffix(path)
@@ -81,6 +82,7 @@ def evaluate(arguments: Namespace) -> None:
         review = Review(valued(case, arguments.plan), None)
     else:
         review = pg.review(case, arguments.plan, **solve_options(arguments, case))
+    review = Review(with_fresh(case, review.plan), review.best)
     for path in arguments.out:
         pg.save_result(review.plan, path)
     if arguments.report:

@@ -78,7 +78,8 @@ def _draws(case: Case, source: Source) -> list[tuple[int, int]]:
     own, periods = case.scenarios.spot.shape
     in_tail = IN_TAIL * (2 if periods <= SHORT else 1)
     total = min(MOST, max(own, round(in_tail / min(1 - case.risk.level, 0.05))))
-    batches = ceil(total / max(min(own, LEAST_BATCH), BATCH_VALUES // (periods * len(case.scenarios.loads)), 1))
+    width = periods * (len(case.scenarios.loads) + len(case.scenarios.meters))
+    batches = ceil(total / max(min(own, LEAST_BATCH), BATCH_VALUES // width))
     first = 2**48 + int(source.seed) * MOST if isinstance(source, HistorySource) else 2**31 - 2 * MOST
     return [(ceil(total / batches), first + batch) for batch in range(batches)]
 
@@ -121,7 +122,8 @@ def _drivers(case: Case, plans: list[Plan]) -> np.ndarray:
     scenarios = case.scenarios
     atom = np.unique(np.char.add(delivery.labels(scenarios), scenarios.block), return_inverse=True)[1]
     rows = [*(scenarios.spot @ (atom[:, None] == np.arange(atom.max() + 1))).T]
-    rows += [load.sum(axis=1) for load in (*scenarios.loads.values(), *scenarios.meters.values())]
+    rows += [load.sum(axis=1) for load in scenarios.loads.values()]
+    rows += [sum((load.sum(axis=1) for load in scenarios.meters.values()), np.zeros(len(scenarios)))]  # may be hundreds
     rows += {part.customers: part.uptake for part in case.parts}.values()
     options = [j for j, trade in enumerate(case.trades) if trade.option and any(plan.volumes[j] for plan in plans)]
     paid = settlement([case.trades[j] for j in options], scenarios)[0]
