@@ -40,10 +40,10 @@ class Page(str):
 
 @pytest.fixture
 def report(tmp_path, monkeypatch):
-    """Charts are drawn but not rendered, which takes most of a report's time."""
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    """Charts take most of a report's time. None is rendered, and they are ``drawn`` only where that could fail."""
 
-    def report(case, result):
+    def report(case, result, drawn=False):
+        monkeypatch.setattr("pricegrid.report.pictures._picture", lambda draw, **_: drawn and draw(Figure().subplots()))
         pg.write_report(case, result, tmp_path / "plan.html")
         return Page((tmp_path / "plan.html").read_text(encoding="utf-8"))
 
@@ -110,7 +110,7 @@ def test_a_released_result_gets_a_whole_report_from_its_case(report):
 
 def test_a_plan_that_sells_and_trades_nothing_in_one_scenario_has_a_report(report):
     case = pg.Case(pg.Scenarios([[5]], [[99]], ["all"]), {"all": pg.Block((10, 20), [[10, 1], [20, 0]], 99)})
-    page = report(case, pg.solve(case))
+    page = report(case, pg.solve(case), drawn=True)
     assert (
         page.table("Prices")["all"]["Action"] == "do not offer" and "20.00" not in page.table("Prices")["all"].values()
     )
@@ -124,3 +124,50 @@ def test_of_many_prices_all_are_listed_and_the_largest_are_drawn(report):
     page = report(case, pg.evaluate(case, [70] * 24))
     assert [*page.table("Prices")] == names and re.findall('the price of (.*?)"', page) == names[-3:]
     assert "Of the 24 prices, these 3" in page.words()
+
+
+def signed_book(block):
+    """Four days of 2,400 MWh, of which two were delivered at 140. The others cost 60 or 100."""
+    time = np.datetime64("2025-03-01T00:00") + np.arange(96) * np.timedelta64(1, "h")
+    spot = np.repeat([[140, 140, 60, 60], [140, 140, 100, 100]], 24, axis=1)
+    return pg.Case(
+        pg.Scenarios(np.full((2, 96), 100), spot, ["all"] * 96, time=time, as_of="2025-03-03"),
+        {"all": block},
+        pg.Risk("cvar", 0.5, level=0.5),
+        {"rest": pg.Product(81, 300, start="2025-03-03")},
+        held={"old": pg.Held(90, 10)},
+        signed={"works": pg.Signed(110, share=0.5)},
+    )
+
+
+def test_a_book_with_nothing_to_price_gets_a_hedging_plan_with_realised_and_remaining_apart(report):
+    case = signed_book(pg.Block())
+    page = report(case, pg.solve(case), drawn=True)
+    assert "<h1>Hedging plan" in page and "just a hedging problem" in page
+    assert not any(text in page for text in ("Prices to offer", "price is made of", "whole cents"))
+    assert [[*row.values()] for row in page.table("Book").values()] == [
+        ["-72,000", "72,000", "0"],
+        ["24,000", "-4,800", "19,200"],
+        ["-48,000", "67,200", "19,200"],
+        ["0", "-1,920", "-1,920"],
+        ["-48,000", "65,280", "17,280"],
+    ]
+    assert [*page.table("Cash")["Held trades"].values()] == ["0", f"{0.3 * 480 * 81:,.0f}", "43,200"]
+
+
+def test_an_offer_names_its_index_and_charges_and_its_load_stands_apart_from_the_signed(report):
+    terms = {"standing_charge": 12, "customers": 200, "export": [20] * 96, "export_price": 30}
+    case = signed_book(pg.Block((40, 60), 0.5, index=0.25, **terms))
+    page = report(case, pg.evaluate(case, [50]))
+    assert [*page.table("Prices")] == ["all"] and [*page.table("Prices")["all"].values()][:4] == [
+        "50.00",
+        "25.0%",
+        "12.00",
+        "30.00",
+    ]
+    parts = {title.removesuffix(" per MWh"): cell for title, cell in page.table("Build-up")["all"].items()}
+    # A MWh pays 1 of standing charge, and comes with a fifth of a MWh of exports that gain 80 − 30.
+    expected = {"Base energy": 60, "Charges": -1, "Exports": -10, "Margin": 1, "Spot passed through": 20}
+    assert {title: float(parts[title]) for title in expected} == expected and "Fees" not in parts
+    month = page.table("Months")["2025-03"]
+    assert (month["Signed load MWh"], month["Expected new load MWh"]) == ("1,920", "660")

@@ -7,7 +7,7 @@ import numpy as np
 from pricegrid.desk.signing import Customer
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.results import display
-from pricegrid.results.profit import energy_parts
+from pricegrid.results.build_up import energy_parts
 
 PARTS = {
     "energy": "Energy, at the base price",

@@ -15,7 +15,7 @@ from xlsxwriter.worksheet import Worksheet
 from pricegrid import __version__
 from pricegrid.results.display import percent
 from pricegrid.results.results import Evaluation
-from pricegrid.results.tables import earnings, orders, risks, sentences, terms
+from pricegrid.results.tables import book, earnings, orders, risks, sentences, terms
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, Fact, facts, shown
 
@@ -42,18 +42,13 @@ INCOMPLETE = (
 
 def to_workbook(result: Evaluation) -> bytes:
     """The sheets Summary and Inputs hold several tables. Each other holds one, with its header in the first row."""
-    tables = [orders.prices, orders.trades, risks.fresh, risks.cash, orders.position, orders.months, orders.limits]
-    tables += [
-        orders.peaks,
-        orders.held,
-        orders.signed,
-        lambda plan: risks.fitted(plan).transposed("In sample", plan.currency),
-    ]
+    tables = [orders.prices, orders.trades, risks.fresh, risks.cash, book.value, book.signed, orders.held]
+    tables += [orders.position, orders.months, orders.limits, orders.peaks, risks.before_and_after]
     tables += [earnings.build_up, earnings.terms, earnings.quotes, risks.scenarios]
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
     sheets["Inputs"] = terms.inputs(result)
-    return _workbook("Price and purchase plan", sheets, result.currency)
+    return _workbook(sentences.title(result), sheets, result.currency)
 
 
 def table_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -78,11 +73,11 @@ def _form_of(values: list[float | str | None]) -> form.Form:
 
 def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None) -> bytes:
     data = io.BytesIO()
-    with Workbook(data, {"in_memory": True}) as book:
-        book.set_properties({"title": title})
-        book.set_custom_property("pricegrid format", FORMAT)
+    with Workbook(data, {"in_memory": True}) as file:
+        file.set_properties({"title": title})
+        file.set_custom_property("pricegrid format", FORMAT)
         for name, exhibits in sheets.items():
-            _fill(book, book.add_worksheet(name), exhibits, currency)
+            _fill(file, file.add_worksheet(name), exhibits, currency)
     return data.getvalue()
 
 
@@ -118,6 +113,7 @@ def _in_sample(result: Evaluation) -> list[Fact]:
 def _summary(result: Evaluation) -> list[Exhibit]:
     kinds = {
         "Warning": result.warnings,
+        "Book": sentences.book_lines(result),
         "Cash": sentences.cash_lines(result),
         "Gain": sentences.gain_lines(result),
         "Proof": [*(result.verdict() or [sentences.NOT_OPTIMISED]), *sentences.tick_lines(result)],
@@ -136,14 +132,14 @@ def _summary(result: Evaluation) -> list[Exhibit]:
     ]
 
 
-def _fill(book: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: str | None) -> None:
+def _fill(file: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: str | None) -> None:
     """Write the tables one below the other, ready to filter and to print."""
 
     @cache
     def style(number_format: str, left: bool, header: bool = False) -> Any:
         text = {"text_wrap": True, "quote_prefix": True} if number_format == form.TEXT.spreadsheet else {}
         look = {"num_format": number_format, "align": "left" if left else "right", "valign": "top", "indent": 1}
-        return book.add_format(look | text | (HEADER if header else {}))
+        return file.add_format(look | text | (HEADER if header else {}))
 
     widths, row = _widths(exhibits), 0
     for table in exhibits:

@@ -11,9 +11,9 @@ from pricegrid.plots.style import ABOVE, BLUE, GREEN, GREY, ORANGE, RED, in_mone
 from pricegrid.results.display import percent
 from pricegrid.results.plan import plan_of
 from pricegrid.results.position import by_period, caps, served
-from pricegrid.results.records import blended, by_month
+from pricegrid.results.records import by_month
 from pricegrid.results.results import Evaluation, Result
-from pricegrid.results.tables.earnings import PRICE_PARTS, TERM_NAMES, charges
+from pricegrid.results.tables.earnings import PASSED_THROUGH, PRICE_PARTS, TERM_NAMES, charges, price_parts
 from pricegrid.results.tables.orders import monthly_limits, power
 
 MONTH_LABELS = 6
@@ -34,12 +34,13 @@ def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
     ax.axvline(own.expected_profit, color=BLUE, label="Expected")
     ax.axvline(own.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")
     ax.axvline(own.cvar, color=RED, linestyle="--", label=f"CVaR {level}")
+    ax.plot(low, 0, "^", color=RED, markersize=5, clip_on=False, label="Worst")
     what = "Profit on fresh scenarios" if result.fresh else "Profit in sample"
     ax.set(xlabel=in_money(what, result.currency), ylabel="Probability")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(6))
     money(ax.xaxis)
-    legend(ax, ncols=3, **ABOVE)
+    legend(ax, ncols=4, handlelength=1.2, **ABOVE)
     return ax
 
 
@@ -77,11 +78,12 @@ def terms(result: Evaluation, ax: Axes | None = None) -> Axes:
 
 def build_up(result: Evaluation, ax: Axes | None = None) -> Axes:
     """From the base price of energy to the customers' price, over all blocks and weighted by their sales."""
-    if (mean := blended(result, result.prices)) is None:
+    if not (mean := price_parts(result, result.prices)):
         raise InputError("result: it sells nothing, or was saved without its build-up. Solve the case again.")
     ax = prepared(ax)
-    steps = {name: part for name, part in zip(PRICE_PARTS, mean[1:], strict=True) if part or name == "Margin"}
-    bars = _waterfall(ax, steps, "Price", [GREY] * (len(steps) - 1) + [GREEN if mean.margin >= 0 else RED])
+    steps = {name: mean[name] for name in PRICE_PARTS if mean[name] or name == "Margin"}
+    total = "Fixed price" if mean[PASSED_THROUGH] else "Price"
+    bars = _waterfall(ax, steps, total, [GREY] * (len(steps) - 1) + [GREEN if mean["Margin"] >= 0 else RED])
     ax.bar_label(bars, [f"{round(bar.get_width(), 2) + 0.0:,.2f}" for bar in bars], padding=4, fontsize="small")
     ax.margins(x=0.16)
     ax.set_xlim(left=0 if ax.dataLim.x0 >= 0 else None)

@@ -15,8 +15,8 @@ from matplotlib.layout_engine import TightLayoutEngine
 
 from pricegrid import plots
 from pricegrid.case.case import Case
-from pricegrid.results.records import blended
 from pricegrid.results.results import Evaluation
+from pricegrid.results.tables.earnings import price_parts
 from pricegrid.studies.profit_curve import profit_curve
 from pricegrid.studies.study import Study
 
@@ -27,7 +27,7 @@ STYLE |= {"figure.constrained_layout.use": False, "xtick.major.size": 0, "ytick.
 
 
 def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
-    charts = [plots.hedge, plots.tail, plots.distribution, *[plots.build_up] * bool(blended(result, result.prices))]
+    charts = [plots.hedge, plots.tail, plots.distribution, *[plots.build_up] * bool(price_parts(result, result.prices))]
     return {chart.__name__: _picture(partial(chart, result)) for chart in charts} | {
         "position": _picture(partial(plots.position, case, result)),
         "fan": _picture(partial(plots.fan, case)),

@@ -4,12 +4,13 @@ What matters most stands first, as a phone shows only that without scrolling.
 """
 
 from pricegrid.results.records import Figures
-from pricegrid.results.tables import earnings, orders, risks
+from pricegrid.results.tables import book, earnings, orders, risks
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 from pricegrid.studies.study import Study
 
 RATIOS = "Ratio before", "Ratio after", "Policy"
+LOADS = "Signed load", "Expected new load"
 TICKET: tuple[str, ...] = ("Product", "Held trade", "Side", "MW", "MWh", "Price", "Premium", "Expected value")
 TICKET += ("Adds to CVaR", "Kind", "First day", "Last day", "Hours", "MWh a period")
 
@@ -18,17 +19,20 @@ def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
     return {
         "prices": orders.offers(plan),
         "trades": orders.trades(plan).only(*TICKET),
+        "book": book.value(plan),
+        "signed": book.signed(plan),
         "cash": risks.cash(plan),
         "fresh": risks.fresh(plan).transposed("Figure", plan.currency) if plan.fresh else None,
         "limits": orders.limits(plan) if len(plan.limits) > len(orders.monthly_limits(plan)) else None,
         "peaks": orders.peaks(plan),
         "months": orders.months(plan).only(
-            "Month", *RATIOS, "Signed", "Expected", "Needed", "Bought before", "Bought after", "Open after"
+            "Month", *RATIOS, *LOADS, "Needed", "Bought before", "Bought after", "Open after"
         ),
         "held": orders.held(plan).only(*TICKET),
-        "signed": orders.signed(plan),
-        "build_up": earnings.build_up(plan).only("Block", "Price", *earnings.PRICE_PARTS, "Expected sales"),
-        "tail": risks.fitted(plan).transposed("In sample", plan.currency),
+        "build_up": earnings.build_up(plan).only(
+            "Block", "Price", *earnings.PRICE_PARTS, earnings.PASSED_THROUGH, "Expected sales"
+        ),
+        "tail": risks.before_and_after(plan),
         "terms": _terms(plan),
         "stresses": _stresses(plan, stresses),
         "quotes": earnings.quotes(plan),

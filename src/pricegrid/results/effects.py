@@ -27,11 +27,14 @@ def effects(
     for part, volume, price in zip(case.parts, shares(case, plan) * plan.forward, plan.supply, strict=True):
         if volume:
             payoff = volume * (scenarios.spot.take(part.periods, axis=1).sum(axis=1) - price * len(part.periods))
-            found[part.name] = Effect(0.0, 0.0, added(payoff))
+            found[part.name] = Effect(0.0, 0.0, float(volume * price * len(part.periods)), added(payoff))
     for trade, payoff in zip(case.trades, profits[len(case.parts) :], strict=False):
         if (ticket := tickets[trade.name]).volume:
             premium = ticket.energy * ticket.price if trade.option else 0.0
             is_future = not (trade.option or trade.shape)
             call = ticket.volume * case.risk.curve_fall * abs(curve[trade.periods].sum()) if is_future else 0.0
-            found[trade.name] = Effect(premium, float(call), added(payoff))
+            left = trade.periods[~scenarios.delivered[trade.periods]]
+            energy = (scenarios.probability @ scenarios.shapes[trade.shape])[left].sum() if trade.shape else len(left)
+            payable = 0 if trade.option else ticket.volume * ticket.price * energy
+            found[trade.name] = Effect(premium, float(call), float(payable), added(payoff))
     return found

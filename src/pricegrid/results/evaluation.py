@@ -9,27 +9,25 @@ import numpy as np
 
 from pricegrid import limits
 from pricegrid.case.case import Case
-from pricegrid.case.offers import term_of
 from pricegrid.case.signed import SIGNED
 from pricegrid.model import risk
 from pricegrid.model.measures import MEASURES
 from pricegrid.model.trades import delivery_matrix
 from pricegrid.results import position, warnings
+from pricegrid.results.build_up import build_up
 from pricegrid.results.effects import effects
 from pricegrid.results.inputs import inputs_of
 from pricegrid.results.out_of_sample import fresh_risk
 from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
 from pricegrid.results.profit import (
-    FEES,
     SETTLEMENT,
     SUPPLY,
-    energy_parts,
     exposures,
     money_by_scenario,
     realised,
     signed_money,
 )
-from pricegrid.results.records import BuildUp, CostedTerms, Customers, Terms, Ticket
+from pricegrid.results.records import CostedTerms, Customers, Terms, Ticket
 from pricegrid.results.results import Evaluation
 
 AnyResult = TypeVar("AnyResult", bound=Evaluation)
@@ -67,6 +65,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
     table = position.by_month_and_block(case, energy)
     tickets = _tickets(case, plan, expected[len(case.parts) :][: len(case.trades)])
     of_signed, of_held = realised(case)
+    parts, sale_terms = build_up(case, plan, expected)
     excess = _excess(case)
     curve = (probability @ case.scenarios.spot - excess) * (1 + case.market.premium) * ~case.scenarios.delivered
     ratio: Any = case.risk.hedge_ratio
@@ -120,7 +119,8 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         steady_charge=float(steady.sum()) if case.steady else None,
         currency=case.market.currency,
         profits_before=_before(case, plan, share, money),
-        build_up=_build_up(case, plan, share, expected),
+        build_up=parts,
+        sale_terms=sale_terms,
         effects=effects(case, plan, tickets, money.sum(axis=1), curve),
         curve_fall=case.risk.curve_fall,
         peaks=position.peaks(case, plan, energy[2]),
@@ -196,31 +196,6 @@ def _before(case: Case, plan: Plan, share: np.ndarray, money: np.ndarray) -> np.
     blocks, held = money[: len(case.parts)], money[len(case.parts) + len(case.products) :]
     forwards = case.scenarios.spot @ bought + blocks[:, SUPPLY].sum(axis=0)
     return blocks.sum(axis=(0, 1)) - forwards + held.sum(axis=(0, 1))
-
-
-def _build_up(case: Case, plan: Plan, share: np.ndarray, expected: np.ndarray) -> dict[str, BuildUp]:
-    probability, prices, result = case.scenarios.probability, case.scenarios.spot, {}
-    mean_spot, is_open, terms = probability @ prices, ~case.scenarios.delivered, {}
-    for sale in (sale for sale in case.sales if sale.is_tariff):
-        term = is_open & term_of(sale.name, case.tariffs[sale.name], case.scenarios)
-        terms |= {part.name: term for part in sale.parts}
-    for part, a, price, money in zip(case.parts, share, plan.price, expected, strict=False):
-        offtake, load = part.offtake, part.offtake.served.expected(probability)
-        if not (sold := a * load.sum()):
-            continue
-        kept = 1 - offtake.indexed.sum() / offtake.share.sum()
-        energy = offtake.served.expected(probability, prices).sum() / load.sum()  # E[Σ spot·load] / E[Σ load]
-        won = a * probability * offtake.uptake
-        earned = money[FEES] + won @ offtake.charges
-        if offtake.export is not None:
-            exports = replace(offtake.served, table=offtake.export)
-            paid = replace(exports, weight=offtake.feed_in).expected(probability)
-            earned += a * (exports.expected(probability, prices) - paid).sum()
-        at_spot = energy_parts(mean_spot, terms.get(part.name, is_open), part.periods, load, energy)
-        costs = [*(kept * each for each in at_spot), part.losses * energy]
-        costs += [part.cost + won @ offtake.network / sold, 0 - earned / sold]
-        result[part.name] = BuildUp(*(float(value) + 0.0 for value in [sold, *costs, price - sum(costs)]))
-    return result
 
 
 def _ratio(bought: np.ndarray, needed: np.ndarray) -> float | None:

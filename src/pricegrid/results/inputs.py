@@ -155,7 +155,7 @@ def _block(part: Part, mean_spot: np.ndarray, tariff: Tariff | None) -> BlockInp
         spot=float(mean_spot[part.periods].mean()),
         cost=part.cost,
         losses=part.losses,
-        acceptance_error=float(_stated("acceptance_error", part, tariff)),
+        acceptance_error=float(stated("acceptance_error", part, tariff)),
         price=[*part.price] if tariff and part.terms.price is not None else None,
         supply_price=[*part.supply_price] if part.has_supplier else None,
         supplier_acceptance=_points(part.supplier_acceptance),
@@ -164,7 +164,7 @@ def _block(part: Part, mean_spot: np.ndarray, tariff: Tariff | None) -> BlockInp
     )
 
 
-def _stated(name: str, part: Part, tariff: Tariff | None) -> Any:
+def stated(name: str, part: Part, tariff: Tariff | None) -> Any:
     """The tariff's term if it has one, and else the block's."""
     value = getattr(tariff, name, None)
     return getattr(part.terms, name) if value is None else value
@@ -172,7 +172,7 @@ def _stated(name: str, part: Part, tariff: Tariff | None) -> Any:
 
 def _other_terms(part: Part, tariff: Tariff | None) -> list[str]:
     said = [
-        form.format(value) for name, form in WORDS.items() if part.is_priced and (value := _stated(name, part, tariff))
+        form.format(value) for name, form in WORDS.items() if part.is_priced and (value := stated(name, part, tariff))
     ]
     return said + [f"Acceptance counts from a reference price of {part.reference or 0:,.2f}."] * (
         part.reference is not None

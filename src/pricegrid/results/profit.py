@@ -143,17 +143,6 @@ def exposures(case: Case, plan: Plan) -> np.ndarray:
     return result
 
 
-def energy_parts(
-    mean_spot: np.ndarray, term: np.ndarray, periods: np.ndarray | slice, mean_load: np.ndarray, paid: float
-) -> tuple[float, float, float]:
-    """Base energy, shape and volume, which add up to ``paid`` = E[Σ spot·load] / E[Σ load].
-
-    Base energy is the price of a flat load in all hours of the ``term``. ``mean_load`` is that of ``periods`` alone.
-    """
-    base, shaped = float(mean_spot[term].mean()), float(mean_spot[periods] @ mean_load / mean_load.sum())
-    return base, shaped - base, paid - shaped
-
-
 def _at_risk(offtake: Offtake, rows: slice) -> np.ndarray:
     """What is bought at the spot price, less what is sold at it."""
     load = offtake.load[rows].take(offtake.periods, axis=1)

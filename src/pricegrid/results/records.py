@@ -1,6 +1,5 @@
 """The numbers that describe a plan."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -64,11 +63,13 @@ class Effect(NamedTuple):
     Attributes:
         premium: an option's price times its energy.
         margin_call: what a future loses if the curve falls by ``risk.curve_fall``. Plain swaps count as futures.
+        payable: the price times the energy that is still to be delivered, for all but options.
         cvar: the plan's CVaR less its CVaR without this one trade. These do not add up over trades.
     """
 
     premium: float
     margin_call: float
+    payable: float
     cvar: float
 
 
@@ -164,6 +165,23 @@ class BuildUp(NamedTuple):
     margin: float
 
 
+class SaleTerms(NamedTuple):
+    """A block's terms beside its price, and then what they come to in money per MWh sold.
+
+    ``spot_share`` is its ``index``, and ``passed_through`` what customers pay for that on top.
+    ``charges`` and ``exports`` are those parts of
+    ``BuildUp.fees``, and negative like it.
+    """
+
+    spot_share: float
+    standing_charge: float
+    demand_charge: float
+    export_price: float
+    passed_through: float
+    charges: float
+    exports: float
+
+
 class Spread(NamedTuple):
     """How profit varies over the scenarios."""
 
@@ -203,6 +221,7 @@ class Figures:
         steady_charge: the part of ``risk`` that is the charge of ``risk.steady``; None without it.
         profits_before: (scenarios,), the profit at the same prices with the held trades alone.
         build_up: the parts of the price of each block that sells anything.
+        sale_terms: the index, charges and export price of each of those blocks that has any.
         effects, curve_fall: an ``Effect`` for each trade that has a volume, and the fall behind its margin call.
         peaks: a ``Peak`` for each month, if the plan holds or trades a call.
         rounded: the prices in whole ticks, if those of a solve are not.
@@ -248,6 +267,7 @@ class Figures:
     currency: str | None = None
     profits_before: np.ndarray | None = None
     build_up: dict[str, BuildUp] = field(default_factory=dict)
+    sale_terms: dict[str, SaleTerms] = field(default_factory=dict)
     effects: dict[str, Effect] = field(default_factory=dict)
     curve_fall: float | None = None
     peaks: tuple[Peak, ...] = ()
@@ -285,14 +305,6 @@ def placed(plan: Figures) -> dict[str, float]:
     volumes = plan.volume | plan.products
     dust = DUST * max([1, *map(abs, volumes.values())])
     return {name: volume for name, volume in volumes.items() if abs(volume) > dust}
-
-
-def blended(plan: Figures, blocks: Iterable[str]) -> BuildUp | None:
-    """The parts of these blocks' prices, weighted by their sales. None if they sell nothing."""
-    own = [plan.build_up[name] for name in blocks if name in plan.build_up]
-    if not (sold := sum(each.sold for each in own)):
-        return None
-    return BuildUp(sold, *np.average(own, axis=0, weights=[each.sold for each in own])[1:].tolist())
 
 
 def spread(plan: Figures, profits: np.ndarray) -> Spread:

@@ -85,8 +85,9 @@ class Result(Evaluation):
             _up(value, self.currency)
             for value in (self.bound, self.continuous_bound, self.continuous_bound - self.objective)
         )
-        lines = [f"{opening}: no plan {self.grid} has an objective above {bound} (gap {self.gap:.1e})."]
-        if self.levels:
+        plans = f"no plan {self.grid}" if self.prices else "no plan"
+        lines = [f"{opening}: {plans} has an objective above {bound} (gap {self.gap:.1e})."]
+        if self.levels and self.prices:
             lines.append(f"At any prices in the ranges, none is above {anywhere}: at most {room} more than this plan.")
         return lines
 

@@ -2,14 +2,23 @@
 
 from pricegrid.results.display import Part, Table
 from pricegrid.results.records import Figures
-from pricegrid.results.tables import earnings, orders, risks, sentences
+from pricegrid.results.tables import book, earnings, orders, risks, sentences
 from pricegrid.results.tables.exhibit import Exhibit
 
 FEW = 8  # trades, up to which each has a row of its own in every table
 SCREEN = 26  # rows of one table, past which the first screen counts the others: a year of base and peak fits
 TICKET = "Product", "Held trade", "Kind", "Side", "MW", "MWh", "Price", "Premium", "Expected value", "Adds to CVaR"
-OFFER = "Block", "Action", "Price", "Unrounded", "Acceptance", "Hedge ratio"
-MONTH = "Month", "Signed", "Expected", "Needed", "Bought before", "Bought after", "Ratio before", "Ratio after"
+OFFER = "Block", "Action", "Price", "Unrounded", *(rate.title for rate in orders.RATES), "Acceptance"
+MONTH = (
+    "Month",
+    "Signed load",
+    "Expected new load",
+    "Needed",
+    "Bought before",
+    "Bought after",
+    "Ratio before",
+    "Ratio after",
+)
 
 
 def brief(plan: Figures, verdict: list[str]) -> list[Part]:
@@ -23,7 +32,7 @@ def brief(plan: Figures, verdict: list[str]) -> list[Part]:
     ]
     return _parts(
         [*sentences.risk_lines(plan), *sentences.book_lines(plan)],
-        _cut(orders.offers(plan).only(*OFFER)),
+        _cut(_offers(plan)),
         _cut(trades.without("Expected value")) or ["There is no trade to place."],
         [*said, *sentences.bet_lines(plan), *verdict[:1], *sentences.tick_lines(plan)],
         [f"Warning: {text}" for text in plan.warnings],
@@ -37,12 +46,13 @@ def parts(plan: Figures, verdict: list[str]) -> list[Part]:
     return _parts(
         [*sentences.risk_lines(plan), *sentences.book_lines(plan)],
         orders.tariffs(plan),
-        orders.offers(plan).only(*OFFER),
+        _offers(plan),
         orders.trades(plan, idle=few).only(*TICKET),
         orders.held(plan).only(*TICKET),
-        orders.signed(plan),
         [sentences.units(plan), sentences.ADDS_TO_CVAR] if plan.effects else [sentences.units(plan)],
         risks.cash(plan),
+        book.value(plan),
+        book.signed(plan),
         risks.fresh(plan).without("Standard deviation", "The plan's gain", "Its error", "More than luck"),
         [*sentences.gain_lines(plan), *sentences.widening_lines(plan)],
         orders.months(plan).only(*MONTH) if plan.held or plan.signed or plan.hedge_limits else [],
@@ -55,6 +65,12 @@ def parts(plan: Figures, verdict: list[str]) -> list[Part]:
         [*sentences.limit_lines(plan), *sentences.bet_lines(plan)],
         [*(f"Warning: {text}" for text in plan.warnings), *plan.notes],
     )
+
+
+def _offers(plan: Figures) -> Exhibit:
+    """With their days in place of the hedge ratio, if a tariff has a fixed term."""
+    dated = ("First day", "Last day") if orders.has_fixed_term(plan) else ("Hedge ratio",)
+    return orders.offers(plan).only(*OFFER, *dated)
 
 
 def _parts(*every: Exhibit | Part) -> list[Part]:

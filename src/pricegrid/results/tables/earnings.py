@@ -2,14 +2,32 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 
-from pricegrid.results.records import Figures, blended
+import numpy as np
+
+from pricegrid.results.records import Figures
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 
 TERM_NAMES = {"revenue": "Revenue", "supply": "Supply", "fees": "Fees", "settlement": "Settlement"}
 TERM_NAMES |= {"cost": "Cost to serve", "losses": "Losses"}
-PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Margin")  # as in BuildUp
+PRICE_PARTS = ("Base energy", "Shape", "Volume", "Losses", "Cost to serve", "Fees", "Charges", "Exports", "Margin")
+PASSED_THROUGH = "Spot passed through"
+
+
+def price_parts(plan: Figures, blocks: Iterable[str]) -> dict[str, float]:
+    """These blocks' sales, and the parts of their price weighted by those. Empty if they sell nothing."""
+    rows = []
+    for name in (name for name in blocks if name in plan.build_up):
+        sold, *costs, fees, margin = own = plan.build_up[name]
+        passed, charged, exported = plan.sale_terms[name][-3:] if name in plan.sale_terms else (0, 0, 0)
+        fees = round(fees - charged - exported, 12)
+        rows.append([sold, *costs, fees, charged, exported, margin, sum(own[1:]), passed])
+    if not (sold := sum(row[0] for row in rows)):
+        return {}
+    means = np.average(rows, axis=0, weights=[row[0] for row in rows])[1:].tolist()
+    return {"Expected sales": sold} | dict(zip([*PRICE_PARTS, "Price", PASSED_THROUGH], means, strict=True))
 
 
 def build_up(plan: Figures) -> Exhibit:
@@ -18,16 +36,16 @@ def build_up(plan: Figures) -> Exhibit:
     groups += [(f"Tariff {name}", blocks) for name, blocks in plan.tariff_blocks.items()]
     if len(plan.build_up) > max(map(len, plan.tariff_blocks.values()), default=1):
         groups.append(("All blocks", [*plan.build_up]))
-    means = [(title, blended(plan, members)) for title, members in groups]
-    rows = [[title, *mean, sum(mean[1:])] for title, mean in means if mean is not None]
-    optional = ("Losses", "Cost to serve", "Fees")
-    columns = [Column(title, form.MEAN_PRICE, title in optional) for title in (*PRICE_PARTS, "Price")]
+    rows = [[title, *parts.values()] for title, members in groups if (parts := price_parts(plan, members))]
+    always = "Base energy", "Shape", "Volume", "Margin", "Price"
+    columns = [Column(title, form.MEAN_PRICE, title not in always) for title in (*PRICE_PARTS, "Price", PASSED_THROUGH)]
     return exhibit("Build-up", [Column("Block"), Column("Expected sales", form.ENERGY), *columns], rows)
 
 
 def terms(plan: Figures, by_kind: bool = False) -> Exhibit:
-    """Expected profit for each block and trade, or for each of the three kinds. Risk is charged on the total alone."""
-    customers = "Customers and their supply" if plan.supply_prices else "Customers"
+    """Expected profit for each block and trade, or for each kind of them. Risk is charged on the total alone."""
+    customers = ("New customers" if plan.signed else "Customers") + " and their supply" * bool(plan.supply_prices)
+    customers = customers if plan.prices else "Supply"
     kinds = {
         customers: [name for name in plan.forward if name in plan.terms],
         "Products": [*plan.products],

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from math import ceil
 from typing import Any, NamedTuple
 
 from pricegrid.results import display
@@ -89,6 +90,14 @@ class Exhibit:
         """Those of these columns that it has, in this order."""
         kept = [i for title in titles for i, column in enumerate(self.columns) if column.title == title]
         return replace(self, columns=[self.columns[i] for i in kept], rows=[[r[i] for i in kept] for r in self.rows])
+
+    def split(self, most: int) -> list["Exhibit"]:
+        """In as few even parts as keep each within so many columns. Each starts with the first column."""
+        first, *rest = (column.title for column in self.columns)
+        size = ceil(len(rest) / ceil(len(rest) / (most - 1)))
+        return (
+            [self] if len(rest) < most else [self.only(first, *rest[i : i + size]) for i in range(0, len(rest), size)]
+        )
 
     def renamed(self, **titles: str) -> "Exhibit":
         return replace(self, columns=[each._replace(title=titles.get(each.title, each.title)) for each in self.columns])

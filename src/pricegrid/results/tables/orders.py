@@ -14,6 +14,12 @@ from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, day, exhibit
 SUPPLY = "block's supply"
 LIMITS = {"hedge_ratio": ("Hedge ratio", form.SHARE), "never_short": ("Net bought", form.ENERGY)}
 LIMITS["max_premium"] = "Premiums", form.MONEY
+RATES = [
+    Column("Plus spot", form.SHARE, True),
+    Column("Standing charge", form.PRICE._replace(unit="{}/day"), True),
+    Column("Demand charge", form.PRICE._replace(unit="{}/kW a month"), True),
+    Column("Export price", form.PRICE, True),
+]
 WHEN = [Column("First day", form.DAY, True), Column("Last day", form.DAY, True), Column("Hours", optional=True)]
 
 
@@ -28,12 +34,14 @@ def prices(plan: Figures) -> Exhibit:
         in_ticks = plan.rounded and plan.rounded.prices[name]
         offer = ["offer", in_ticks, price] if share else ["do not offer", None, None]
         average = plan.tariffs[tariff] if tariff is not None and share else None
-        rows.append([name, *offer, share, tariff, average, *when(plan, name), sold, plan.hedge_ratio[name]])
+        rates = [rate or None for rate in plan.sale_terms[name][:4]] if name in plan.sale_terms else [None] * 4
+        rows.append([name, *offer, *rates, share, tariff, average, *when(plan, name), sold, plan.hedge_ratio[name]])
     columns = [
         Column("Block"),
         Column("Action"),
         Column("In whole ticks", form.EXACT_PRICE, True),
         Column("Price", form.PRICE),
+        *RATES,
         Column("Acceptance", form.SHARE),
         Column("Tariff", optional=True),
         Column("Tariff's average", form.EXACT_PRICE, True),
@@ -52,8 +60,18 @@ def offers(plan: Figures) -> Exhibit:
     all_offered = all(plan.acceptance.values())
     flat = all(plan.prices[block] == plan.tariffs[name] for name, own in plan.tariff_blocks.items() for block in own)
     table = prices(plan).renamed(**{"In whole ticks": "Price", "Price": "Unrounded"} if plan.rounded else {})
-    days = ["First day", "Last day"] * (len({*map(tuple, table.only("First day", "Last day").rows)}) == 1)
+    same_days = len({*map(tuple, table.only("First day", "Last day").rows)}) == 1
+    days = ["First day", "Last day"] * (same_days and not has_fixed_term(plan))
     return table.without(*["Action"] * all_offered, *["Tariff's average"] * flat, *days)
+
+
+def has_fixed_term(plan: Figures) -> bool:
+    """Whether a tariff leaves out some of the days that remain."""
+    if not (plan.inputs and (horizon := plan.inputs.horizon).first_day):
+        return False
+    terms = ([plan.inputs.deliveries[block] for block in blocks] for blocks in plan.tariff_blocks.values())
+    spans = {(min(str(each.first_day) for each in own), max(str(each.last_day) for each in own)) for own in terms}
+    return bool(spans - {(max(horizon.first_day, plan.as_of or ""), horizon.last_day)})
 
 
 def tariffs(plan: Figures) -> Exhibit:
@@ -82,15 +100,6 @@ def held(plan: Figures) -> Exhibit:
     return _tickets(plan, "Held", "Held trade", ("bought", "sold"), {n: t for n, t in plan.held.items() if t.volume})
 
 
-def signed(plan: Figures) -> Exhibit:
-    """The signed customers of each class, valued with all of their energy bought at the spot price."""
-    columns = [Column("Signed customers"), Column("Contracts", form.COUNT), Column("MWh", form.ENERGY)]
-    columns += [Column("Fixed price", form.MEAN_PRICE), Column("Expected value", form.MONEY)]
-    return exhibit(
-        "Signed", [*columns, Column("Realised", form.MONEY, True)], [[n, *row] for n, row in plan.signed.items()]
-    )
-
-
 def _supply(plan: Figures, name: str) -> tuple:
     """A block's forward purchase, with the fields of a ``Ticket``."""
     volume, price = plan.volume[name], plan.supply_prices[name]
@@ -105,7 +114,7 @@ def _tickets(plan: Figures, title: str, noun: str, sides: tuple[str, str], ticke
     for name, (kind, volume, energy, price, value) in tickets.items():
         size = [power(plan, abs(volume)), None if energy is None else abs(energy)]
         side, by_period = sides[int(volume < 0)] if volume else None, abs(volume) if size[0] != abs(volume) else None
-        premium, call, tail = plan.effects[name] if volume and name in plan.effects else (None, None, None)
+        premium, call, _, tail = plan.effects[name] if volume and name in plan.effects else [None] * 4
         rows.append(
             [name, side, *size, price, kind, *when(plan, name), value, by_period, premium or None, call or None, tail]
         )
@@ -130,8 +139,6 @@ def when(plan: Figures, name: str) -> list[Any]:
 
 
 POSITION = [
-    Column("Signed", form.ENERGY, True),
-    Column("Expected", form.ENERGY, True),
     Column("Needed", form.ENERGY),
     Column("Bought before", form.ENERGY),
     Column("Bought after", form.ENERGY),
@@ -139,6 +146,8 @@ POSITION = [
     Column("Open after", form.ENERGY),
     Column("Ratio before", form.SHARE),
     Column("Ratio after", form.SHARE),
+    Column("Signed load", form.ENERGY, True),
+    Column("Expected new load", form.ENERGY, True),
 ]
 
 
@@ -194,5 +203,5 @@ def _month(row: Position | SignedPosition | Peak) -> Any:
 def _position(row: Position | SignedPosition) -> list[float | None]:
     """The cells under ``POSITION``. An open position is negative where it is short."""
     ratios = [bought / row.needed if row.needed else None for bought in (row.before, row.after)]
-    apart = [row.signed, row.expected] if isinstance(row, SignedPosition) else [None, None]
-    return [*apart, row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios]
+    loads = [row.signed, round(row.expected, 6)] if isinstance(row, SignedPosition) else [None, None]
+    return [row.needed, row.before, row.after, row.before - row.needed, row.after - row.needed, *ratios, *loads]

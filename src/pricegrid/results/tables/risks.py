@@ -4,9 +4,8 @@ import numpy as np
 
 from pricegrid.results.display import percent
 from pricegrid.results.fresh import Errors, Fresh, SimpleHedge
-from pricegrid.results.records import Figures, spread
+from pricegrid.results.records import Figures, placed, spread
 from pricegrid.results.tables import exhibit as form
-from pricegrid.results.tables import orders
 from pricegrid.results.tables.exhibit import Column, Exhibit, exhibit
 
 HEDGES = {"price-weighted": "Price-weighted hedge", "expected volume": "Expected-volume hedge"}
@@ -39,6 +38,11 @@ def fitted(plan: Figures) -> Exhibit:
     return Exhibit("Risk", columns, [["Before", *before], ["After", *after], ["Change", *np.subtract(after, before)]])
 
 
+def before_and_after(plan: Figures) -> Exhibit:
+    """``fitted``, with a row for each figure."""
+    return fitted(plan).transposed("In sample", plan.currency)
+
+
 def _spread(plan: Figures) -> list[Column]:
     """As in ``Spread``."""
     level = percent(plan.level)
@@ -50,12 +54,11 @@ def cash(plan: Figures) -> Exhibit:
     """What the trades commit, and what they may call for. Cash that comes in is negative."""
     if plan.curve_fall is None or not plan.effects:
         return Exhibit("Cash", [], [])
-    sides = {"Trades to place": orders.tickets(plan), "Held trades": plan.held}
+    sides = {"Trades to place": [*placed(plan)], "Held trades": [*plan.held], "Total": [*placed(plan), *plan.held]}
     rows = []
-    for title, tickets in (sides | {"Total": orders.tickets(plan) | plan.held}).items():
-        effects = [plan.effects[name] for name in tickets if name in plan.effects]
-        premiums, priced = sum(each.premium for each in effects), sum(t.energy * t.price for t in tickets.values())
-        rows.append([title, premiums, sum(each.margin_call for each in effects), priced - premiums])
+    for title, names in sides.items():
+        effects = [plan.effects[name][:3] for name in names if name in plan.effects]
+        rows.append([title, *np.reshape(effects, (-1, 3)).sum(axis=0)])
     titles = "Premiums", f"Margin call if the curve falls {percent(plan.curve_fall)}", "Energy at fixed prices"
     columns = [Column("Cash"), *(Column(title, form.MONEY) for title in titles)]
     return Exhibit("Cash", columns, rows if plan.held else rows[:1])

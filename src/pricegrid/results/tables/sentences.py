@@ -15,7 +15,12 @@ IN_THE_BAND = (
     "The held trades are within the no-trade band: new trades where they hedge would gain no more than another seed "
     "could. Set risk.no_trade_band = false to see those trades."
 )
+NOTHING_TO_PRICE = "There is nothing to price, so this is just a hedging problem."
 ADDS_TO_CVAR = "'Adds to CVaR' is how much lower the CVaR would be without that one trade, in sample."
+
+
+def title(plan: Figures) -> str:
+    return "Price and purchase plan" if plan.prices else "Hedging plan"
 
 
 def units(plan: Figures) -> str:
@@ -37,23 +42,24 @@ def risk_lines(plan: Figures) -> list[str]:
     ]
 
 
+def book_lines(plan: Figures) -> list[str]:
+    """What is realised of the headline's profit, the book's value, and whether anything is to be priced."""
+    lines = []
+    if plan.as_of and plan.realised:
+        left = (plan.fresh or plan).expected_profit - plan.realised
+        done = amount(plan.realised, plan.currency)
+        lines.append(f"As of {plan.as_of}, {done} of that profit is realised, and {money(left)} remains.")
+    if plan.signed and plan.book_value is not None:
+        lines.append(f"The signed customers and held trades alone are worth {amount(plan.book_value, plan.currency)}.")
+    return lines if plan.prices else [*lines, NOTHING_TO_PRICE]
+
+
 def widening_lines(plan: Figures) -> list[str]:
     if not (fresh := plan.fresh) or round(fresh.widening, 2) == 1:
         return []
     change = f"{'widened' if fresh.widening > 1 else 'narrowed'} by {abs(fresh.widening - 1):.0%}"
     basis = f"how {fresh.months} past months fell against their scenarios" if fresh.months else "a default"
     return [f"On fresh scenarios, what a hedge leaves open is {change}. That rests on {basis}."]
-
-
-def book_lines(plan: Figures) -> list[str]:
-    """The book's value, and how much of the profit is delivered. Both are in sample."""
-    lines = [] if plan.prices else ["There is nothing to price, so the plan only chooses trades."]
-    if plan.book_value is not None and (plan.signed or plan.as_of):
-        lines.append(f"The signed customers and held trades alone are worth {amount(plan.book_value, plan.currency)}.")
-    if plan.as_of:
-        done, left = (amount(each, plan.currency) for each in (plan.realised, plan.remaining))
-        lines.append(f"As of {plan.as_of}, {done} is realised, and with the plan {left} remains.")
-    return lines
 
 
 def gain_lines(plan: Figures) -> list[str]:

@@ -21,6 +21,7 @@ def _settings(plan: Figures) -> Exhibit:
     rows = [
         ("First delivery day", case and day(case.horizon.first_day), form.DAY),
         ("Last delivery day", case and day(case.horizon.last_day), form.DAY),
+        ("As of", day(plan.as_of), form.DAY),
         ("Periods", case and case.horizon.periods, form.COUNT),
         ("Hours in a period", case and case.period_hours, form.NUMBER),
         ("Scenarios", len(plan.profits), form.COUNT),
@@ -73,7 +74,7 @@ def _contracts(plan: Figures, case: Inputs) -> Exhibit:
     columns = [Column("Block"), Column("Supply price", form.PRICE, True), Column("Most forward", form.POWER, True)]
     columns += [Column("Supplier's acceptance", optional=True), Column("Fees", optional=True)]
     rows = [[name, *supply(b), " ".join(b.fees) or None] for name, b in case.blocks.items() if b.supply_price or b.fees]
-    return exhibit("Suppliers and fees", columns, rows)
+    return exhibit("Suppliers, fees and other terms", columns, rows)
 
 
 def _products(plan: Figures, case: Inputs) -> Exhibit:
