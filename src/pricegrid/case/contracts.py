@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
+from operator import attrgetter
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -52,11 +55,18 @@ class Contracts:
             return f"{rows[names[i]]}, " if names[i] in rows else f"signed.{names[i]}."
 
         def column(key: str, check: Callable[[Any, str], float], default: float | None = np.nan) -> np.ndarray:
-            values, known = np.empty(len(terms)), {} if default is None else {id(None): default}
-            for i, value in enumerate([getattr(each, key) for each in terms]):
-                if id(value) not in known:
-                    known[id(value)] = check(value, place(i) + key.rstrip("_"))
-                values[i] = known[id(value)]
+            given = [*map(attrgetter(key), terms)]
+            if (
+                key not in ("class_", "start", "end")
+                and (values := _numbers(given, check, default is not None)) is not None
+            ):
+                return values
+            values, known = np.empty(len(terms)), {} if default is None else {None: default}
+            for i, value in enumerate(given):
+                alike = value if isinstance(value, date | str | None) else id(value)
+                if alike not in known:
+                    known[alike] = check(value, place(i) + key.rstrip("_"))
+                values[i] = known[alike]
             return values
 
         def refuse(faulty: np.ndarray, key: str, text: Callable[[Signed], str]) -> None:
@@ -137,6 +147,21 @@ def class_mwh(given: Any, scenarios: Scenarios) -> dict[str, float]:
         power = past.get(name) or (scenarios.probability @ load).mean() / delivery.period_hours(scenarios.time)
         sizes.setdefault(name, float(24 * DAYS_IN_YEAR * power))
     return sizes
+
+
+def _numbers(given: list[Any], check: Callable[[Any, str], float], may_lack: bool) -> np.ndarray | None:
+    """Plain numbers all at once, as a range holds for all if it holds for the extremes. None if any may be faulty."""
+    if not {*map(type, given)} <= {float, int, np.float64, *[NoneType] * may_lack}:
+        return None
+    try:
+        values = np.array(given, float)
+        if len(stated := values[~np.isnan(values)]) + given.count(None) < len(given):
+            return None
+        for end in (stated.min(), stated.max()) if len(stated) else ():
+            check(end, "")
+    except (InputError, OverflowError):
+        return None
+    return values
 
 
 def _class(value: Any, place: str, known: list[str]) -> int:

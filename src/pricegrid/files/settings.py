@@ -24,6 +24,7 @@ SHARES: tuple[str, ...] = (
     "premium",
 )
 SHARES += ("index", "share", "churn")
+FLAGS = ("continuous", "risk.steady", "risk.no_trade_band", "risk.count_caps", "risk.never_short")
 _TYPOGRAPHY = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
 
 
@@ -78,7 +79,7 @@ def unquoted(value: Any, place: str) -> Any:
         return [unquoted(item, place) for item in value]
     if isinstance(value, dict):
         return {name: unquoted(item, place) for name, item in value.items()}
-    if isinstance(value, bool) and not place.endswith(("continuous", "risk.steady")):
+    if isinstance(value, bool) and not place.endswith(FLAGS):
         raise InputError(f"{place}: {str(value).lower()} is not a number. Write one such as 12.5.")
     if not isinstance(value, str) or not numbers.is_number(value):
         return value
