@@ -250,6 +250,10 @@ def outcome(case, averages, x):
         deals += [(terms, purchase, terms.price), (terms, -sale, terms.price if terms.bid is None else terms.bid)]
     for terms, volume, price in deals:
         energy, paid = _delivered(scenarios, terms)
+        if terms.shape and isinstance(terms, pg.Product):  # for the days left, at the price implied for them
+            left, expected = _remains(case), scenarios.probability @ energy
+            price = (price * expected.sum() - paid[0, ~left].sum()) / expected[left].sum()
+            energy, paid = energy * left, paid * left
         profit += volume * (paid - price * energy)
         bought += 0 if terms.option else volume * energy
         caps += volume * energy * (terms.option == "call" and case.risk.count_caps)

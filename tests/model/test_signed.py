@@ -6,7 +6,9 @@ import pytest
 
 import book_truth
 import pricegrid as pg
+from pricegrid.desk.signing import with_prices_held
 from pricegrid.files.starter import example
+from pricegrid.results.plan import plan_of
 
 # Four days, of which two are delivered. Each has 2,400 MWh or, in the dear scenario's last two, 2,880.
 TIME = np.datetime64("2025-03-01T00:00") + np.arange(96) * np.timedelta64(1, "h")
@@ -130,12 +132,11 @@ def test_a_quote_counts_the_signed_book_and_its_tariffs(market):
     scenarios, meter = market
     tariffs = {"rest": pg.Tariff((10, 30), [[10, 1], [30, 0]], start="2025-12-20", index=1)}
     case = book(pg.Block(max_forward=0), scenarios, signed={"a": pg.Signed(110, annual_mwh=1e5)}, tariffs=tariffs)
-    from pricegrid.desk.signing import with_prices_held
-    from pricegrid.results.plan import plan_of
-
     result = pg.solve(case, 5)
     assert pg.solve(with_prices_held(case, plan_of(case, result))).profits == pytest.approx(result.profits)
-    assert 60 < pg.quote(case, meter, grid=5).price < 250
+    offer = pg.quote(case, meter, result)
+    assert offer.mwh == pytest.approx(meter["2025-12-16":].sum(), rel=0.05)
+    assert offer.parts["energy"] == pytest.approx(scenarios.spot[:, 360:].mean())
 
 
 @pytest.mark.parametrize(
@@ -214,3 +215,13 @@ def test_a_case_file_takes_contracts_as_keys_and_as_a_table(tmp_path):
 def test_a_faulty_table_of_contracts_names_the_row_or_the_column(columns, message):
     with pytest.raises(pg.InputError, match=message):
         book(book=pg.Book(contracts=pd.DataFrame({"price": [100, 100]} | columns)))
+
+
+def test_a_meter_with_imports_and_exports_gives_each_to_its_key(market, tmp_path):
+    scenarios, meter = market
+    pd.DataFrame({"import (MWh)": meter, "export (MWh)": meter / 4})["2025-10":].to_csv(tmp_path / "roof.csv")
+    (tmp_path / "case.toml").write_text(
+        '[signed.a]\nprice = 9\nload = "roof.csv"\nexport = "roof.csv"\nexport_price = 5'
+    )
+    result = pg.evaluate(pg.read_case(tmp_path / "case.toml", scenarios))
+    assert result.realised == pytest.approx(meter["2025-12-01":"2025-12-15"] @ (7.75 - 0.75 * scenarios.spot[0, :360]))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pricegrid import limits
 from pricegrid.errors import InputError
 from pricegrid.model import checks
 from pricegrid.model.scenarios import HistorySource, Scenarios
@@ -31,6 +32,8 @@ def joined(scenarios: Scenarios, wanted: Mapping[str, Any]) -> Scenarios:
     places = {digest(series, place): place for place, series in wanted.items()}
     if places.keys() == scenarios.meters.keys():
         return scenarios
+    values = scenarios.spot.size * (len(places) + len(scenarios.loads))
+    limits.check(values, limits.SCENARIO_VALUES, "signed: meters × scenarios × periods", "Give most as annual_mwh.")
     new = {key: place for key, place in places.items() if key not in scenarios.meters}
     tables = {
         place: _laid_out(wanted[place], place, scenarios) for place in new.values() if not _is_past(wanted[place])

@@ -1,7 +1,7 @@
 """``quote``: the price for one more customer, against the book."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -99,6 +99,11 @@ class Quoter:
 
     def offer(self, drawn: Drawn, place: str) -> Offer:
         scenarios, before, (cost, losses, warnings) = self.case.scenarios, self.before, self.terms
+        if scenarios.delivered.any():
+            said = f"It is quoted from {scenarios.as_of} on, as the days before are delivered."
+            drawn = replace(drawn, load=drawn.load * ~scenarios.delivered, notes=(*drawn.notes, said))
+        if not drawn.load.any():
+            raise InputError(f"{place}: it has no load in the hours that remain. Check its dates.")
         mean_load = scenarios.probability @ drawn.load
         served = sum(before.acceptance.get(part.name, 0) * abs(part.mean_load).sum() for part in self.case.parts)
         served += sum(abs(each.energy) for each in before.signed.values())
