@@ -61,7 +61,8 @@ class Contracts:
                 and (values := _numbers(given, check, default is not None)) is not None
             ):
                 return values
-            values, known = np.empty(len(terms)), {} if default is None else {None: default}
+            known: dict[Any, float] = {} if default is None else {None: default}
+            values = np.empty(len(terms))
             for i, value in enumerate(given):
                 alike = value if isinstance(value, date | str | None) else id(value)
                 if alike not in known:
