@@ -195,7 +195,7 @@ class Sampler(HistorySource):
         return replace(self, oversample=True)
 
     def widening(self) -> Widening:
-        known = self.history if self.as_of else self.history.before(self.hours[0])
+        known = self.history.before(self.hours[0]) if self._overlap() else self.history
         return widening(known._past(), METHODS[known.method])
 
     def drew(self, scenarios: Scenarios) -> bool:
