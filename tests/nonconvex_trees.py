@@ -11,12 +11,17 @@ import numpy as np
 from scipy import special
 
 import reformulations as rf
+from reformulations.nonconvex.relaxation import RangeError
 
 POINTS = {1: 20001, 2: 301, 3: 45}  # along each axis, by the number of variables
 
 
 def nonnegative(x):
     return np.where(x >= 0, x, np.nan)
+
+
+def positive(x):
+    return np.where(x > 0, x, np.nan)
 
 
 UNARY = [
@@ -37,6 +42,7 @@ UNARY = [
     (lambda x: cp.nlp.sin(3 * x), lambda x: np.sin(3 * x)),
     (lambda x: cp.nlp.cos(2 * x), lambda x: np.cos(2 * x)),
     (cp.nlp.tanh, np.tanh),
+    (lambda x: cp.log(x + 2), lambda x: np.log(positive(x + 2))),
     (lambda x: cp.huber(x, 0.5), lambda x: 2 * special.huber(0.5, x)),
 ]
 BINARY = [
@@ -44,6 +50,7 @@ BINARY = [
     *[(lambda x, y: x + y, np.add), (lambda x, y: x - y, np.subtract)] * 2,
     (lambda x, y: x / (y**2 + 0.5), lambda x, y: x / (y**2 + 0.5)),
     (lambda x, y: x / (-0.2 - cp.abs(y)), lambda x, y: x / (-0.2 - abs(y))),
+    (lambda x, y: x / (y + 2), lambda x, y: x / np.where(abs(y + 2) > 1e-12, y + 2, np.nan)),
     (cp.maximum, np.maximum),
     (cp.minimum, np.minimum),
     (lambda x, y: cp.norm(cp.hstack([x, y])), np.hypot),
@@ -82,7 +89,7 @@ class Case:
 
     def __init__(self, seed):
         random = np.random.default_rng(seed)
-        count = random.integers(1, 4)
+        count, self.is_open = random.integers(1, 4), False
         self.variables, self.constraints, self.rows, axes, leaves = [], [], [], [], []
         for k in range(count):
             leaf, axis = self._variable(random, k, POINTS[count])
@@ -116,13 +123,15 @@ class Case:
         else:
             axis = np.arange(2.0) if kind == "boolean" else np.floor(low) + np.arange(random.integers(2, 6))
         axis, attributes = shift + unit * axis, {} if kind == "continuous" else {kind: True}
+        end = np.inf if kind == "continuous" and random.random() < 0.04 else axis[-1]
+        self.is_open |= end == np.inf
         if random.random() < 0.5 and kind != "boolean":
-            x = cp.Variable(bounds=[axis[0], axis[-1]], **attributes)
+            x = cp.Variable(bounds=[axis[0], end], **attributes)
         else:
             x = cp.Variable(**attributes)
-            self.constraints += [x >= axis[0], x <= axis[-1]]
+            self.constraints += [x >= axis[0], x <= end][: 1 + (end < np.inf)]
         self.variables.append(x)
-        self.rows.append(lambda z: max(axis[0] - z[k], z[k] - axis[-1], 0 if kind == "continuous" else z[k] % 1) / unit)
+        self.rows.append(lambda z: max(axis[0] - z[k], z[k] - end, 0 if kind == "continuous" else z[k] % 1) / unit)
         return Tree((x - shift) / unit, lambda z: (z[k] - shift) / unit), axis
 
     def _inequality(self, random, side, grid):
@@ -139,7 +148,7 @@ class Case:
         """What is false in a report, given the values that it left in the variables."""
         bound, slack = self.sign * report.bound / self.unit, 2e-6 * max(abs(self.least), 1)
         faults = ["infeasible"] * bool(report.status == "infeasible" and self.least < np.inf)
-        faults += ["unbounded"] * (report.status == "unbounded")
+        faults += ["unbounded"] * bool(report.status == "unbounded" and not self.is_open)
         faults += ["bound"] * bool(bound > self.least + slack)
         if report.objective is not None:
             value = self.sign * report.objective / self.unit
@@ -155,9 +164,12 @@ def trial(seed, solver, time_limit=10):
     """The status, and the faults. The solver ``grid`` stands for ``rf.reformulate`` on four pieces."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         case = Case(seed)
-        if solver != "grid":
-            report = rf.solve(case.problem, solver, time_limit=time_limit, nonconvex=True)
-            return report.status, case.faults(report)
-        relaxed = rf.reformulate(case.problem, grid=4)
+        try:
+            if solver != "grid":
+                report = rf.solve(case.problem, solver, time_limit=time_limit, nonconvex=True)
+                return report.status, case.faults(report)
+            relaxed = rf.reformulate(case.problem, grid=4)
+        except RangeError:  # a pole, or a variable without a bound
+            return "no finite range", []
         report = rf.solve(relaxed, time_limit=time_limit, nonconvex=case.problem.is_dcp())
         return report.status, [fault for fault in case.faults(report) if fault in ("infeasible", "bound")]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.nonconvex import functions
-from reformulations.nonconvex.functions import ConvexFunction, Function
+from reformulations.nonconvex.functions import FUNCTIONS, ConvexFunction, Function
 from reformulations.nonconvex.program import Program
 from reformulations.nonconvex.terms import Box, Convex, Curves, Maxima, Products, Quotients, Sums, Terms
 
@@ -268,10 +268,13 @@ class Algebra:
         return 1.0, self.column(x)
 
     def _monomial(self, i: int, j: int) -> Affine:
-        """The product of two columns. Whole powers of one column become one power."""
+        """The product of two columns. Whole powers of one column become one power, and x·log(x) an entropy."""
         first, second = self.columns[i], self.columns[j]
         if i == j and first.whole and first.lower >= 0 and first.upper <= 1:
             return Affine({i: 1.0})
+        for k, m in ((i, j), (j, i)):
+            if self.columns[m].definition == (Curves, FUNCTIONS["log"], (k,)):
+                return -self.apply(FUNCTIONS["entr"], Affine({k: 1.0}))
         (base, p), (other, q) = self._as_power(i), self._as_power(j)
         if base == other and not (self.prefers_exact and first.whole):
             return self.power(Affine({base: 1.0}), p + q)

@@ -97,8 +97,8 @@ class Milp:
         lower, upper = lower - padding, upper + padding
         usual = np.full(self.width, np.inf)
         if typical is not None:
-            usual[: len(typical)] = 2**10 * np.fmax(abs(typical), 1)
-        unit = np.minimum(upper - lower, usual)
+            usual[: len(typical)] = np.fmax(abs(typical), 1)
+        unit = np.minimum(upper - lower, usual * np.where(np.isfinite(upper - lower), 2**5, 1))
         unit = np.maximum(np.where(np.isfinite(unit), unit, 1), NARROWEST * abs(centre))
         unit = np.where(integer | (unit < 1e-100), 1, 2 ** np.round(np.log2(unit)))
         box = Box((lower - centre) / unit, (upper - centre) / unit)

@@ -1,4 +1,4 @@
-"""The way to a proof on HiGHS: tighten the ranges, solve the relaxation, and refine the grid where it was wrong."""
+"""The way to a proof by a MILP solver: tighten the ranges, solve the relaxation, and refine the grid where it was wrong."""
 
 from dataclasses import replace
 from time import perf_counter
@@ -12,13 +12,13 @@ from reformulations.nonconvex.relaxation import Grid, Relaxation
 from reformulations.nonconvex.terms import Box, Convex, Maxima
 from reformulations.nonconvex.tightening import tightened
 from reformulations.solving.compile.compiler import compile_complete
-from reformulations.solving.solvers import highs
+from reformulations.solving.solvers import highs, scip
 from reformulations.solving.solvers.run import Limits, Run
 
 LEAK = 1e-9  # proof: of the objective's range over the box, taken off every bound for the solver's tolerances
 FIRST_PIECES = 4  # speed: for a column that several functions take
 TIGHTENINGS = 8  # speed: the most passes before one round
-SETTINGS = {  # speed: the bound is what counts, and the local search finds the solutions
+HIGHS_SETTINGS = {  # speed: the bound is what counts, and the local search finds the solutions
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -27,12 +27,14 @@ SETTINGS = {  # speed: the bound is what counts, and the local search finds the 
     "mip_pscost_minreliable": 1,
     "mip_allow_cut_separation_at_nodes": False,
 }
+SETTINGS = {"HIGHS": HIGHS_SETTINGS, "SCIP": {}}
 
 
 class Refinement:
     """A grid that each round makes finer."""
 
-    def __init__(self) -> None:
+    def __init__(self, solver: str) -> None:
+        self.solver = solver
         self.grid = Grid()
         self.is_stalled = False
         self.size = 0, 0, 0
@@ -81,10 +83,10 @@ class Refinement:
             limits,
             gap=max(limits.gap / 4, 0 if self.is_stalled else still_open / 50),
             gap_unit=incumbent.gap_unit / money if incumbent.z is not None else 1e-3,
-            options={**SETTINGS, **limits.options},
+            options={**SETTINGS[self.solver], **limits.options},
             progress=limits.progress and (lambda _, level: limits.show(np.inf, level * money)),
         )
-        run = highs.run(form, own)
+        run = (highs if self.solver == "HIGHS" else scip).run(form, own)
         self.size = len(form.cost) - 1, int(form.integer.sum()), len(form.floor) - 1
         self._seconds = max(perf_counter() - began, 0.1)
         proven = run.bound * money - LEAK * abs(cost).sum()

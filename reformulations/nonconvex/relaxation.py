@@ -293,13 +293,22 @@ def curves(relaxation: Relaxation, block: Curves, used: np.ndarray) -> None:
         if not locks.side(w, -curvature) and (has_atom or not relaxation.has_few_levels(j)):
             relaxation.steps.append(Step(w, "convex: tangents", gridded=(j,), has_atom=has_atom))
         elif relaxation.is_bounded(w, j):
-            if not np.isfinite(function.image(np.array(low), np.array(high))).all():
+            if function.exponent == -1 and low < 0 < high:
+                _across_pole(relaxation, w, j)
+            elif not np.isfinite(function.image(np.array(low), np.array(high))).all():
                 if not relaxation.is_linear:
                     raise RangeError(relaxation.program.origins[w])
             elif _is_endless(function, low, high):
                 relaxation.steps.append(Step(w, "its range alone", gridded=(j,)))
             else:
                 _enclosure(relaxation, function, w, j)
+
+
+def _across_pole(relaxation: Relaxation, w: int, j: int) -> None:
+    """w = 1/x for x of either sign is the product w·x = 1."""
+    if relaxation.is_bounded(w, w):
+        _piecewise_mccormick(relaxation, w, j, relaxation.milp.columns(1, 1, 1)[0])
+        relaxation.steps.append(Step(w, "piecewise McCormick", gridded=(w, j)))
 
 
 def _spread(low: float, high: float) -> np.ndarray:

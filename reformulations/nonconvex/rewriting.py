@@ -158,7 +158,7 @@ def _uniform(program: Program, box: Box, pieces: int) -> Grid:
     grid = Grid()
     points = np.linspace(box.lower, box.upper, pieces + 1).T
     for block in program.nonlinear:
-        for j in np.unique(getattr(block, "triple", block.args)):
+        for j in np.unique([block.result, *block.args]):
             grid.breakpoints[j] = [*points[j, 1:-1]]
         if isinstance(block, Curves):
             grid.tangents.update(zip(block.result, points[block.args[0], :, None].tolist(), strict=True))

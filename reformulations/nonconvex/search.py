@@ -15,7 +15,7 @@ from reformulations.nonconvex.program import Program
 from reformulations.nonconvex.ranges import EPSILON, propagate
 from reformulations.nonconvex.refinement import Refinement
 from reformulations.nonconvex.relaxation import RangeError
-from reformulations.nonconvex.spatial import Spatial
+from reformulations.nonconvex.spatial import Spatial, suits_scip
 from reformulations.nonconvex.terms import Box, Curves, times
 from reformulations.nonconvex.tightening import has_ray
 from reformulations.solving.report import Report
@@ -24,7 +24,7 @@ from reformulations.solving.solvers.run import Limits, Run
 
 CUTOFF = 1e-4  # speed: of the incumbent's worth, how much worse a point may be and still stay in the box
 REFUTED = 1e-6  # proof: of the same, by how much a solution may beat a solver's bound before that bound is void
-SCIP_RUNS = (1, 2**4, 2**4, 2**8)  # by how much each run magnifies the nonlinear rows
+SCIP_RUNS = (1, 2**4, 2**8)  # by how much each run magnifies the nonlinear rows
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,9 @@ class State:
 
     def is_settled(self, gap: float) -> bool:
         return self.bound == np.inf or self.incumbent.is_within(gap, self.bound)
+
+    def is_over(self, gap: float) -> bool:
+        return self.reason not in FINISHED or self.is_settled(gap)
 
     def claiming(self, claim: float) -> "State":
         return replace(self, claims=(*self.claims, claim))
@@ -134,9 +137,13 @@ def _search(checker: Checker, solver: str, limits: Limits, guess: np.ndarray | N
     if state.is_settled(limits.gap):
         yield replace(state, rounds=((state.incumbent.value, state.bound),))
         return
-    for state in (_on_scip if solver == "SCIP" else _on_highs)(checker, state, limits):  # noqa: B020
-        yield state
-    if state.reason in FINISHED and not state.is_settled(limits.gap) and state.incumbent.z is not None:
+    if solver == "SCIP":
+        for state in _by_spatial_branching(checker, state, limits):  # noqa: B020
+            yield state
+    if not state.is_over(limits.gap):
+        for state in _by_refinement(checker, state, solver, limits):  # noqa: B020
+            yield state
+    if not state.is_over(limits.gap) and state.incumbent.z is not None:
         gap_unit = max(state.incumbent.gap_unit, checker.smallest_term)  # for an optimum too near 0
         yield replace(state, incumbent=replace(state.incumbent, gap_unit=gap_unit))
 
@@ -150,40 +157,38 @@ def _unbounded_if_feasible(checker: Checker, solver: str, limits: Limits) -> Sta
     return State(claims=(np.inf,) if last.bound == np.inf else (), reason=last.reason)
 
 
-def _on_scip(checker: Checker, state: State, limits: Limits) -> Iterator[State]:
-    """One run is the rule. Another follows where the gap stays open, and to confirm that there is no solution."""
+def _by_spatial_branching(checker: Checker, state: State, limits: Limits) -> Iterator[State]:
+    """One run of SCIP is the rule. Another follows where the gap stays open, and to confirm that there is no solution."""
     is_doubted = False
     for magnified in SCIP_RUNS:
         box = propagate(checker.program.no_worse_than(state.cutoff), checker.box) or checker.box
+        if not suits_scip(checker.program, box):
+            return
         spatial = Spatial(checker.program, box, state.incumbent, magnified)
         run = spatial.run(limits, is_strict=is_doubted)
         is_unconfirmed = run.reason == "infeasible" and not is_doubted
-        is_doubted = is_doubted or run.reason in ("infeasible", "precision_limit")
         state = _after(checker, replace(state, size=spatial.size), run, limits, is_unconfirmed)
+        is_doubted = is_doubted or state.has_erred or run.reason in ("infeasible", "precision_limit")
         yield state
-        if state.reason not in FINISHED or state.is_settled(limits.gap):
+        if state.is_over(limits.gap):
             return
-        is_doubted = is_doubted or state.has_erred
 
 
-def _on_highs(checker: Checker, state: State, limits: Limits) -> Iterator[State]:
+def _by_refinement(checker: Checker, state: State, solver: str, limits: Limits) -> Iterator[State]:
     """Each round tightens the box, solves the relaxation and refines its grid."""
-    refinement, box, is_doubted = Refinement(), checker.box, False
+    refinement, box, is_doubted = Refinement(solver), checker.box, False
     while True:
         program, before = checker.program.no_worse_than(state.cutoff), state
-        box = propagate(program, box) or box
-        box = refinement.tighten(program, box, state.incumbent, limits)
+        box = refinement.tighten(program, propagate(program, box) or box, state.incumbent, limits)
         run = refinement.run(checker.program, box, state.incumbent, state.bound, replace(limits, strict=is_doubted))
         is_unconfirmed = run.reason in ("infeasible", "precision_limit") and not is_doubted
         state = _after(checker, replace(state, size=refinement.size), run, limits, is_unconfirmed)
-        if limits.seconds == 0 and state.reason in FINISHED:
-            state = replace(state, reason="time_limit")
         yield state
         limits.show(state.incumbent.value, state.bound)
         is_new = state.incumbent.value < before.incumbent.value - limits.gap * state.incumbent.worth
         is_newly_doubted = not is_doubted and (is_unconfirmed or state.has_erred)
         is_doubted = is_doubted or is_newly_doubted
-        if state.reason not in FINISHED or state.is_settled(limits.gap):
+        if state.is_over(limits.gap):
             return
         if refinement.is_stalled and not is_new and not is_newly_doubted:
             if run.reason == "unbounded":
@@ -198,6 +203,7 @@ def _after(checker: Checker, state: State, run: Run, limits: Limits, is_unconfir
     if run.x is not None:
         incumbent = _better(checker, incumbent, run.x, claim, limits)
     reason = "precision_limit" if run.reason == "unbounded" else run.reason
+    reason = "time_limit" if reason in FINISHED and not limits.seconds else reason
     state = replace(state.claiming(claim), incumbent=incumbent, reason=reason)
     return replace(state, rounds=(*state.rounds, (incumbent.value, state.bound)))
 

@@ -1,6 +1,6 @@
 """The way to a proof on SCIP: hand it the expressions, in good units, for its spatial branch and bound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,9 @@ from pyscipopt import cos, exp, log, quicksum, sin, sqrt
 from pyscipopt.scip import Expr, ExprCons, buildGenExprObj
 
 from reformulations.nonconvex.incumbents import Incumbent
-from reformulations.nonconvex.lifting import UnsupportedError, brief
 from reformulations.nonconvex.program import Program
 from reformulations.nonconvex.relaxation import RangeError, is_complementary, maximum_big_m
-from reformulations.nonconvex.terms import Box, Convex, Curves, Maxima, Products, Quotients, Sums
+from reformulations.nonconvex.terms import Box, Convex, Curves, Maxima, Products, Quotients, Sums, Terms
 from reformulations.solving.solvers import scip
 from reformulations.solving.solvers.run import Limits, Run
 
@@ -26,8 +25,8 @@ SHORT = 3  # speed: the most terms of a sum that is written out where it is used
 DEEPEST = 6  # speed: the most nonlinear steps in one expression, whose shared parts are copied
 PATIENCE = 50_000  # the nodes that a model with an infinite range gets
 FAR = 1e9  # proof: a solution this many units out is taken for a run to infinity
+LARGEST_NLP = 3000  # variables and constraints: on more, Ipopt costs more than it finds
 SETTINGS = {
-    "nlp/disable": False,
     "expr/pow/expandmaxexponent": 1,  # a square of a sum that is multiplied out loses its convexity and its sign
     "misc/usesymmetry": 0,  # SCIP 10's search for symmetry has crashed on a nonlinear model of two variables
 }
@@ -62,6 +61,36 @@ FORMULAS: dict[str, Callable[[Any, float, float], Any]] = {
 }
 
 
+def _open_terms(program: Program, box: Box) -> Iterator[tuple[Terms, np.ndarray]]:
+    """Mark the terms with an infinite range on a nonconvex side. Maxima and complementary pairs need no range."""
+    locks = program.locks(box)
+    for block in program.nonlinear:
+        if not isinstance(block, Maxima):
+            w, is_infinite = block.result, np.isinf(box.size[block.args]).any(axis=0)
+            is_infinite |= (locks.below[w] & np.isinf(box.lower[w])) | (locks.above[w] & np.isinf(box.upper[w]))
+            yield block, is_infinite & locks.side(w, -block.curvature(box)) & (box.size[w] > 0)
+
+
+def suits_scip(program: Program, box: Box) -> bool:
+    """Can SCIP 10 be trusted with the expressions?
+
+    It has no normcdf and does not see that rel_entr is convex. It corrupts its memory on an entropy that reaches 0.
+    Near a pole its bounds are false, so no denominator may change sign, and only a polynomial may lack a range.
+    """
+    locks = program.locks(box, spells_out=True)
+    for block, is_open in _open_terms(program, box):
+        function = getattr(block, "function", None)
+        name, exponent = getattr(function, "name", ""), getattr(function, "exponent", np.nan)
+        is_polynomial = isinstance(block, Products) or (exponent > 0 and exponent % 1 == 0)
+        is_at_zero = box.lower[block.args[0]] < 1e-6 * np.minimum(box.upper[block.args[0]], 1)
+        is_unsuited = (name in ("normcdf", "rel_entr")) | ((name == "entr") & is_at_zero)
+        if isinstance(block, Quotients) or exponent == -1:
+            is_unsuited = box.sign(block.args[-1]) == 0
+        if (is_unsuited & locks.side(block.result, 0)).any() or (is_open.any() and not is_polynomial):
+            return False
+    return True
+
+
 class Spatial:
     """One run of SCIP. ``magnified`` multiplies every nonlinear row, which is the way to a tighter tolerance."""
 
@@ -94,7 +123,7 @@ class Spatial:
         """SCIP may try a model with an infinite range, but only for a while, and not far out."""
         model, money = self.model, self.money
         self.size = model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss()
-        is_open = self._has_open_range()
+        is_open = any(marks.any() for _, marks in _open_terms(self.program, self.box))
         if np.isfinite([value for _, value in self._start]).all():
             solution = model.createSol()
             for variable, value in self._start:
@@ -105,7 +134,12 @@ class Spatial:
             gap=limits.gap / 2,
             gap_unit=(self.incumbent.gap_unit if self.incumbent.z is not None else min(money, 1)) / money,
             nodes=limits.nodes or (PATIENCE if is_open else None),
-            options={**SETTINGS, **(STRICT if is_strict else {}), **limits.options},
+            options={
+                **SETTINGS,
+                "nlp/disable": self.size[0] + self.size[2] > LARGEST_NLP,
+                **(STRICT if is_strict else {}),
+                **limits.options,
+            },
             progress=limits.progress and (lambda value, bound: limits.show(value * money, bound * money)),
         )
         columns = np.flatnonzero(self.program.is_variable).tolist()
@@ -119,16 +153,6 @@ class Spatial:
         z = np.zeros(len(self._z))
         z[columns] = [self._variables[j][0] for j in columns] + self.units[columns] * run.x
         return Run(run.reason, z, run.bound * money)
-
-    def _has_open_range(self) -> bool:
-        """Has a term an infinite range on a nonconvex side? Maxima and complementary pairs need no range."""
-        locks = self.program.locks(self.box)
-        for block in self.program.nonlinear:
-            is_open = np.isinf(self.box.size[np.array([block.result, *block.args])]).any(axis=0)
-            is_open &= locks.side(block.result, -block.curvature(self.box)) & (self.box.size[block.result] > 0)
-            if is_open.any() and not isinstance(block, Maxima):
-                return True
-        return False
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -222,8 +246,6 @@ class Spatial:
             x = self._own_variable(args[0])  # SCIP knows x·log(x) for entropy only in this shape
             unit = self.units[args[0]]
             return unit, -(x * log(x)) - np.log(unit) * x
-        if name not in FORMULAS:
-            raise UnsupportedError(f'SCIP has no {name}, as in {brief(self.program.origins[w])}. Use solver="HIGHS".')
         return 1.0, FORMULAS[name](unit * x, self.box.lower[args[0]], self.box.upper[args[0]])
 
     def maximum(self, block: Maxima, w: int, args: np.ndarray) -> Scaled:
