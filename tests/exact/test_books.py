@@ -30,8 +30,9 @@ def check_against_brute_force(case, levels, rng):
         assert result.objective == pytest.approx(best, rel=1e-6, abs=1e-4)
         assert result.continuous_bound >= max(best, off_grid) - 1e-7 * abs(best)
         assert result.cvar == pytest.approx(cvar, rel=1e-9) and result.cvar >= (case.risk.min_cvar or -np.inf)
-        low, high = case.risk.hedge_ratio or (-1e9, 1e9)
-        assert (low * needed - 1e-6 <= bought).all() and (bought <= high * needed + 1e-6).all()
+        if case.risk.hedge_ratio:
+            low, high = case.risk.hedge_ratio
+            assert (low * needed - 1e-6 <= bought).all() and (bought <= high * needed + 1e-6).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
