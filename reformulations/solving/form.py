@@ -27,6 +27,7 @@ class Form:
 
     ``integer`` marks the whole columns. Each of ``cones`` lists columns (t, u...) with ‖u‖ ≤ t. ``sets`` are
     the special ordered sets that were left to the solver, and ``encoded`` some that the integers enforce.
+    ``rotated`` has the first column of each cone whose first two are p + q and p − q, for ‖v‖² ≤ p·q.
     """
 
     offset: float
@@ -41,6 +42,7 @@ class Form:
     cones: tuple[np.ndarray, ...] = ()
     sets: tuple[OrderedSet, ...] = ()
     encoded: tuple[OrderedSet, ...] = ()
+    rotated: tuple[int, ...] = ()
 
     @property
     def is_linear(self) -> bool:

@@ -18,6 +18,7 @@ Solver = Callable[..., Run]
 
 OBJECTIVE_ERROR, COLUMN_ERROR = 1e-6, 1e-7  # proof: by how much a solver may be off, in its own units
 COARSE_UNIT, STEEP_COST = 2**4, 2**20  # proof: times the optimum, from which those errors come off the bound
+LOPSIDED = 2**20  # proof: a rotated cone's side this large, and this many times the other, voids SCIP's bound
 RECHECK_SECONDS = 2  # proof: to refute "infeasible", a second run gets this long and twice the first one's time
 ROUGHLY = 1e-3  # speed: a point that misses its rows by more is not branched on
 LARGEST_GAP_UNIT = 1e9  # speed
@@ -92,6 +93,8 @@ def _checked(checker: Checker, scaled: Scaled, run: Run, limits: Limits, incumbe
         seconds = 0 if run.reason == "interrupted" else limits.seconds
         incumbent = better(incumbent, solution_near(checker, scaled.x(run.x), seconds, run.reason == "proof"))
         point = scaled.x(run.x) if _is_sound(scaled.form, run.x) else None
+        if _is_lopsided(scaled.form, scaled.x(run.x)):
+            return NodeResult(run.reason, -np.inf, incumbent, point)
     bound = scaled.value(run.bound)
     bound -= _safety_margin(scaled, min(incumbent.magnitude, max(abs(bound), incumbent.gap_unit)))
     return NodeResult(run.reason, bound, incumbent, point)
@@ -103,6 +106,13 @@ def _safety_margin(scaled: Scaled, magnitude: float) -> float:
     steepest = unit * abs(form.cost[~form.integer]).max(initial=0)
     is_coarse = unit > COARSE_UNIT * magnitude and (form.cost.any() or form.squares.any())
     return OBJECTIVE_ERROR * unit * is_coarse + COLUMN_ERROR * steepest * (steepest > STEEP_COST * magnitude)
+
+
+def _is_lopsided(form: Form, x: np.ndarray) -> bool:
+    """Is x so far out in a rotated cone that its smaller side is lost in the rounding of p + q?"""
+    tops = np.array(form.rotated, int)
+    larger, smaller = x[tops] + abs(x[tops + 1]), x[tops] - abs(x[tops + 1])
+    return bool(((larger > LOPSIDED) & (larger > LOPSIDED * smaller) & (x[tops + 2] != 0)).any())
 
 
 def _is_sound(form: Form, z: np.ndarray) -> bool:

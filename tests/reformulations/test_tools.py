@@ -88,6 +88,21 @@ def test_integers_with_reciprocals_are_proven_without_endless_branching():
     )
 
 
+@pytest.mark.parametrize("plenty", [None, 1e14])
+@pytest.mark.parametrize("cost", [1e-1, 1e-4, 1e-6])
+def test_a_root_is_maximised_however_far_out_its_optimum_lies(cost, plenty):
+    x = cp.Variable(bounds=[0, plenty])
+    report = rf.solve(cp.Problem(cp.Maximize(cp.sqrt(x) - cost * x)), node_limit=1000)
+    assert (report.status, report.objective) == ("optimal", pytest.approx(1 / 4 / cost))
+
+
+def test_a_steep_parabola_is_not_taken_for_a_ray():
+    x, y = cp.Variable(), cp.Variable()
+    for slope in (1e6, 1e9):
+        report = rf.solve(cp.Problem(cp.Maximize(slope * x - y), [cp.square(x) <= y]), node_limit=100)
+        assert report.status != "unbounded" and report.bound >= (1 - 1e-6) * slope**2 / 4
+
+
 def test_a_ray_inside_a_cone_is_found():
     x, n = cp.Variable(2), cp.Variable(integer=True, bounds=[0, 3])
     problem = cp.Problem(cp.Minimize(cp.norm(x - n) - x[0] - x[1]))

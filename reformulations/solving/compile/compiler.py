@@ -207,6 +207,6 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     upper = np.where(integer, np.floor(upper + WHOLE), upper)
     floor = np.r_[right[: dims.zero], np.full(dims.nonneg, -np.inf)]
     form = Form(offset, cost, np.zeros(n), lower, upper, integer, matrix[:linear], floor, right[:linear])
-    if dims.soc:
-        form = with_cones(form, -matrix[linear:], right[linear:], dims.soc)
-    return with_squares(form, sp.csr_array(data["P"], dtype=float) / 2) if "P" in data else form
+    if "P" in data:
+        form = with_squares(form, sp.csr_array(data["P"], dtype=float) / 2)
+    return with_cones(form, -matrix[linear:], right[linear:], dims.soc) if dims.soc else form

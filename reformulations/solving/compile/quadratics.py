@@ -8,11 +8,14 @@ import scipy.sparse as sp
 from reformulations.solving.arithmetic import power_of_two
 from reformulations.solving.form import Form
 from reformulations.solving.presolve.tightening import implied_box
+from reformulations.solving.solvers import clarabel
 
 ALMOST_CONVEX = 1e-6  # proof: a negative eigenvalue up to this part of the largest is rounding, as to float32
 ALMOST_POSITIVE = 1e-12  # proof: the same for an entry of the diagonal
 RANK_TOLERANCE = 1e-14  # proof: smaller eigenvalues, and entries of eigenvectors, are 0
-BALANCED = 1e-2, 1e4  # speed: the ratios of q to p at which a rotated cone is left as it is
+BALANCED = 1e-2, 1e4  # proof: the ratios of q to p at which a rotated cone is left. Far beyond, SCIP's bound errs.
+LARGE_SIDE = 2**7  # speed: below this, a side that dwarfs the other only says that the other is 0
+REBALANCINGS, REBALANCING_SECONDS, PLENTY = 4, 2, 1e10  # speed
 
 
 def with_squares(form: Form, quadratic: sp.csr_array) -> Form:
@@ -53,29 +56,52 @@ def _not_convex() -> ValueError:
 
 
 def with_cones(form: Form, matrix: sp.csr_array, constant: np.ndarray, lengths: list[int]) -> Form:
-    """Add ‖u‖ ≤ t for each run (t, u...) of the entries of ``matrix·x + constant``."""
-    ends = np.cumsum(lengths)
-    tops = (ends - lengths)[np.array(lengths) > 2]
-    entries = _balanced(form, sp.hstack([matrix, sp.csr_array(constant[:, None])], format="csr"), tops)
-    cones = np.split(len(form.cost) + np.arange(ends[-1]), ends[:-1])
-    return replace(form.defining(entries[:, :-1], entries[:, [-1]].toarray().ravel()), cones=tuple(cones))
+    """Add ‖u‖ ≤ t for each run (t, u...) of the entries of ``matrix·x + constant``.
 
-
-def _balanced(form: Form, entries: sp.csr_array, tops: np.ndarray) -> sp.csr_array:
-    """Rewrite the cones that stand for squares in a unit of their own. The last column holds the constants.
-
-    CVXPY writes ‖v‖² ≤ p·q as ‖(p − q, 2v)‖ ≤ p + q with p = 1, where a q of 1e-9 or 1e9 is lost in rounding.
-    k·p and q/k give the same cone, and are alike when k² is the most that q/p can be.
+    CVXPY writes ‖v‖² ≤ p·q as ‖(p − q, 2v)‖ ≤ p + q, often with p = 1, where a q of 1e-9 or 1e9 is lost in rounding.
+    k·p and q/k give the same cone, and are alike when k² is q/p. So k comes from the most that q can be, and then
+    from the optimum of the relaxation.
     """
+    ends, count = np.cumsum(lengths), matrix.shape[1]
+    cones = tuple(np.split(len(form.cost) + np.arange(ends[-1]), ends[:-1]))
+    entries = sp.hstack([matrix, sp.csr_array(constant[:, None])], format="csr")
+    tops = (ends - lengths)[np.array(lengths) > 2]
+    tops = tops[((matrix[tops] != 0) != (matrix[tops + 1] != 0)).sum(axis=1) == 0]  # the rotated cones
     p, q = (entries[tops] + entries[tops + 1]) / 2, (entries[tops] - entries[tops + 1]) / 2
-    constant_p = p[:, [-1]].toarray().ravel() * (abs(p[:, :-1]).sum(axis=1) == 0)
-    box = implied_box(form)
-    most_q = q.multiply(q > 0) @ np.r_[box.upper, 1] + q.multiply(q < 0) @ np.r_[box.lower, 1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = most_q / constant_p
-    is_lopsided = (ratio > 0) & (ratio < np.inf) & ((ratio < BALANCED[0]) | (ratio > BALANCED[1]))
-    k = power_of_two(np.sqrt(ratio[is_lopsided]))
-    p, q, tops = sp.diags_array(k) @ p[is_lopsided], sp.diags_array(1 / k) @ q[is_lopsided], tops[is_lopsided]
-    order = np.arange(entries.shape[0])
+    order, rotated = np.arange(len(constant)), tuple((len(form.cost) + tops).tolist())
     order[np.r_[tops, tops + 1]] = len(order) + np.arange(2 * len(tops))
-    return sp.vstack([entries, p + q, p - q], format="csr")[order]
+
+    def balanced(k: np.ndarray) -> Form:
+        left, right = sp.diags_array(k) @ p, sp.diags_array(1 / k) @ q
+        rows = sp.vstack([entries, left + right, left - right], format="csr")[order]
+        return replace(form.defining(rows[:, :-1], rows[:, [-1]].toarray().ravel()), cones=cones, rotated=rotated)
+
+    box = implied_box(form)
+    most_q = q.multiply(q > 0) @ np.r_[box.upper[:count], 1] + q.multiply(q < 0) @ np.r_[box.lower[:count], 1]
+    k = _balance(p[:, [-1]].toarray().ravel() * (abs(p[:, :-1]).sum(axis=1) == 0), most_q)
+    for _ in range(REBALANCINGS if len(tops) else 0):
+        run = clarabel.run(_without_far_bounds(balanced(k)), REBALANCING_SECONDS)
+        if run.last is None or run.reason == "unbounded":
+            break
+        left, right = k * abs(p @ np.r_[run.last[:count], 1]), abs(q @ np.r_[run.last[:count], 1]) / k
+        larger = np.maximum(left, right).clip(1)
+        step = np.where(larger > LARGE_SIDE, _balance(left.clip(1 / larger), right.clip(1 / larger)), 1)
+        if (step == 1).all():
+            break
+        k *= step
+    return balanced(k)
+
+
+def _without_far_bounds(form: Form) -> Form:
+    """An interior point loses its way where a bound only says "plenty"."""
+    lower, floor = (np.where(end < -PLENTY, -np.inf, end) for end in (form.lower, form.floor))
+    upper, ceiling = (np.where(end > PLENTY, np.inf, end) for end in (form.upper, form.ceiling))
+    return replace(form, lower=lower, upper=upper, floor=floor, ceiling=ceiling)
+
+
+def _balance(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """√(q/p) as a power of two, or 1 where the two are alike enough or their ratio is unknown."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = q / p
+    is_lopsided = (ratio > 0) & (ratio < np.inf) & ((ratio < BALANCED[0]) | (ratio > BALANCED[1]))
+    return power_of_two(np.sqrt(np.where(is_lopsided, ratio, 1)))

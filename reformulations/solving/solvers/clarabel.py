@@ -1,5 +1,6 @@
 """One run of Clarabel, on a form without its integers."""
 
+from dataclasses import replace
 from threading import Event
 
 import clarabel
@@ -11,6 +12,7 @@ from reformulations.solving.solvers.interrupts import run_interruptibly
 from reformulations.solving.solvers.run import Run
 
 TOLERANCE = 1e-11  # speed: its points are checked, and give no bound
+RAY = 1e-7  # proof: by how much of its length a ray may miss a row
 
 
 def run(form: Form, seconds: float) -> Run:
@@ -39,10 +41,17 @@ def run(form: Form, seconds: float) -> Run:
     if run_interruptibly(solver.solve, stopping.set, lambda: None):
         raise KeyboardInterrupt
     solution = solver.get_solution()
-    if "Solved" not in (status := str(solution.status)):
-        return Run("unbounded" if status == "DualInfeasible" else "precision_limit")
-    x[free], duals = solution.x, np.zeros(len(floor))
+    x[free], duals, status = solution.x, np.zeros(len(floor)), str(solution.status)
+    if status == "DualInfeasible" and (steepest := abs(form.cost).max()) > 1:  # its test of a ray grows with the cost
+        again = run(replace(form, cost=form.cost / steepest, squares=form.squares / steepest), seconds)
+        return again if again.duals is None else replace(again, duals=again.duals * steepest)
+    if status == "DualInfeasible":
+        if abs(matrix @ (x * free) + solution.s).max(initial=0) > RAY * abs(x[free]).max():
+            return Run("precision_limit")
+        return Run("unbounded", last=x * free)
+    if "Solved" not in status:
+        return Run("precision_limit", last=None if "Infeasible" in status or not np.isfinite(x).all() else x)
     *by_row, by_cone = np.split(np.array(solution.z), np.cumsum([equal.sum(), below.sum(), above.sum()]))
     for which, values, sign in zip((equal, below, above), by_row, (1, 1, -1), strict=True):
         duals[which] += sign * values
-    return Run("proof", x, duals=np.r_[duals[: len(form.floor)], by_cone])
+    return Run("proof", x, duals=np.r_[duals[: len(form.floor)], by_cone], last=x)

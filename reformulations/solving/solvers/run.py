@@ -53,12 +53,14 @@ class Run:
 
     ``unbounded`` includes "infeasible or unbounded"; the caller settles which. A continuous form has
     ``duals``: one for each row, above 0 where its ceiling binds, and then one for each column of each cone.
+    Where Clarabel ends, solved or not, is ``last``. If the form is unbounded, that is a ray.
     """
 
     reason: str
     x: np.ndarray | None = None
     bound: float = -np.inf
     duals: np.ndarray | None = None
+    last: np.ndarray | None = None
 
     def unless_interrupted(self) -> "Run":
         """For a run whose result is of no use once Ctrl-C has stopped it."""

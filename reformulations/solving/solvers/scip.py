@@ -16,6 +16,7 @@ from reformulations.solving.solvers import clarabel
 from reformulations.solving.solvers.interrupts import run_interruptibly
 from reformulations.solving.solvers.run import Limits, Run
 
+FAINT = 1e-3  # proof: a ray that moves a member of a cone by less, beside its top, may owe that to tolerances
 REASONS = {
     "optimal": "proof",
     "gaplimit": "gap",
@@ -62,7 +63,10 @@ def run(form: Form, limits: Limits, start: np.ndarray | None = None) -> Run:
         for j in np.flatnonzero(~np.isnan(values)):
             model.setSolVal(solution, x[j], values[j])
         model.addSol(solution)
-    return run_model(model, x[: len(form.cost)], limits)
+    outcome = run_model(model, x[: len(form.cost)], limits)
+    if form.cones and outcome.reason == "unbounded" and form.cost.any():
+        return _along_ray(form, limits) or Run("precision_limit")
+    return outcome
 
 
 def run_model(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limits) -> Run:
@@ -92,12 +96,20 @@ def write(form: Form, path: Path, maximise: bool, columns: list[str], rows: list
 
 
 def _along_ray(form: Form, limits: Limits) -> Run | None:
-    """SCIP follows a ray inside a cone for ever. So take any solution, and ask Clarabel for a ray from there."""
+    """SCIP follows a ray inside a cone for ever, or sees a false one. Ask Clarabel for one from any solution."""
     anywhere = run(form.without_objective(), replace(limits, progress=None))
     if anywhere.x is None:
         return Run(anywhere.reason)
-    has_ray = clarabel.run(form.choosing(form.snap(anywhere.x)), limits.seconds).reason == "unbounded"
-    return Run("unbounded") if has_ray else None
+    x = form.snap(anywhere.x)
+    form, members = form.choosing(x).fixing(form.upper - form.lower < np.inf, x), np.concatenate(form.cones)
+    tops = np.repeat([cone[0] for cone in form.cones], [len(cone) for cone in form.cones])
+    while (ray := clarabel.run(form, limits.seconds)).reason == "unbounded" and ray.last is not None:
+        # A parabola passes for a ray far out. A true ray does not need the members that it hardly moves.
+        is_faint = (abs(ray.last[members]) < FAINT * ray.last[tops]) & (form.lower < form.upper)[members]
+        if not is_faint.any():
+            return Run("unbounded")
+        form = form.fixing(np.isin(np.arange(len(x)), members[is_faint]), x)
+    return None
 
 
 def _with_tangents(form: Form, duals: np.ndarray) -> Form:
