@@ -49,7 +49,8 @@ _FORMS = [
     for form in (
         rf"{_WEEK}[-/ .'’_]+{_YEAR}",
         rf"(?P<year>[0-9]{{4}}){_GAP}{_WEEK}",
-        r"(?P<year>[0-9]{4})[-/ ._]?(?P<part>[^\W_]*)",
+        r"(?P<year>[0-9]{4})(?![0-9]$)[-/ ._]?(?P<part>[^\W_]*)",  # five digits are a spreadsheet's day
+        r"(?P<year>[0-9]{2})[-/ ]?(?P<part>q[1-4])",
         rf"(?P<part>[^\W\d_]+|[qh][1-4]|[1-4][qh]|(?:m|q|(?:qtr|quarter|quartal) ?)[0-9]{{1,2}}(?![0-9])){_GAP}{_YEAR}",
         rf"(?P<part>win|winter){_GAP}{_YEAR}[-/](?P<next>[0-9]{{4}}|[0-9]{{2}})",
         r"(?P<part>[0-9]{1,2})[-/.](?P<year>[0-9]{4})",

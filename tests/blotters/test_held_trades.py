@@ -80,7 +80,13 @@ READ = {
     f"{PLAIN},start,end // a,Q1-26,1,80,2026-01-01,2026-03-31": Q1,
     f"{PLAIN},Expiry,Trade Date // a,Feb-26,1,80,2026-01-29,2025-11-03": FEB,
     f"{PLAIN} // tranche of Nov-25,Feb-26,1,80": FEB,
+    f"{PLAIN} // a,G26,1,80 // b,26Q1,1,80": FEB + Q1,
+    "Contract,Net Position,Avg Price // Phelix-DE Base Year Future 2026,-3,80": -3 * Q1,
+    f"{PLAIN} // year,2026-01,1,80 // base load for the quarter,2026-01,1,80": 2 * JAN,
+    "Period,MW,Price // Quarters,, // Q1-26,1,80 // Peak,, // Jan-26,1,80": Q1 + JAN_PEAK,
+    "name,MW,price // bought 2025-11-03,1,80 // winter cover,1,80": 2 * Q1,
     # dates
+    f"{SPANNED} // a,46023,46053,1,80": JAN,
     f"{SPANNED} // a,01.02.2026,01.02.2026,1,80": 24,
     f"{SPANNED} // a,02/01/2026,02/28/2026,1,80": FEB,
     f"{SPANNED},Trade Date // a,01/02/2026,03/02/2026,1,80,25/11/2025": 72,
@@ -110,7 +116,9 @@ READ = {
     f"{PLAIN},Status // a,Jan-26,1,80,bestätigt // b,Feb-26,,,Storniert": JAN,
     f"{PLAIN},Commodity // a,Jan-26,1,80,Power // b,Feb-26,1,30,Natural Gas": JAN,
     "Product,MW,Price // DE Base Jan-26,1,80 // TTF Feb-26,1,30": JAN,
+    f"{PLAIN},Cancel Date // a,Jan-26,1,80, // b,Feb-26,1,80,2025-12-01": JAN,
     # what cannot change the position
+    f"{PLAIN},Position,Multiplier,Settle // a,Jan-26,1,80,-7,1,Cash": JAN,
     f"{PLAIN},Trader,Book,Comment,Colour,Ref2 // a,Jan-26,1,80,May,Sales,call Bob,light red,X-1": JAN,
     "Product,Trade ID,MW,Price // Jan-26,1,1,80 // Jan-26,2,1,80": 2 * JAN,
     f"{PLAIN},Area // a,Jan-26,1,80,DE-LU // b,Feb-26,1,80,Amprion // c,Cal-28,1,80,FR": JAN + FEB,
@@ -172,6 +180,12 @@ REFUSED = {
     f"{PLAIN},Share % // a,Jan-26,1,80,50": "'Share %' is unknown",
     f"{PLAIN},Counterparty side // a,Jan-26,1,80,Sell": "'Counterparty side' is unknown",
     f"{PLAIN},Counterparty side // a,Jan-26,1,80,Buy": "'Counterparty side' is unknown",
+    f"{PLAIN},IsPeak // a,Jan-26,1,80,1": "'IsPeak' holds flags",
+    f"{PLAIN},Stage // a,Jan-26,1,80,Proposed": "If it means status",
+    f"{PLAIN},Months // a,Q1-26,1,80,3": "3 may be a month, or how many there are",
+    f"{PLAIN} // a,Weekend,1,80": "depends on the day of the trade",
+    "name,date,volume,price // a,2026-02-01,1,80": "If it means delivery",
+    "name,start,Duration,volume,price // a,2026-02-01,1 month,1,80": "'Duration' is unknown",
     f"{PLAIN},currency // a,Jan-26,1,80,GBP": "in GBP, and the case is in EUR",
     f"{PLAIN} // a,Jan-26,1,$80": r"in \$, and the case is in EUR",
     f"{PLAIN},unit // a,Jan-26,1,80,therms": "no known unit",
@@ -263,6 +277,18 @@ def test_a_name_that_contradicts_its_columns_gets_a_warning(case_with):
     case = case_with(f"{PLAIN},profile // Feb-26 Peak,Jan-26,1,80,Base // Solar PPA,Jan-26,1,80,")
     assert energy(case) == 2 * JAN
     assert [word in " ".join(case.warnings) for word in ("other hours", "another delivery", "as flat")] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (f"{PLAIN},Comment // a,Jan-26,1,80,the trade was cancelled", "words under 'Comment' that are not read"),
+        (f"{PLAIN},Book // a,Jan-26,1,30,Gas", "count as power"),
+        ("name,volume,price // XF27,1,80", "span the horizon: XF27"),
+    ],
+)
+def test_words_that_are_not_read_but_may_matter_get_a_warning(case_with, text, warning):
+    assert warning in " ".join(case_with(text).warnings)
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(case_with, monkeypatch):

@@ -72,11 +72,12 @@ def test_quotes_without_limits_say_how_to_trade_them(case_with):
     [
         "Period,Base Bid,Base Ask,Peak Bid,Peak Ask,Size // Jan-26,83,84,96,97,5",
         ",Base,,Peak,, // Period,Bid,Ask,Bid,Ask,Size // Jan-26,83,84,96,97,5",
+        "Period,Bid,Ask,Size // DA,1,2,5 // Weekend,1,2,5 // Jan-26,83,84,5 // Peak,Bid,Ask,Size // Jan-26,96,97,5",
         "Period,Base,Peak,Size // Jan-26,83/84,96/97,5",
         "Period,Product,Bid Qty,Bid,Ask,Ask Qty // Jan-26,Base,5,83,84,5 // Jan-26,Peak,5,96,97,5",
     ],
 )
-def test_base_and_peak_may_stand_side_by_side(case_with, text):
+def test_base_and_peak_are_told_apart_in_any_layout(case_with, text):
     assert list(shown(case_with(quotes=text)).values()) == [(744, 83, 84, 5, 5), (PEAK_HOURS, 96, 97, 5, 5)]
 
 
@@ -127,6 +128,13 @@ def test_of_a_history_the_last_day_before_the_horizon_counts(case_with):
         "2026-W02": 85,
     }
     assert "Those of 2025-12-30 count" in " ".join(case.notes) and not case.warnings
+
+
+def test_as_of_chooses_the_day_of_a_history(case_with):
+    time = pd.date_range("2026-01-01", "2026-01-31 23:00", freq="h")
+    scenarios = pg.Scenarios([[9] * 744], [[99] * 744], ["all"] * 744, time=time, as_of="2026-01-02")
+    later = HISTORY + "2026-01-02,2026-01-01,2026-01-31,500\n"
+    assert case_with(quotes=later, scenarios=scenarios).products["2026-01"].price == 99
 
 
 def test_a_history_gives_any_days_quotes_under_the_same_names(write):

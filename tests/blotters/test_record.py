@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 
+import invented
 import pricegrid as pg
 from pricegrid.cli import main
 from pricegrid.desk.reviewing import valued
@@ -160,6 +161,12 @@ def test_a_workbook_keeps_its_formulas_charts_and_other_sheets(desk):
     assert sheet.tables["Table1"].ref == "A2:F6"
 
 
+def test_a_new_workbook_needs_only_its_header(desk):
+    plan = desk(invented.workbook([["Book of 2026"], ["name", "start", "end", "MW", "price"]]), name="trades.xlsx")
+    assert record() == 0
+    assert book_alone() == pytest.approx(plan.profits)
+
+
 def test_a_plan_is_not_added_twice_in_any_of_its_forms(desk, capsys):
     pg.save_result(desk(), "plan.csv")
     assert record("--dry-run") == 0 and Path("trades.csv").read_text() == PLAIN
@@ -188,6 +195,12 @@ def test_a_trade_entered_by_hand_is_noticed(desk, write):
     write('prices = { peak = 100, offpeak = 100 }\nproducts."Feb base" = 30', "plan.toml")
     assert "may already hold" in " ".join(valued(pg.read_case("case.toml"), "plan.toml").warnings)
     assert record(plan="plan.toml") == 2
+
+
+def test_an_older_trade_under_a_new_name_fills_no_order(desk, write):
+    plan = desk(PLAIN + "last week,2026-02,,buy,2.5,77\n")
+    write(PLAIN + "4711,2026-02,,buy,2.5,77\n", "trades.csv")
+    assert valued(pg.read_case("case.toml"), plan).products["Feb base"] == 30
 
 
 def test_a_recorded_product_need_not_be_quoted_any_more(desk):

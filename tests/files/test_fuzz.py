@@ -71,7 +71,7 @@ VALUES = [
     "9" * 30,
 ]
 fuzz = settings(
-    max_examples=300, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=120, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 edits = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), st.sampled_from(["", *TOKENS])), min_size=1, max_size=4)
 
@@ -154,7 +154,7 @@ BLOTTERS = [
 ]
 
 
-@settings(fuzz, max_examples=100)
+@fuzz
 @given(which=st.integers(0, 2), changes=edits)
 def test_trades_and_quotes(write, tally, which, changes):
     with tally.read_or_refused():

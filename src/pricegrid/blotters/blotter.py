@@ -1,5 +1,6 @@
 """A table of held trades or of quotes. It is read when it is named, and understood when a case takes it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
@@ -190,7 +191,10 @@ class Blotter(Mapping[str, Any]):
             row.row for name, row in kept.items() if all(getattr(reading.terms[name], key) is None for key in WHEN)
         ]
         if undated and (len(undated) < len(rows) or names.columns):
-            reader.statements.remarks[False, "have no dates, so they span the horizon"] = undated
+            is_odd = not layout.having(*WHEN) and (
+                len(undated) < len(rows) or any(re.search(r"[^\W\d]\W?\d\d\b", names.written[at]) for at in undated)
+            )  # the name may be a delivery that is not understood
+            reader.statements.remarks[is_odd, "have no dates, so they span the horizon"] = undated
         for warns, sentence in reader.statements.sentences({row.row: name for name, row in kept.items()}):
             (reading.warnings if warns else reading.notes).append(sentence)
         return kept

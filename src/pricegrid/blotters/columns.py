@@ -64,11 +64,12 @@ HEADERS: dict[str, list[str]] = {
     "hours": ["hour|deliveryhours|stunden|lieferstunden"],
     "side": [f"(?:{_DEAL}|our)?(?:side|direction|richtung|seite)|bs|ps|kv|ls|b(?:uy|ought)(?:or)?s(?:ell|old)(?:flag"
              "|ind|indicator)?|sellbuy|purchasesale|longshort|(?:ein)?kaufverkauf|payrec(?:eive)?|sens|sign|way"],
-    "stance": ["position|action|aktion|transaction|geschäft"],
+    "stance": ["(?:net|open)?position|action|aktion|transaction|geschäft"],
     "buyer": ["käufer|fixed(?:price|rate)?payer"], "seller": ["verkäufer|floating(?:price|rate)?payer"],
     "option": ["type|optiontype|optionsart|callput|putcall|cp"],
-    "status": [f"{_DEAL}?status|{_DEAL}state|lifecycle(?:status)?|zustand"],
-    "cancelled": ["(?:is)?(?:cancell?ed|deleted|void(?:ed)?)(?:flag)?|storno|storniert|gelöscht"],
+    "status": [f"(?:{_DEAL}|trans?)?status|{_DEAL}state|lifecycle(?:status)?|zustand"],
+    "cancelled": ["(?:is)?(?:cancel(?:l?ed|lation)?|deleted|void(?:ed)?|storno|storniert|gelöscht)(?:flag|date|on|at"
+                  "|datum|am)?"],
     "active": ["(?:is)?(?:active|valid|live)(?:flag)?|aktiv|gültig|included?"],
     "version": [f"{_DEAL}?(?:version|revision)"],
     "zone": ["(?:bidding|price|delivery|market|control|load)?(?:zone|area|region|hub|node|location)|deliverypoint"
@@ -104,7 +105,8 @@ QUOTES = {
 HARMLESS = re.compile(
     "(?:counterpart[yi]|cpty|cpt|trader|broker|dealer|book|portfolio|strategy|desk|entity|company|account|customer"
     "|client|supplier|owner|user|author|source|platform|clear|agreement|kontrahent|gegenpartei|händler|makler|buch"
-    "|lieferant|kunde|handelspartner|partner|bilanzkreis|quelle|project|costcent|department|team|contact|invoice)"
+    "|lieferant|kunde|handelspartner|partner|bilanzkreis|quelle|project|costcent|department|team|contact|invoice"
+    "|approver|bank|person|salesp|salesr|manager|colou?r|tag|group|priority|folder|channel|office|fund|facility|plant)"
     "(?!.*(?:side|buy|sell|direction|status|share))|(?:created|modified|updated|entered|booked|approved|checked"
     "|confirm|payment|signed|erfasst|geändert|timestamp|lasttrad|lastupdat|mtm|marktomarket|pnl|marktwert|margin"
     "|openint|change|chg|prev|traded?time|executiontime|numberoftrades|market(?:price|value)|settlement(?:price|preis)"
@@ -112,8 +114,9 @@ HARMLESS = re.compile(
     "|spread|delta|gamma|vega|isin|mic|lei|uhrzeit|mid|last|close)(?:price)?$"
 )
 # fmt: on
+POSITION = 9  # the rank of a column that is the volume only if there is no other
 _TELLING = re.compile(
-    "volum|quantit|qty|menge|leistung|factor|faktor|multipl|share|anteil|percent|ratio$|scal|strike|hour|adder"
+    "volum|quantit|qty|menge|leistung|factor|faktor|multipl|share|anteil|percent|scal|strike|hour|adder"
 )
 
 
@@ -142,7 +145,7 @@ def find_columns(table: Table, is_held: bool, hints: Hints) -> list[Column]:
     for index, header in enumerate(table.header):
         column = named(index, header, is_held, Glossary(hints.words))
         if (meant := mapped.get(_spelling(header))) is not None:
-            stated = named(index, meant, is_held, Glossary({}))
+            stated = Column(index, meant, "id") if meant == "id" else named(index, meant, is_held, Glossary({}))
             if stated.meaning == "unknown":
                 raise InputError(
                     f"{hints.place}.columns: {meant!r} is unknown. {suggestion(meant, [*known, 'ignore'])}"
@@ -153,7 +156,7 @@ def find_columns(table: Table, is_held: bool, hints: Hints) -> list[Column]:
     columns = _settled(_grouped(columns, table), table, hints)
     missing = [each for each in known if each not in {column.meaning for column in columns}]
     for column in (column for column in columns if column.meaning == "unknown" and table.sample(column.index)):
-        for meant in _resembling(column, missing, is_held):
+        for meant in _resembling(column, missing, is_held) if {*table.text(column.index)} - {"1", "100%", ""} else ():
             raise unknown_column(table, column, meant, hints)
     return columns
 
@@ -198,7 +201,7 @@ def _spelling(header: str) -> str:
 
 def _meaning(name: str, is_held: bool) -> tuple[str, int] | None:
     known = meanings(is_held)
-    if name in (own := {squeezed(meaning): meaning for meaning in known}):
+    if name in (own := {squeezed(meaning): meaning for meaning in known if meaning != "id"}):
         return own[name], 0
     ranked = ((meaning, k + 1, each) for meaning, patterns in known.items() for k, each in enumerate(patterns))
     return next(((meaning, rank) for meaning, rank, pattern in ranked if re.fullmatch(pattern, name)), None)
@@ -212,14 +215,17 @@ def _by_its_cells(column: Column, table: Table, is_held: bool) -> Column:
     has_figures = any(re.search(r"\d", text) for text in texts)
     if column.rank < 0:
         return column
-    if meaning == "settle" and are_numbers:
-        return replace(column, meaning="ignore" if is_held else "price", rank=3)
+    if meaning == "settle" and (are_numbers or {*map(str.casefold, texts)} & {"cash", "financial", "physical"}):
+        return replace(column, meaning="price" if are_numbers and not is_held else "ignore", rank=3)
     if meaning in ("start time", "end time") and any(map(stamps.is_date, cells)):
         meaning = meaning.split()[0]
     elif meaning in ("start", "end") and cells and all(re.fullmatch(r"\d\d?:\d\d(:00)?", text) for text in texts):
         meaning += " time"
     elif meaning == "stance":
-        meaning = "unknown" if are_numbers else "side" if name == "position" else "description"
+        is_position = name.endswith("position")
+        meaning = "side" if is_position else "description"
+        if are_numbers or column.unit:
+            return replace(column, meaning="volume" if is_position and is_held else "unknown", rank=POSITION)
     elif meaning in ("hours", "days") and are_numbers and name != "hour":
         meaning = "ignore"  # how many there are
     elif meaning == "blocks" and are_numbers and name == "load":
@@ -256,7 +262,7 @@ def _settled(columns: list[Column], table: Table, hints: Hints) -> list[Column]:
 
     def order(column: Column) -> tuple:
         size = units.size_of(column.unit) if column.meaning == "volume" else None
-        return {"hour": 0, "delivery": 2}.get(size.per, 1) if size else 1, column.rank
+        return column.rank == POSITION, {"hour": 0, "delivery": 2}.get(size.per, 1) if size else 1, column.rank
 
     for column in columns:
         rivals = [other for other in columns if (other.meaning, other.group) == (column.meaning, column.group)]
@@ -273,7 +279,11 @@ def _settled(columns: list[Column], table: Table, hints: Hints) -> list[Column]:
                     f"{table.place}: there are two columns for {meaning}, {best.header!r} and {column.header!r}. "
                     f"Remove one, or give {hints.ask('columns', 'ignore', column.header)}."
                 )
-            meaning = {"name": "description", "volume": "energy"}.get(meaning, "ignore")
+            is_running_total = column.rank == POSITION
+            meaning = (
+                "ignore" if is_running_total else {"name": "description", "volume": "energy"}.get(meaning, "ignore")
+            )
+            meaning = "id" if squeezed(column.header) == "id" else meaning
         result.append(replace(column, meaning=meaning))
     return result
 

@@ -152,7 +152,8 @@ def _text(table: Table, column: Column) -> np.ndarray:
 
 def _under_headings(layout: Layout) -> Layout:
     """A row with one cell of words, and nothing else, is a heading for the rows below it, or a footnote."""
-    filled = np.array([text != "" for text in layout.text.values()]).T
+    cells = [(layout.text[column.index], column.header) for column in layout.columns]
+    filled = np.array([(text != "") & (text != header) for text, header in cells]).T  # a heading may repeat headers
     is_heading = np.zeros(len(filled), bool)
     current: tuple = ()
     layout.headings.fill(current)

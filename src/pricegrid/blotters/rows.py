@@ -15,8 +15,9 @@ from pricegrid.blotters.setting import Setting
 from pricegrid.blotters.spans import Dates
 from pricegrid.blotters.statements import Statement, Statements
 from pricegrid.blotters.words import squeezed
-from pricegrid.dates import PARTS, months_from, name_of, period_named
+from pricegrid.dates import PARTS, months_from, period_named
 from pricegrid.errors import InputError
+from pricegrid.model import delivery
 from pricegrid.model.terms import Held, Instrument, Product
 from pricegrid.tables import stamps
 
@@ -52,6 +53,9 @@ class Row:
             return None
         if said.get("status") == "dead" or said.get("commodity"):
             self.remark("are left out, as they are cancelled or are not for power")
+            return None
+        if not is_held and "relative" in said and not said.keys() & {"delivery", "dates", "spanned"}:
+            self.remark("are left out, as their delivery depends on the day of the quote")
             return None
         is_by_zone = "zone" in self.hints.where and "zone" in said and not self.reader.layout.having("zone")
         if is_by_zone and said["zone"] not in np.char.upper(np.array(self.hints.where["zone"], str, ndmin=1)):
@@ -91,6 +95,8 @@ class Row:
             if not self.group:
                 self.remark("are left out, as they have no price")
             return None
+        if 0 in (ask, bid) and "option" not in self.instrument:
+            self.remark("are quoted at 0. If that stands for no quote, empty the cell", True)
         limits = {key: value for key in ("buy", "cap", "sell", "lot") if (value := self._volume(key)) is not None}
         if (size := self._volume("volume")) is not None and not self.columns.keys() & {"buy", "cap", "sell"}:
             limits |= {"buy": size, "sell": size}
@@ -120,6 +126,8 @@ class Row:
         elif profile:
             own = self.setting.selectors(profile, self.hints) | own
         keys = own | keys | self.when
+        if str(keys.get("months", "")).isdecimal() and self.when:
+            self._refuse_count(int(keys["months"]))
         strike = self._price("strike") if self.number("strike") is not None else said.get("strike")
         if (option := said.get("option", "swap")) != "swap":
             keys["option"] = option
@@ -150,6 +158,15 @@ class Row:
         start, end = (start or days[0], end or days[1]) if days else (start, end)
         return {key: value for key, value in (("start", start), ("end", end)) if value}
 
+    def _refuse_count(self, months: int) -> None:
+        first, last = np.array(delivery.days_of(Instrument(**self.when), "delivery")).tolist()
+        spanned = 12 * (last.year - first.year) + last.month - first.month + 1
+        if last == date.max or (spanned == months and (spanned, first.month) != (1, 1)):
+            raise InputError(
+                f"months: {months} may be a month, or how many there are. Write a month by its name. For a count, "
+                f"give each row its end, and {self.hints.ask('columns', 'ignore', 'months')}."
+            )
+
     def _named(self) -> tuple[str | None, tuple[date, date] | None]:
         """The name of its delivery, if that has one, and its days."""
         said, name = self.said, self.said.get("delivery")
@@ -167,7 +184,7 @@ class Row:
         if name is None and "dates" in said:
             return self._dated([*map(self.reader.dates.day, said["dates"])])
         if name is None and "yearless" in said:
-            name = self._in_horizon(said["yearless"])
+            return None, self._in_horizon(said["yearless"])
         days = period_named(name) if name else None
         is_month = days == months_from(days[0].year, days[0].month - 1, 1) if days else False
         if days and is_month and said.get("tenor") in ("3", "12"):  # an exchange names a quarter by its first month
@@ -206,14 +223,14 @@ class Row:
             raise InputError(f"end: it starts on {first}, within a month, and has no end. Add a column end.")
         return months_from(first.year, first.month - 1, int(tenor))
 
-    def _in_horizon(self, part: str) -> str:
+    def _in_horizon(self, part: str) -> tuple[date, date]:
         """The one month or quarter of this name that the horizon touches."""
         first, last = self.setting.horizon or (date.max, date.min)
         spans = [months_from(year, *PARTS[part]) for year in range(first.year - 1, last.year + 1)]
         if len(inside := [days for days in spans if days[0] <= last and first <= days[1]]) != 1:
             raise self._unclear(part, "has no year")
         self.remark("name no year, and are taken to lie in the horizon")
-        return name_of(*inside[0])
+        return inside[0]
 
     def _unclear(self, word: str, why: str) -> InputError:
         remedy = self.hints.ask("words", "Jan-Mar 26", word)

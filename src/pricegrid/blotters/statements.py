@@ -15,7 +15,7 @@ from pricegrid.blotters import units
 from pricegrid.blotters.columns import WHEN, Column, unknown_column
 from pricegrid.blotters.layout import NO, YES, Layout
 from pricegrid.blotters.setting import Setting
-from pricegrid.blotters.words import DAY, UNCLEAR, Glossary, Phrase, squeezed
+from pricegrid.blotters.words import DAY, EEX_CODE, UNCLEAR, Glossary, Phrase, squeezed
 from pricegrid.dates import period_named
 from pricegrid.errors import InputError, listing
 from pricegrid.tables import numbers, stamps
@@ -67,7 +67,12 @@ class Statements:
                 said[subject] = value
         for column, text in cells:
             if column.meaning in ("unknown", "remark"):
-                self._pass_over(said, column, text)
+                self._pass_over(said, row, column, text)
+            elif column.meaning == "date" and self.is_held and not _is_settled(said, "delivery"):
+                if not self.layout.having(*WHEN):
+                    raise Placed(unknown_column(self.layout.table, column, "delivery", self.hints))
+            elif squeezed(column.header) in ("book", "portfolio") and squeezed(text) in ("gas", "carbon", "coal"):
+                self.remark(row, f"count as power, though their {column.header} says otherwise", column.rank >= 0)
         for subject in (subject for subject, value in said.items() if value == UNCLEAR):
             raise InputError(f"{subject}: the row names two. Keep one, or give each a row of its own.")
         return said
@@ -85,7 +90,9 @@ class Statements:
             if stamps.is_date(text) and not period_named(text) and not re.search(r" (?:-|–|to|bis) ", text):
                 said["dates"], said["dated"] = [text.removesuffix(" 00:00:00")], column
             else:
-                self._merge(said, column, text, self.glossary.read(part))
+                self._merge(said, column, text, self.glossary.read(part, "delivery"))
+                if "days" in said and not said.keys() & {*TIMING}:  # Weekend is the next one
+                    said["relative"] = text
 
     def _state(self, said: Statement, column: Column, text: str) -> None:
         """Take in a cell under a header that says what it is."""
@@ -148,7 +155,7 @@ class Statements:
             )
         for subject, value in phrase.says.items():
             if said.setdefault(subject, value) != value:
-                if {said[subject], value} & {"swap"} and subject == "option":
+                if subject == "option" and "swap" in (said[subject], value):  # a future on a cap
                     said[subject] = value if value != "swap" else said[subject]
                     continue
                 raise InputError(
@@ -176,6 +183,8 @@ class Statements:
         has_shape = "shape" in said["keys"] or said.get("profile") in self.setting.shapes
         if not has_shape and re.search(r"\b(solar|pv|wind|as produced)\b", text, re.I):
             self.remark(row, "are named like wind or solar, but have no shape, so they count as flat", True)
+        if not (_is_settled(said, "hours") or "spanned" in said) and re.search(r"\b(evening|night)", text, re.I):
+            self.remark(row, "are named like a part of the day, but give no hours, so they count in all", True)
 
     def _compare(self, said: Statement, row: int, named: Statement) -> None:
         if "delivery" in named and _is_settled(said, "delivery"):
@@ -186,11 +195,16 @@ class Statements:
 
     def _telling(self, phrase: Phrase, text: str) -> Statement:
         """What a name says, less what is idle. In ``Uniper SE gas plant``, neither a zone nor gas is meant."""
-        idle = {"dates"} if "delivery" in phrase.says else set()
+        idle = {"standing"}
+        if "delivery" in phrase.says or ("side" in phrase.says and "profile" not in phrase.says):
+            idle.add("dates")  # the day of the trade
+        is_exact = any(column.rank <= 0 for column in self.layout.having("delivery", "start"))
+        if not EEX_CODE.search(text) and (is_exact or "profile" not in phrase.says):
+            idle.add("tenor")  # it would stretch a month
         if self.is_signed or not self.is_held or (not phrase.is_plain and phrase.says.get("side") == "buy"):
             idle.add("side")
         if not phrase.is_product:
-            idle |= {"zone", "tenor", "settle", "days", *(["profile"] if phrase.says.get("profile") == "base" else [])}
+            idle |= {"zone", "tenor", "settle", *(["profile"] if phrase.says.get("profile") == "base" else [])}
             idle |= set() if re.search(r"\b(ttf|nbp|eua|lgc)", text, re.I) else {"commodity"}
         return {subject: value for subject, value in phrase.says.items() if subject not in idle and value != "swap"}
 
@@ -206,7 +220,7 @@ class Statements:
             return phrase.is_plain
         return phrase.is_product or (subject in ("option", "strike") and bool(self.layout.having("strike")))
 
-    def _pass_over(self, said: Statement, column: Column, text: str) -> None:
+    def _pass_over(self, said: Statement, row: int, column: Column, text: str) -> None:
         """Refuse a cell that is not read, if reading it would change the row."""
         is_unknown, table = column.meaning == "unknown", self.layout.table
         if stamps.is_date(text):
@@ -219,6 +233,13 @@ class Statements:
         says = {} if phrase.rest else dict(phrase.says)
         if "status" in phrase.says and "status" in self.glossary.read(text.split()[0]).says:
             says["status"] = "dead"
+        hinted = {key: phrase.says.get(key) for key in ("status", "side", "profile") if not _is_settled(said, key)}
+        if (
+            not says
+            and self.is_held
+            and {*hinted.values()} & {"dead", "peak", "offpeak", *["sell"] * (not self.is_signed)}
+        ):
+            self.remark(row, f"have words under {column.header!r} that are not read, but may matter", True)
         if is_unknown and text in ("s", "S"):
             says["side"] = "sell"
         if is_unknown and units.size_of(text) not in (None, (1, "hour")):
@@ -228,9 +249,10 @@ class Statements:
         if text in units.CODES:
             said.setdefault("currency", text)
         idle = {"tenor", "settle", "season", *(["side"] if self.is_signed or not self.is_held else [])}
+        sure = {key: value for key, value in said.items() if key not in ("yearless", "relative")}
         for subject, value in says.items():
             is_usual = value in ("base", "swap") or (value == "buy" and not is_unknown)
-            if not (is_usual or subject in idle or _is_settled(said, subject)):
+            if not (is_usual or subject in idle or _is_settled(sure, subject)):
                 raise Placed(unknown_column(table, column, _column_for(subject), self.hints))
 
     def _check_unknown(self, column: Column) -> None:
@@ -241,10 +263,24 @@ class Statements:
             return
         if "-1" in words and words <= {"-1", "1", "+1"} and not has_side:
             raise unknown_column(table, column, "side", self.hints)
-        if words <= YES | NO and words - {"0", "1"}:
+        about = self.glossary.read(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", column.header)).says
+        is_flag = words <= YES | NO
+        for subject in about.keys() & {"side", "option", *HOURS} if is_flag else ():
+            raise InputError(
+                f"{table.place}: the column {column.header!r} holds flags, which are not read. Put words in their "
+                f"place, under the header {_column_for(subject)}. If it cannot change the position, give "
+                f"{self.hints.ask('columns', 'ignore', column.header)}."
+            )
+        if about.keys() & {"status", "standing"} and not words <= NO:
+            raise unknown_column(table, column, "cancelled", self.hints)
+        if is_flag and words - {"0", "1"}:
             raise unknown_column(table, column, "active", self.hints)
+        is_length = "tenor" in about or re.search("duration|length|dauer", column.header, re.I)
+        if is_length and not self.layout.having("delivery", "end"):
+            raise unknown_column(table, column, "delivery", self.hints)
         are_foreign = all(word.isalpha() and self.glossary.read(word.upper()).rest for word in words)
-        if are_foreign and len(words) == 2 and not has_side and not words <= {code.lower() for code in units.CODES}:
+        are_acronyms = all(len(word) in (2, 3) for word in words)
+        if are_foreign and len(words) == 2 and not has_side and not are_acronyms:
             raise unknown_column(table, column, "side", self.hints)
 
     def _read_titles(self) -> Iterator[Statement]:
@@ -277,7 +313,7 @@ class Statements:
 
     def _heading(self, text: str, place: str) -> Statement:
         phrase = self.glossary.read(text)
-        says = {key: value for key, value in phrase.says.items() if key not in TIMING and value != "swap"}
+        says = {key: value for key, value in phrase.says.items() if key not in (*TIMING, "tenor") and value != "swap"}
         if phrase.says.keys() & {*TIMING}:  # a product without a price
             return {}
         if not phrase.is_plain or "structure" in says or UNCLEAR in says.values():
@@ -304,7 +340,11 @@ def _is_settled(said: Statement, subject: str) -> bool:
 
 
 def _column_for(subject: str) -> str:
-    return "delivery" if subject in TIMING else {"profile": "blocks", "structure": "option"}.get(subject, subject)
+    return (
+        "delivery"
+        if subject in TIMING
+        else {"profile": "blocks", "structure": "option", "standing": "status"}.get(subject, subject)
+    )
 
 
 def _as_part(column: Column, text: str) -> str:

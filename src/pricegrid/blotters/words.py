@@ -22,8 +22,8 @@ VOCABULARY: dict[str, dict[str, str]] = {
     },
     "days": {"mon-fri": "mon?(?:day)? (?:to )?fri?(?:day)?|week days?|5 x 24", "sat-sun": "week ends?|sat sun|2 x 24"},
     "side": {
-        "buy": "buys?|bought|purchase[sd]?|pay(?:er)? fixed|(?:ein|an|zu)?k(?:au|äu)fe?|gekauft|achat|compra|koop",
-        "sell": "sells?|sold|sales?|receiver? fixed|verk(?:au|äu)fe?|verkauft|vente|venta|vendita|verkoop",
+        "buy": "buys?|bought|BOT|purchase[sd]?|pay(?:er)? fixed|(?:ein|an|zu)?k(?:au|äu)fe?|gekauft|achat|compra|koop",
+        "sell": "sells?|sold|SLD|sales?|receiver? fixed|verk(?:au|äu)fe?|verkauft|vente|venta|vendita|verkoop",
     },
     "option": {"call": "calls?|caps?", "put": "puts?|floors?"},
     "swap": {"swap": "swaps?|forwards?|fwd|futures?|fut|cfd|termin(?:geschäft|kontrakt)?"},
@@ -32,6 +32,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
     "settle": {"average": "asian|average(?: rate)?"},
     "status": {"dead": "cancell?(?:ed|ation)?|cxl|void(?:ed)?|deleted|rejected|withdrawn|busted|superseded|inactive"
                "|storn(?:o|iert)|gelöscht|annulliert|abgelehnt|annulée?|skip"},
+    "standing": {"unclear": "proposed|draft|planned|simulated|hypothetical|what if|terminated|geplant|entwurf"},
     "commodity": {"other": "(?:natural |erd)?gas|ttf|nbp|THE|euas?|ukas?|co2|carbon|coal|oil|lgcs?|RECs?|GoOs?|hkn"},
     "tenor": {"1": "months?|monthly|monate?", "3": "quarters?|quarterly|quartale?", "6": "seasons?",
               "12": "(?:calendar )?years?|yearly|cals?|calendars?|jahre?", "week": "weeks?|weekly|wochen?"},
@@ -41,13 +42,15 @@ VOCABULARY: dict[str, dict[str, str]] = {
         "AT": "AT|austrian?|österreich", "CH": "CH|swiss|switzerland|schweiz", "IT": "IT|ital(?:y|ian)",
         "ES": "ES|spain|spanish", "GB": "GB|UK|british", "NSW": "nsw1?|new south wales", "VIC": "vic1?|victoria",
         "QLD": "qld1?|queensland", "SA": "SA1?|south australia", "TAS": "TAS1?|tasmania",
-        "": r"(?:NO|SE|DK)[1-5]|CZ|HU|FI|nordic|[ns]p 15|mid c|palo verde|(?:hb|lz) [a-z]+"
+        "": r"(?:NO|SE|DK)[1-5]|CZ|HU|FI|nordic|poland|czech|hungary|denmark|norway|sweden|finland|ireland|portugal"
+            r"|[ns]p 15|mid c|palo verde|(?:hb|lz) [a-z]+"
             r"|(?:ercot|pjm|miso|nyiso|caiso|spp)(?: (?:north|south|west(?:ern)?|east|houston))?",
     },
-    "filler": {"": r"\d+(?:[.,]\d+)? [kmg]wh?|power|electricity|elec|strom|physical|phys|physisch|financial|finanziell"
-               "|fixed|fix|festpreis|firm|otc|eex|ice|asx|epex|nasdaq|exchange|bilateral|cleared|standard|vanilla|ppa"
+    "filler": {"": r"\d+(?:[.,]\d+)? [kmg]wh?|power|pwr|electricity|elec|strom|physical|phys|physisch|financial"
+               "|finanziell|fixed|fix|festpreis|firm|otc|eex|ice|asx|epex|nasdaq|exchange|bilateral|cleared|standard"
+               "|vanilla|ppa"
                "|hedges?|trades?|deals?|contracts?|products?|strips?|load|hub|prices?|quotes?|closing|close|indicative"
-               "|settlement|curve|delivery|tranche|lieferung|preise?|produkte?|for|in|of|the|and|from|to|bis"},
+               "|settlement|curve|cover|hours|only|delivery|tranche|lieferung|preise?|produkte?|for|in|of|the|and|from|to|bis"},
 }
 # Words that mean something only under the right header.
 UNDER: dict[str, dict[str, str]] = {
@@ -66,10 +69,13 @@ ASX_STATES = {"N": "NSW", "V": "VIC", "Q": "QLD", "S": "SA"}
 ASX_KINDS = {"E": ("base", 1), "B": ("base", 3), "P": ("peak", 3), "G": ("$300 cap", 3), "H": ("base", 12)}
 MONTH_CODES = "FGHJKMNQUVXZ"
 EEX_ZONES = {"DE": "DE", "F7": "FR", "AT": "AT"}
+EEX_CODE = re.compile(rf"\b({'|'.join(EEX_ZONES)})([BP])([MQY])\b")
 
 _GAP = r"[-\s_/]?"
 _RELATIVE = re.compile(
-    r"\b(?:(?:[dwmqsy]|cal) ?\+ ?\d|bo[mwy]|bal(?:ance)?(?: of)? ?(?:mo|we|ye)\w*|front|prompt|day.?ahead)\b", re.I
+    r"\b(?:DA|(?:[dwmqsy]|cal) ?\+ ?\d|bo[mwy]|bal(?:ance)?(?: of)? ?(?:mo|we|ye)\w*|front|prompt|day.?ahead"
+    r"|next (?:we|mo|qu|ye)\w*)\b",
+    re.I,
 )
 _MARK = re.compile(r" \(plan [0-9a-f]{6}\)( \d+)?$")  # that `pricegrid record` gives a name
 _TOKEN = re.compile(r"[^\W\d_]+|\d+")
@@ -151,6 +157,8 @@ class Glossary:
             first, last = int(found[1]) - ending, int(found[2] or found[1])
             return say("hours", f"{first:02}:00-{last:02}:00") if 0 <= first <= 24 >= last else found[0]
 
+        if under == "delivery" and (code := re.fullmatch(rf"([{MONTH_CODES}])(\d\d)", text)):
+            text = f"20{code[2]}-{MONTH_CODES.index(code[1]) + 1:02}"
         text = self._spelled_out(_MARK.sub("", text))
         text = re.sub(
             r"\bhe ?(\d\d?)(?:00)?(?: ?- ?(?:he ?)?(\d\d?)(?:00)?)?\b", lambda f: hours(f, True), text, flags=re.I
@@ -199,7 +207,7 @@ class Glossary:
             return f"{EEX_ZONES[code[1]]} {'base' if code[2] == 'B' else 'peak'} {tenor}"
 
         text = re.sub(rf"\b([{''.join(ASX_KINDS)}])([NVQS])([{MONTH_CODES}])(20\d\d|\d\d?)F?\b", asx, text)
-        return re.sub(rf"\b({'|'.join(EEX_ZONES)})([BP])([MQY])\b", eex, text)
+        return EEX_CODE.sub(eex, text)
 
 
 def _any_of(words: Sequence[str]) -> re.Pattern[str]:

@@ -1,6 +1,7 @@
 """A plan's orders, and which of them the book already holds."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from pricegrid.case.case import Case
 from pricegrid.model import delivery
 from pricegrid.model.terms import Held, Instrument
 from pricegrid.model.trades import Trade
-from pricegrid.results.records import DUST, Figures
+from pricegrid.results.records import DUST, Figures, Ticket
 
 ROUNDING = 1e-3  # the share of an order that may be missing from a fill that was typed in
 
@@ -45,7 +46,7 @@ def orders(
     placed = {name: volume for name, volume in volumes.items() if abs(volume) > dust}
     digest = hashlib.sha256(repr(sorted((name, f"{volume:.2f}") for name, volume in placed.items())).encode())
     labels = {name: f"{name} (plan {digest.hexdigest()[:6]})" for name in placed}
-    new = {trade.name: trade for trade in case.trades if trade.held and not (saved and trade.name in saved.held)}
+    new = _new_since(saved.held if saved else {}, case)
     marked = {name: [new.pop(each) for each in [*new] if each.startswith(label)] for name, label in labels.items()}
     found = {}
     for name, volume in placed.items():
@@ -59,6 +60,18 @@ def orders(
         doubted = [] if fills else [trade.name for trade in twins]
         found[name] = Order(terms, labels[name], [trade.name for trade in fills], _open_share(volume, fills), doubted)
     return found
+
+
+def _new_since(then: Mapping[str, Ticket], case: Case) -> dict[str, Trade]:
+    """An older trade is known by its name, or if rows have moved or were renamed, by its volume and price."""
+    now = {trade.name: trade for trade in case.trades if trade.held}
+    same = {name for name in now.keys() & then.keys() if "(row " not in name}
+    left, new = Counter((ticket.volume, ticket.price) for name, ticket in then.items() if name not in same), {}
+    for name in (name for name in now if name not in same):
+        left[now[name].high, now[name].price] -= 1
+        if left[now[name].high, now[name].price] < 0:
+            new[name] = now[name]
+    return new
 
 
 def _open_share(volume: float, fills: list[Trade]) -> float:
