@@ -137,6 +137,11 @@ def test_as_of_chooses_the_day_of_a_history(case_with):
     assert case_with(quotes=later, scenarios=scenarios).products["2026-01"].price == 99
 
 
+def test_a_spread_lies_around_a_settlement_price(case_with):
+    quote = case_with(quotes=HISTORY, spread=0.5).products["2026-01"]
+    assert (quote.bid, quote.price) == (80.75, 81.25)
+
+
 def test_a_history_gives_any_days_quotes_under_the_same_names(write):
     history = pg.Market(quotes=write(HISTORY)).quotes
     days = [history.day_before(day) for day in ("2025-12-29", "2025-12-30", "2026-01-01", "2026-02-01")]

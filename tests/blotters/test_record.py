@@ -209,6 +209,17 @@ def test_a_recorded_product_need_not_be_quoted_any_more(desk):
     assert valued(replace(pg.read_case("case.toml"), products={}), plan).profits == pytest.approx(plan.profits)
 
 
+def test_single_days_and_runs_of_days_fit_a_column_of_deliveries(desk):
+    days = {"first": ("01", "01"), "run": ("03", "04"), "late": ("25", "25")}
+    more = [
+        f"products.{n} = {{ start = 2026-02-{a}, end = 2026-02-{b}, price = 80, buy = 9 }}"
+        for n, (a, b) in days.items()
+    ]
+    plan = desk(products=dict.fromkeys(days, 6), more="\n".join(more))
+    assert record() == 0
+    assert book_alone() == pytest.approx(plan.profits)
+
+
 def test_a_product_in_delivery_is_held_for_the_days_left(desk, scenario_table, write):
     table = pd.read_csv(io.StringIO(scenario_table))
     write(table.assign(spot=table.spot.where(table.time >= "2026-01-10", 60)).to_csv(index=False), "scenarios.csv")

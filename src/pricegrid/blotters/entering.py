@@ -166,6 +166,8 @@ class _Clerk:
         cells = {}
         if "delivery" in has or not has & {"start", "end"}:
             name = trade.delivery if trade.delivery and "delivery" in has else name_of(first, last)
+            if first == last and form.is_iso:  # by itself, it may be taken for a month
+                name = f"{first} to {last}"
             if period_named(str(name)) or not {"start", "end"} <= has:
                 cells["delivery"] = str(name)
         if has & {"start", "end"} and (not cells or self._example("start")):

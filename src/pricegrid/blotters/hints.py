@@ -21,6 +21,7 @@ class Hints:
         sheet: the one to read, or several.
         timezone: the local clock, for stamps in UTC.
         end_included: whether the day or the period under ``end`` is delivered.
+        spread: ask less bid, in money per MWh, around a quote that has one price.
     """
 
     place: str
@@ -33,6 +34,7 @@ class Hints:
     day_first: bool | None = None
     timezone: str | None = None
     end_included: bool | None = None
+    spread: float | None = None
 
     @classmethod
     def of(cls, place: str, given: Mapping[str, Any]) -> "Hints":
@@ -73,4 +75,5 @@ _CHECKS = {
     "day_first": (lambda value: isinstance(value, bool), "true"),
     "timezone": (_is_zone, '"Europe/Berlin"'),
     "end_included": (lambda value: isinstance(value, bool), "false"),
+    "spread": (lambda value: type(value) in (int, float) and 0 <= value < float("inf"), "0.4"),
 }

@@ -13,13 +13,12 @@ from pricegrid.blotters.columns import Column
 from pricegrid.blotters.layout import Layout
 from pricegrid.blotters.setting import Setting
 from pricegrid.blotters.spans import Dates
-from pricegrid.blotters.statements import Statement, Statements
+from pricegrid.blotters.statements import Statement, Statements, is_one_day
 from pricegrid.blotters.words import squeezed
 from pricegrid.dates import PARTS, months_from, period_named
 from pricegrid.errors import InputError
 from pricegrid.model import delivery
 from pricegrid.model.terms import Held, Instrument, Product
-from pricegrid.tables import stamps
 
 FORMAT = 1
 HOLIDAYS = 0.07  # the share by which a stated energy may differ, as public holidays are not off-peak here
@@ -91,6 +90,8 @@ class Row:
             ask, bid, is_two_way = (mid, None, True) if side == "ask" else (None, mid, True)
         elif not is_two_way or (ask, bid) == (None, None):
             ask, is_two_way = mid if ask is None else ask, False
+        if self.hints.spread and mid is not None and (ask, bid, is_two_way) == (mid, None, False):
+            ask, bid = mid + self.hints.spread / 2, mid - self.hints.spread / 2
         if ask is None and bid is None:
             if not self.group:
                 self.remark("are left out, as they have no price")
@@ -397,7 +398,7 @@ class RowReader:
 
     def delivery_days(self, column: Column) -> list[date]:
         if column.index not in self._days:
-            texts = [text for text in dict.fromkeys(self.layout.text[column.index]) if stamps.is_date(text)]
+            texts = [text for text in dict.fromkeys(self.layout.text[column.index]) if is_one_day(text)]
             self._days[column.index] = [*map(self.dates.day, texts)]
         return self._days[column.index]
 

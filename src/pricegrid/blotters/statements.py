@@ -87,7 +87,7 @@ class Statements:
         for (column, text), part in zip(cells, texts, strict=True):
             if len(cells) > 1 and said.keys() & {*TIMING} and re.fullmatch(r"\d{4}", text):
                 continue  # the year of what another column names
-            if stamps.is_date(text) and not period_named(text) and not re.search(r" (?:-|–|to|bis) ", text):
+            if is_one_day(text):
                 said["dates"], said["dated"] = [text.removesuffix(" 00:00:00")], column
             else:
                 self._merge(said, column, text, self.glossary.read(part, "delivery"))
@@ -324,6 +324,10 @@ class Statements:
         if re.search(r"power|strom|electricity|swap|future|forward", text, re.I) or "zone" in says:
             says = {"commodity": None} | says if "commodity" not in says else says
         return says
+
+
+def is_one_day(text: str) -> bool:
+    return stamps.is_date(text) and not period_named(text) and not re.search(r" (?:-|–|to|bis) ", text)
 
 
 class Placed(InputError):
