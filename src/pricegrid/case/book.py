@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -143,6 +143,7 @@ class Market:
     premium: float = 0.0
     quotes: Any = None
     currency: str | None = None
+    dated_quotes = None  # no field: a built case keeps its history of quotes here, for a rolling backtest
 
     def __post_init__(self) -> None:
         if not isinstance(self.calibrate, bool | None):
@@ -152,6 +153,12 @@ class Market:
         if not isinstance(self.currency, str | None):
             raise InputError(f'market.currency: {self.currency!r} is no label. Write it in quotes, like "EUR".')
         vars(self).update(quotes=_as_table(self.quotes, Product, "market.quotes"))
+
+    def without_quotes(self) -> "Market":
+        """As a case keeps it, once the day's quotes have joined its products."""
+        market, is_history = replace(self, quotes=None), len(getattr(self.quotes, "days", ())) > 1
+        vars(market)["dated_quotes"] = self.quotes if is_history else self.dated_quotes
+        return market
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ class Case:
             )
         vars(self).update(scenarios=agreement.scenarios, blocks=blocks, risk=risk, products=products, held=held)
         vars(self).update(tariffs=tariffs, signed=signed, signed_book=signed_book, agreement=agreement)
-        vars(self).update(market=replace(market, quotes=None), book=Book(class_mwh=book.class_mwh))
+        vars(self).update(market=market.without_quotes(), book=Book(class_mwh=book.class_mwh))
         vars(self).update(sales=sales, parts=parts, trades=traded, notes=tuple(notes), warnings=tuple(said))
 
     @property

@@ -59,6 +59,22 @@ def add(commands: Commands) -> None:
         metavar="P|cost",
         help="serve the whole load at this price, or at its expected cost (default: optimise the prices)",
     )
+    flags = sub.add_argument_group("a rolling backtest, on a history of quotes in market.quotes")
+    flags.add_argument("--step", type=int, metavar="DAYS", help="hold the book, and hedge it again every so many days")
+    flags.add_argument(
+        "--months",
+        type=int,
+        default=1,
+        metavar="N",
+        help="that customers sign for at once; 3 for quarters (default: 1)",
+    )
+    flags.add_argument(
+        "--spread",
+        type=float,
+        default=0,
+        metavar="SHARE",
+        help="from bid to ask, where quotes have no bid (default: 0)",
+    )
 
 
 def _replay_flags(sub: ArgumentParser, needs_months: bool) -> None:
@@ -102,10 +118,12 @@ def _scores(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def backtest(arguments: Namespace) -> None:
-    names = *REPLAY, "premium", "forward_prices", "rule", "customer_price"
+    names = *REPLAY, "premium", "forward_prices", "rule", "customer_price", "step", "months", "spread"
     table = run_study(arguments, pg.backtest, _by_month, **{name: getattr(arguments, name) for name in names})
     print(f"\n{display.aligned(_leads(table.attrs['summary']))}\n")
     say("A 90% interval that spans 0 means that the lead may be luck. It takes six months to give one.")
+    if arguments.step:
+        say("Turnover is the MWh traded for each MWh of load: 1.00 is a hedge bought once. Profit is after the spread.")
     say(*table.attrs["notes"])
     if skipped := table.attrs["skipped"]:
         say(f"Skipped, as the history lacks hours in them: {', '.join(skipped)}.")
@@ -118,6 +136,10 @@ def _by_month(table: "pd.DataFrame") -> "pd.DataFrame":
     totals = profit.agg(["sum", "min", "std"]).set_axis(["Total", "Worst month", "Std. dev."])
     figures = pd.DataFrame(table.attrs["summary"]).loc[["mean", "worst_tenth"]].set_axis(["Mean", "Worst tenth"])
     cells = pd.concat([profit, totals, figures]).map(lambda value: "-" if isnan(value) else display.money(value))
+    if "turnover" in table:
+        trading = {"turnover": ("Turnover", "{:.2f}".format), "spread": ("Spread paid", display.money)}
+        for name, (title, show) in (trading | {"trades": ("Trades", "{:,}".format)}).items():
+            cells.loc[title] = {strategy: show(own[name]) for strategy, own in table.attrs["summary"].items()}
     return cells.rename_axis("Settled profit").reset_index()
 
 
@@ -126,6 +148,6 @@ def _leads(summary: dict[str, dict[str, float]]) -> display.Table:
         lead, low, high = (figures[f"{name}_lead{end}"] for end in ("", "_low", "_high"))
         return [display.money(lead), "-" if isnan(low) else f"{display.money(low)} to {display.money(high)}"]
 
-    rivals = [*summary.items()][1:]
+    (own, _), *rivals = summary.items()
     rows = [[name, *cells(figures, "mean"), *cells(figures, "worst_tenth")] for name, figures in rivals]
-    return [["Optimised plan's lead over", "Mean", "90% interval", "Worst tenth", "90% interval"], *rows]
+    return [[f"{own.capitalize()} plan's lead over", "Mean", "90% interval", "Worst tenth", "90% interval"], *rows]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -193,6 +194,10 @@ class Sampler(HistorySource):
 
     def for_tail(self) -> "Sampler":
         return replace(self, oversample=True)
+
+    def digests(self, day: date) -> list[str]:
+        spot, *loads = (each.dropna() for each in self.history.before(self.history.midnight(day)).series.values())
+        return [sha256(np.concatenate(each, dtype=float).tobytes()).hexdigest()[:16] for each in ([spot], loads)]
 
     def widening(self) -> Widening:
         known = self.history.before(self.hours[0]) if self._overlap() else self.history

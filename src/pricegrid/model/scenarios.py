@@ -58,6 +58,10 @@ class HistorySource(ABC):
         """A source of the same distribution, which shows a tail more precisely by unequal probabilities."""
 
     @abstractmethod
+    def digests(self, day: date) -> list[str]:
+        """Of the history before that day: one of its prices, and one of its loads and shapes."""
+
+    @abstractmethod
     def widening(self) -> Widening:
         """How wrong such scenarios have been, in the history that is known before the decision."""
 

@@ -62,14 +62,16 @@ def check(ax: Axes, table: pd.DataFrame, method: str | None = None) -> None:
 
 def backtest(ax: Axes, table: pd.DataFrame) -> None:
     size = 4 if table["month"].nunique() <= 36 else 2
-    for colour, marker, (strategy, rows) in zip(COLOURS, "os^v", table.groupby("strategy", sort=False), strict=False):
+    for colour, marker, (strategy, rows) in zip(COLOURS, "os^vD", table.groupby("strategy", sort=False), strict=False):
         style: dict[str, Any] = {"marker": marker, "markersize": size, "linewidth": size / 3, "color": colour}
-        ax.plot(rows["month"], rows["profit"], label=strategy, zorder=2 + (strategy == "optimised"), **style)
+        ax.plot(
+            rows["month"], rows["profit"], label=strategy, zorder=2 + (strategy == table["strategy"].iloc[0]), **style
+        )
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(xlabel="Month", ylabel=f"Settled profit ({_currency(table)})")
     money(ax.yaxis)
-    legend(ax, ncols=4, **ABOVE)
+    legend(ax, ncols=4 if table["strategy"].nunique() <= 4 else 3, **ABOVE)
 
 
 def _currency(table: pd.DataFrame) -> str:

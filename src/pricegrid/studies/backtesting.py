@@ -22,6 +22,7 @@ from pricegrid.studies.comparing import comparison
 from pricegrid.studies.past_case import Terms, at_fixed_price
 from pricegrid.studies.past_quotes import RULES, listed_quotes, ruled_quotes, shifted_to
 from pricegrid.studies.replay import Hindsight, history_of, months_from
+from pricegrid.studies.rolling import Loop
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, plan_columns, study
 from pricegrid.tables.disk import PathLike
@@ -41,6 +42,9 @@ def backtest(
     scenarios: int = 500,
     seed: int = 0,
     jobs: int | None = None,
+    step: int | None = None,
+    months: int = 1,
+    spread: float = 0.0,
     **options: Any,
 ) -> Study:
     """Plan each month from the history before it, and settle on its real prices and loads.
@@ -53,6 +57,12 @@ def backtest(
     bootstrap interval. ``attrs["skipped"]`` lists the months whose history has holes, and ``attrs["notes"]`` says
     how the months were priced.
 
+    With ``step``, the book rolls on the history in ``market.quotes``. Customers sign ``wait`` days before their month,
+    and every ``step`` days each strategy trades from what it holds. The strategies are then the ``steady`` plan, the
+    ``plain`` one and the simple hedges. Rows and summary have the ``turnover``, which is the MWh traded for each MWh
+    of load, and the ``spread`` paid. ``attrs["trades"]`` lists every trade. One morning needs the last, so ``jobs``
+    does nothing.
+
     Args:
         start, end: the first and the last month, like ``"2024-03"``.
         premium: a forward price is the expected spot price plus this share of it. If 0, ``market.premium`` holds.
@@ -64,11 +74,18 @@ def backtest(
             block charges what it is expected to cost in that month.
         wait: the days from the decision to the month's start.
         years: the most history that a decision may use.
+        step: the days from one hedge to the next, in a rolling backtest.
+        months: how many of its months customers sign for at once; 3 where only quarters are quoted.
+        spread: from bid to ask, as a share of the price, for those of its quotes that have no bid.
         options: for ``solve``.
     """
     past = Hindsight(history_of(checks.instance(case, Case, "case"), "backtest"), wait, years)
     if abs(checks.number(premium, "premium")) >= 1:
         raise InputError(f"premium: {premium:g} is no share of the spot price. For 5%, write 0.05.")
+    if step is not None and (rule is not None or forward_prices is not None):
+        raise InputError("step: a rolling backtest trades at market.quotes. Remove rule and forward_prices.")
+    if step is None and (months != 1 or spread):
+        raise InputError("step: months and spread are for a rolling backtest. Give its step in days, or remove them.")
     if rule is not None and forward_prices is not None:
         raise InputError("rule: forward_prices give the quotes, so no rule is needed. Give one or the other.")
     rule = checks.choice(rule or ("scenarios" if past.history.method == "weeks" else "recent"), "rule", RULES)
@@ -76,19 +93,25 @@ def backtest(
         checks.choice(customer_price, "customer_price", ["cost"])
     elif customer_price is not None:
         checks.number(customer_price, "customer_price")
-    months = months_from(start, end)
+    span = months_from(start, end)
+    market = replace(case.market, premium=premium or case.market.premium)
+    if step is not None:
+        if len(span) % checks.whole(months, "months", least=1):
+            raise InputError(f"months: {span[0]} to {span[-1]} are no whole terms of {months} months. Move the end.")
+        step, spread = checks.whole(step, "step", least=1), checks.fraction(spread, "spread")
+        loop = Loop(case, past, market, step, spread, customer_price, scenarios, seed, options)
+        return loop.run([span[i : i + months] for i in range(0, len(span), months)])
     quoted = [*(part.block for part in case.parts if part.has_supplier), *case.products]
     quotes = rule if forward_prices is None else read_quotes(forward_prices, quoted)
-    market = replace(case.market, premium=premium or case.market.premium)
     replay = _Replay(Terms.of(case), past, market, quotes, customer_price, scenarios, seed, options)
 
-    settled = each(replay.month, [(month,) for month in months], jobs, "months")
+    settled = each(replay.month, [(month,) for month in span], jobs, "months")
     if not any(settled):
         raise InputError(
             f"backtest: the history lacks hours in every month from {start} to {end}. Choose months that it covers."
         )
     table = pd.DataFrame([row for rows in settled for row in rows])
-    skipped = [str(month) for month, rows in zip(months, settled, strict=True) if not rows]
+    skipped = [str(month) for month, rows in zip(span, settled, strict=True) if not rows]
     summary = comparison(table.pivot_table("profit", "month", "strategy", sort=False))
     notes = [RULES[rule]] * (forward_prices is None) + [*replay.terms.notes]
     about = {"summary": summary, "skipped": skipped, "notes": notes, "currency": market.currency}
