@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pricegrid.case.case import Case as Case
     from pricegrid.case.published import summer_week as summer_week
     from pricegrid.desk.acceptance import fit_acceptance as fit_acceptance
+    from pricegrid.desk.explaining import explain as explain
     from pricegrid.desk.quoting import quote as quote
     from pricegrid.desk.reviewing import review as review
     from pricegrid.desk.stresses import stress as stress
@@ -55,6 +56,7 @@ else:
     # A name loads on first use, so that reading a file or printing help imports no solver and no plotting.
     _HOMES = {
         "desk.acceptance": ["fit_acceptance"],
+        "desk.explaining": ["explain"],
         "desk.quoting": ["quote"],
         "desk.reviewing": ["review"],
         "desk.stresses": ["stress"],

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 
 from pricegrid import __version__
-from pricegrid.cli import desk, planning, quoting, reading, recording, replaying, starting, studying
+from pricegrid.cli import desk, explaining, planning, quoting, reading, recording, replaying, starting, studying
 
 
 def parser() -> ArgumentParser:
@@ -15,6 +15,6 @@ def parser() -> ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"pricegrid {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (planning, starting, quoting, desk, recording, reading, studying, replaying):
+    for group in (planning, starting, quoting, desk, recording, explaining, reading, studying, replaying):
         group.add(commands)
     return top

@@ -51,14 +51,18 @@ def save_outputs(arguments: Namespace, table: "pd.DataFrame", drawable: Any) -> 
         safe = table.map(lambda cell: disk.as_text(cell) if isinstance(cell, str) else cell)
         disk.write_text(arguments.out, safe.to_csv(index=False, lineterminator="\n"), encoding="utf-8-sig")
     if arguments.plot:
-        from matplotlib.figure import Figure
+        save_plot(arguments.plot, drawable.plot)
 
-        from pricegrid.plots.style import SIZE
 
-        figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
-        drawable.plot(figure.subplots())
-        figure.savefig(image, format=Path(arguments.plot).suffix.lower().lstrip("."), dpi=150)
-        disk.write_bytes(arguments.plot, image.getvalue())
+def save_plot(path: str, draw: Callable[[Any], object]) -> None:
+    from matplotlib.figure import Figure
+
+    from pricegrid.plots.style import SIZE
+
+    figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(image, format=Path(path).suffix.lower().lstrip("."), dpi=150)
+    disk.write_bytes(path, image.getvalue())
 
 
 def _narrow(table: "pd.DataFrame") -> "pd.DataFrame":

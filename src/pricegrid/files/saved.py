@@ -13,6 +13,7 @@ from pricegrid import __version__
 from pricegrid.calibration.quotes import Quote
 from pricegrid.case.policy import Limit, ratio_limits
 from pricegrid.errors import InputError
+from pricegrid.files import saved_marks
 from pricegrid.files.workbook import to_workbook
 from pricegrid.results.fresh import Errors, Fresh, Gain, SimpleHedge
 from pricegrid.results.inputs import BlockInput, Delivery, Inputs, ProductInput, SaleInput
@@ -47,6 +48,7 @@ _RESTORE: dict[str, Any] = {
     "rounded": lambda row: row and Rounded(**row),
     "inputs": lambda stored: stored and _inputs(stored),
     "fresh": lambda stored: stored and _fresh(stored),
+    "marks": saved_marks.restored,
     "profits_before": lambda values: values and np.array(values, dtype=float),
     "position": lambda rows: tuple((SignedPosition if "signed" in row else Position)(**row) for row in rows),
     "signed": lambda rows: _each(Customers, rows),
@@ -129,7 +131,9 @@ def _fresh(stored: dict[str, Any]) -> Fresh:
 def to_json(result: Evaluation) -> str:
     kind = next(name for name, kind in KINDS.items() if isinstance(result, kind))
     head = {"format": FORMAT, "kind": kind, "pricegrid": __version__}
-    return json.dumps(head | _plain(result.__getstate__()), indent=2, allow_nan=False)
+    state = result.__getstate__()
+    state["marks"] = result.marks and saved_marks.stored(result.marks)
+    return json.dumps(head | _plain(state), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from pricegrid import __version__
+from pricegrid.results.change import MEANING, Change
 from pricegrid.results.display import percent
 from pricegrid.results.results import Evaluation
 from pricegrid.results.tables import book, earnings, orders, risks, sentences, terms
@@ -49,6 +50,17 @@ def to_workbook(result: Evaluation) -> bytes:
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
     sheets["Inputs"] = terms.inputs(result)
     return _workbook(sentences.title(result), sheets, result.currency)
+
+
+def change_workbook(change: Change) -> bytes:
+    said = [("Change", change.headline()), *((step.capitalize(), text) for step, text in change.causes.items())]
+    about = [("Meaning", MEANING), ("Written by", f"pricegrid {__version__}")]
+    sheets = [
+        change.step_table(),
+        facts("Why", [(*row, form.TEXT) for row in said + about], None),
+        change.month_table(),
+    ]
+    return _workbook("Why the book's value changed", {each.title: [each] for each in sheets if each}, change.currency)
 
 
 def table_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

@@ -28,15 +28,7 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
     """Write the plan, its risks and its proof as an HTML page that works offline. ``source`` names the case."""
     result = _completed(checks.instance(case, Case, "case"), result)
     stresses = stress(case, result)
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.globals |= {"display": display, "sentences": sentences, "earnings": earnings, "exhibit": exhibit}
-    page = pages.get_template("page.html").render(
+    page = template("page.html").render(
         result=result,
         source=source,
         before=_before(result),
@@ -49,6 +41,18 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
         today=date.today(),
     )
     disk.write_text(path, page)
+
+
+def template(name: str) -> jinja2.Template:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.globals |= {"display": display, "sentences": sentences, "earnings": earnings, "exhibit": exhibit}
+    return pages.get_template(name)
 
 
 def _before(result: Evaluation) -> dict[str, Any]:

@@ -28,11 +28,11 @@ STYLE |= {"figure.constrained_layout.use": False, "xtick.major.size": 0, "ytick.
 
 def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
     charts = [plots.hedge, plots.tail, plots.distribution, *[plots.build_up] * bool(price_parts(result, result.prices))]
-    return {chart.__name__: _picture(partial(chart, result)) for chart in charts} | {
-        "position": _picture(partial(plots.position, case, result)),
-        "fan": _picture(partial(plots.fan, case)),
-        "stress": _picture(stresses.plot, height=1 + 0.16 * len(stresses)),
-        "stress_cvar": _picture(partial(stresses.plot, cvar=True), height=1 + 0.16 * len(stresses)),
+    return {chart.__name__: picture(partial(chart, result)) for chart in charts} | {
+        "position": picture(partial(plots.position, case, result)),
+        "fan": picture(partial(plots.fan, case)),
+        "stress": picture(stresses.plot, height=1 + 0.16 * len(stresses)),
+        "stress_cvar": picture(partial(stresses.plot, cvar=True), height=1 + 0.16 * len(stresses)),
     }
 
 
@@ -42,15 +42,15 @@ def curves(case: Case, result: Evaluation) -> dict[str, str]:
         return {}
     revenue = {sale.name: sum(result.terms[part.name].revenue for part in sale.parts) for sale in sales}
     largest, table = sorted(revenue, key=lambda name: -revenue[name])[:MOST_CURVES], profit_curve(case, result)
-    return {name: _picture(partial(table.plot, block=name)) for name in revenue if name in largest}
+    return {name: picture(partial(table.plot, block=name)) for name in revenue if name in largest}
 
 
-def _picture(draw: Callable[[Axes], object], height: float = HEIGHT) -> str:
+def picture(draw: Callable[[Axes], object], height: float = HEIGHT, width: float = WIDTH) -> str:
     """An SVG image as a data address. Its labels stay text, so the browser supplies any missing glyph."""
     svg = io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Tight layout")
-        figure = FigureCanvasSVG(Figure(figsize=(WIDTH, height), dpi=72)).figure
+        figure = FigureCanvasSVG(Figure(figsize=(width, height), dpi=72)).figure
         draw(figure.subplots())
         TightLayoutEngine(pad=0.3).execute(figure)  # as the figure's own engine, it would have all drawn twice
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -17,6 +17,7 @@ from pricegrid.results import position, warnings
 from pricegrid.results.build_up import build_up
 from pricegrid.results.effects import effects
 from pricegrid.results.inputs import inputs_of
+from pricegrid.results.marks import marks_of
 from pricegrid.results.out_of_sample import fresh_risk
 from pricegrid.results.plan import Plan, Values, plan_of, shares, stated_plan
 from pricegrid.results.profit import (
@@ -125,6 +126,7 @@ def evaluate_plan(case: Case, plan: Plan) -> Evaluation:
         curve_fall=case.risk.curve_fall,
         peaks=position.peaks(case, plan, energy[2]),
         inputs=inputs_of(case),
+        marks=marks_of(case),
         as_of=str(case.scenarios.as_of) if case.scenarios.as_of else None,
         realised=float(of_signed.sum() + of_held.sum()),
         book_value=float(expected[len(case.parts) + len(case.products) :].sum()),

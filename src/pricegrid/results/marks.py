@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
+from numbers import Integral, Number
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -59,6 +61,7 @@ class Marks(NamedTuple):
 
     Attributes:
         days: (days,), each counted from 1970. Where the scenarios have no time, these are the periods' numbers.
+        has_time: whether they have.
         spot: (days,), the mean price.
         charges: standing and demand charges, less the network's. With the legs, they make the book's value.
         signed: without their own loads and exports.
@@ -66,6 +69,7 @@ class Marks(NamedTuple):
     """
 
     days: np.ndarray
+    has_time: bool
     spot: np.ndarray
     legs: tuple[Leg, ...]
     charges: float
@@ -96,19 +100,34 @@ def marks_of(case: Case) -> Marks:
         scenarios, days, own = case.scenarios, Days.of(case.scenarios), _own_loads(case.signed)
         _MARKED[case] = Marks(
             days.days,
+            scenarios.time is not None,
             days.sum(scenarios.probability @ scenarios.spot) / np.bincount(days.index),
             legs_of(case.signed_book, [trade for trade in case.trades if trade.held], scenarios),
             charges_of(case.signed_book, scenarios),
             case.held,
             {**case.signed, **{name: replace(case.signed[name], load=None, export=None) for name in own}},
-            {key: costs_of(terms) for key, terms in case.blocks.items()},
+            {key: stated(terms, COSTS) for key, terms in case.blocks.items()},
             _fingerprints(case, days, own),
         )
     return _MARKED[case]
 
 
-def costs_of(terms: Block) -> dict[str, Any]:
-    return {key: value for key in COSTS if (value := getattr(terms, key)) is not getattr(Block, key)}
+def stated(terms: Block | Held | Signed, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """The terms that are not left to their defaults, as JSON would hold them."""
+    given = ((key, value) for key in keys or vars(terms) if (value := getattr(terms, key)) is not None)
+    return {key: own for key, value in given if (own := _plain(value)) != getattr(type(terms), key, None)}
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in (float, int, str):
+        return value
+    if isinstance(value, date | np.datetime64):
+        return str(value)[:16].replace(" ", "T").removesuffix("T00:00")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return [*map(_plain, value)]
+    return float(value) if isinstance(value, Number) and not isinstance(value, Integral) else np.asarray(value).item()
 
 
 def charges_of(book: SignedBook, scenarios: Scenarios) -> float:
@@ -186,13 +205,11 @@ def _fingerprints(case: Case, days: Days, own_loads: dict[str, str]) -> Fingerpr
     quotes[""] = repr([float(case.market.premium), case.agreement.calibrated, *views])
 
     # Weights that follow no pattern, so that no change to a table leaves its sum as it was.
-    by_scenario = drawn.probability * (2 + np.sin(np.arange(len(scenarios))))
-    by_scenario /= by_scenario.sum()
+    by_scenario = 2 + np.sin(np.arange(len(scenarios)))
     by_period = 2 + np.sin(np.arange(len(days.index)) - np.unique(days.index, return_index=True)[1][days.index])
     loads = [*scenarios.loads.values(), *scenarios.shapes.values()]
-    spot = by_scenario @ drawn.spot
-    by_scenario = 2 + np.sin(np.arange(len(scenarios)))
-    load = sum(np.sqrt(i) * by_scenario @ table for i, table in enumerate(loads, 1)) / by_scenario.sum()
+    spot = _mean(drawn.spot, by_scenario * drawn.probability)
+    load = sum(np.sqrt(i) * _mean(table, by_scenario) for i, table in enumerate(loads, 1))
     checksums = days.sum(by_period * spot), days.sum(by_period * load)
     if not isinstance(source, HistorySource):
         return Fingerprints(quotes, *checksums, None, own_loads, None)
@@ -200,7 +217,11 @@ def _fingerprints(case: Case, days: Days, own_loads: dict[str, str]) -> Fingerpr
     return Fingerprints(quotes, *checksums, history, own_loads, [len(scenarios), int(source.seed)])
 
 
-def known_until(days: np.ndarray, as_of: Any) -> Any:
+def _mean(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum() @ table
+
+
+def known_until(days: np.ndarray, as_of: date | str | None) -> date:
     """The day before which the history is all outside the horizon, and known."""
     first = days[0].astype("datetime64[D]")
     return min(first, np.datetime64(as_of or first, "D")).item()

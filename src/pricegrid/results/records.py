@@ -10,6 +10,7 @@ from pricegrid.case.policy import Limit
 from pricegrid.model import risk
 from pricegrid.results.fresh import Fresh, WhenRead
 from pricegrid.results.inputs import Inputs
+from pricegrid.results.marks import Marks
 
 DUST = 1e-6  # of the largest volume: what a solver leaves in place of 0
 
@@ -226,6 +227,7 @@ class Figures:
         peaks: a ``Peak`` for each month, if the plan holds or trades a call.
         rounded: the prices in whole ticks, if those of a solve are not.
         inputs: the case in brief.
+        marks: the book and its value by day, from which ``explain`` can start.
         fresh: a ``Fresh``, the risk on scenarios that the plan was not fitted to. It is there with ``risk.steady``
             if scenarios can be drawn, and is worked out when it is first read.
     """
@@ -277,6 +279,7 @@ class Figures:
     realised: float = 0.0
     book_value: float | None = None
     signed: dict[str, Customers] = field(default_factory=dict)
+    marks: Marks | None = None
     fresh: Fresh | None = WhenRead()  # type: ignore[assignment]  # noqa: RUF009 (a descriptor)
 
     def changed(self, **fields: Any) -> Self:
