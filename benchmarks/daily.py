@@ -6,17 +6,21 @@ price). It takes about five minutes of one core.
 
 import argparse
 import os
+from datetime import date, timedelta
 from pathlib import Path
+from statistics import mean
 
 import pandas as pd
 
 import pricegrid as pg
 from harness import markdown, publish
 from markets import YEARS, history
+from pricegrid.results.change import STEPS
 from pricegrid.studies.comparing import comparison
 
 FIRST, LAST = "2021-05", "2024-09"
 STEP, WAIT, SPREAD, LIMIT = 7, 90, 0.005, 300  # days, days, a share of the price, and MW a trade
+MONDAYS = ("2021-05-10", "2021-11-08", "2022-08-15", "2023-02-06", "2023-08-07", "2024-05-06")
 
 
 def market() -> pg.Market:
@@ -60,15 +64,46 @@ def rolling_table(table: pg.Study) -> str:
     return markdown(rows)
 
 
+def week(past: pg.History, quotes: pg.Market, monday: date, seed: int) -> dict[str, float]:
+    """From one Monday to the next, in a quarter's book that is 90% hedged. A trade is done and a customer signs."""
+    quarter = pd.Period(monday, "Q")
+    first, last = quarter.start_time.date(), quarter.end_time.date()
+
+    def case(day: date, **book: dict) -> pg.Case:
+        scenarios = past.before(past.midnight(day), YEARS).scenarios(first, last, seed=seed, as_of=day)
+        blocks = dict.fromkeys(past.blocks, pg.Block(0, 1))
+        return pg.Case(scenarios, blocks, pg.Risk("cvar"), market=quotes, **book)
+
+    price = mean(quote.price for quote in case(first).agreement.quotes)
+    signed = {"old": pg.Signed(1.1 * price, share=0.8, churn=0.1)}
+    held = {"swap": pg.Held(price, 72), "cap": pg.Held(0.03 * price, 10, option="call", strike=1.5 * price)}
+    yesterday, start = case(monday, signed=signed, held=held), (quarter.asfreq("M")).start_time.date()
+    price = yesterday.agreement.quotes[-1].price
+    signed |= {"new": pg.Signed(1.1 * price, start, share=0.05)}
+    held |= {"new": pg.Held(price, 5, start=start)}
+    return pg.explain(yesterday, case(monday + timedelta(7), signed=signed, held=held)).steps
+
+
+def week_table() -> str:
+    past, quotes = history("Germany"), market()
+    rows = [["Week from", *map(str.capitalize, STEPS), "Other ÷ all steps", "Noise ÷ all steps"]]
+    for monday in map(date.fromisoformat, MONDAYS):
+        steps, again = (pd.Series(week(past, quotes, monday, seed)) for seed in (0, 1))
+        shares = abs(steps["other"]) / abs(steps).sum(), abs(again - steps).sum() / abs(steps).sum()
+        cells = [f"{round(step / 1000):,}".replace("-", "−") for step in steps]
+        rows.append([str(monday), *cells, *(f"{share:.1%}" for share in shares)])
+    return markdown(rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", help="a CSV file for the backtest's whole table")
+    parser.add_argument("--weeks-only", action="store_true", help="skip the rolling backtest, which takes longest")
     arguments = parser.parse_args()
-    table = rolled()
-    print(*table.attrs["notes"], sep="\n")
-    publish("rolling", rolling_table(table), "backtest.md")
-    if arguments.out:
-        table.to_csv(arguments.out, index=False)
+    publish("weeks", week_table(), "daily.md")
+    if not arguments.weeks_only:
+        table = rolled()
+        print(*table.attrs["notes"], sep="\n")
+        publish("rolling", rolling_table(table), "backtest.md")
 
 
 if __name__ == "__main__":

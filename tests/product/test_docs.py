@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
-    return re.findall(r"^```(python|toml|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(r"^```(python|toml|csv|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
@@ -30,6 +30,9 @@ def test_every_example_runs(page, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "toml":
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
+        elif language == "csv":
+            name, _, rows = code.partition("\n")
+            Path(name.removeprefix("# ")).write_text(rows)
         else:
             for line in code.splitlines():
                 assert main(shlex.split(line.removeprefix("$ pricegrid "))) == 0, line

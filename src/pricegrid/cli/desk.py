@@ -12,6 +12,7 @@ from pricegrid.cli.shared import (
     MORE,
     PLAN,
     Commands,
+    case_and_day,
     command,
     load_case,
     say,
@@ -31,7 +32,7 @@ SHOCKS = {"prices": "0.3 -0.3", "loads": "0.1 -0.1", "acceptance": "0.2 -0.2"}
 
 def add(commands: Commands) -> None:
     sub = command(commands, "evaluate", "value a plan on today's case, and say what it gives up", evaluate)
-    sub.add_argument("case", metavar="CASE", help=CASE)
+    case_and_day(sub)
     sub.add_argument("--plan", required=True, metavar="FILE", help=PLAN)
     sub.add_argument("--no-solve", action="store_true", help="do not compare it with the best plan")
     sub.add_argument("--details", action="store_true", help=DETAILS)

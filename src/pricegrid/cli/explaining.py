@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pricegrid as pg
-from pricegrid.cli.shared import Commands, command, load_case
+from pricegrid.cli.shared import Commands, case_and_day, command, load_case
 from pricegrid.cli.study_command import save_plot
 from pricegrid.errors import InputError
 from pricegrid.tables import disk
@@ -20,7 +20,7 @@ FORMAT = 1
 def add(commands: Commands) -> None:
     sub = command(commands, "explain", "say why the book's value has changed since an earlier day", explain)
     sub.add_argument("old", metavar="OLD", help="that day's case file, or its result from `solve --out FILE.json`")
-    sub.add_argument("case", metavar="NEW", help="today's case file")
+    case_and_day(sub, "NEW", "today's case file")
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     sub.add_argument("--report", metavar="HTML", help="write it as a page")
     sub.add_argument("--out", action="append", default=[], metavar="FILE", help="save it as .xlsx, .json or .csv")

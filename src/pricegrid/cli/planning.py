@@ -5,13 +5,24 @@ from dataclasses import replace
 
 import pricegrid as pg
 from pricegrid.cli.progress import progress_line
-from pricegrid.cli.shared import CASE, DETAILS, MORE, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.shared import (
+    CASE,
+    DETAILS,
+    MORE,
+    Commands,
+    case_and_day,
+    command,
+    load_case,
+    say,
+    solve_flags,
+    solve_options,
+)
 
 
 def add(commands: Commands) -> None:
     _plan_flags(command(commands, "demo", "solve the published case, a summer week", solve))
     sub = command(commands, "solve", "find the best plan for a case, and prove it", solve)
-    sub.add_argument("case", metavar="CASE", help=CASE)
+    case_and_day(sub)
     _plan_flags(sub)
     sub = command(commands, "scenarios", "write the scenarios that a solve would use", scenarios)
     sub.add_argument("case", metavar="CASE", help=CASE)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pricegrid as pg
 from pricegrid.cli.reading import reader_flags, reader_options, with_flags
-from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say, solve_flags, solve_options
+from pricegrid.cli.shared import PLAN, Commands, case_and_day, command, load_case, say, solve_flags, solve_options
 from pricegrid.cli.study_command import output_flags, save_outputs
 from pricegrid.errors import InputError, listing
 from pricegrid.results import display
@@ -20,7 +20,7 @@ FORMAT = 1
 
 def add(commands: Commands) -> None:
     sub = command(commands, "quote", "price one more customer against the book, from a meter file", quote)
-    sub.add_argument("case", metavar="CASE", help=CASE)
+    case_and_day(sub)
     sub.add_argument("files", nargs="+", metavar="METER", help="files of load; several meters give a table")
     sub.add_argument("--plan", metavar="FILE", help=f"hold the prices of {PLAN} (default: solve the case)")
     sub.add_argument("--like", metavar="CLASS", help="the class whose cost to serve and losses apply")

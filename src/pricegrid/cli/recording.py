@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pricegrid.cli.blotters import row_of
-from pricegrid.cli.shared import CASE, PLAN, Commands, command, load_case, say
+from pricegrid.cli.shared import PLAN, Commands, case_and_day, command, load_case, say
 from pricegrid.errors import InputError, listing, suggestion
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ AGAIN = "If they were really traded once more, give --again."
 
 def add(commands: Commands) -> None:
     sub = command(commands, "record", "add a plan's trades to the table of held trades", record)
-    sub.add_argument("case", metavar="CASE", help=CASE)
+    case_and_day(sub)
     sub.add_argument("--plan", required=True, metavar="FILE", help=PLAN)
     sub.add_argument(
         "--only", nargs="+", action="extend", metavar="NAME", help="the trades that were done (default: all)"

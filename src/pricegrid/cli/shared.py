@@ -16,8 +16,13 @@ Commands = Any  # what ArgumentParser.add_subparsers returns
 
 def command(commands: Commands, name: str, text: str, run: Callable[[Namespace], None]) -> ArgumentParser:
     sub = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False)
-    sub.set_defaults(run=run, case=None)
+    sub.set_defaults(run=run, case=None, as_of=None)
     return sub
+
+
+def case_and_day(sub: ArgumentParser, metavar: str = "CASE", text: str = CASE) -> None:
+    sub.add_argument("case", metavar=metavar, help=text)
+    sub.add_argument("--as-of", metavar="DAY", help=f"the morning of the decision (default: that of {metavar})")
 
 
 def solve_flags(sub: ArgumentParser, with_grid: bool = True) -> None:
@@ -39,7 +44,7 @@ def grid_value(text: str) -> int | str:
 
 
 def load_case(arguments: Namespace) -> "pg.Case":
-    return pg.read_case(arguments.case) if arguments.case is not None else pg.summer_week()
+    return pg.read_case(arguments.case, as_of=arguments.as_of) if arguments.case is not None else pg.summer_week()
 
 
 def solve_options(arguments: Namespace, case: "pg.Case") -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 Yesterday's book is valued in today's scenarios, drawn with yesterday's seed, and set against its own marks day by day.
 On a day that has been delivered since, the difference is ``delivery``. On any other, it splits as a price and volume
-variance does: ``curve`` is the change in the value of a MWh, on yesterday's volume, and ``load`` the change in volume, at
-today's value. Today's trades and customers then take the place of yesterday's.
+variance does: ``curve`` is the change in the value of a MWh, on yesterday's volume, and ``load`` the change in volume,
+at today's value. Today's trades and customers then take the place of yesterday's.
 """
 
 import os
@@ -111,7 +111,7 @@ def _remembered(given: Any) -> tuple[Marks, np.ndarray, str | None, str | None]:
         )
     if given.marks is None or given.book_value is None:
         raise InputError(
-            f"{place}: an earlier release saved this result, without its book's value by day. Give yesterday's case, "
+            f"{place}: another release saved this result, without its book's value by day. Give yesterday's case, "
             "or solve it again and save that."
         )
     held = sum(ticket.value for ticket in given.held.values())
@@ -155,7 +155,7 @@ def _changed_costs(old: Marks, new: Marks) -> Iterator[str]:
 
 
 def _revalued(old: Marks, now: Case) -> tuple[SignedBook, list[trades.Trade]]:
-    """Yesterday's book in today's scenarios. What has lost its meter, class or shape stays out, at yesterday's value."""
+    """Yesterday's book in today's scenarios. What has lost its meter, class or shape stays out."""
     scenarios, signed = now.scenarios, {}
     for name, terms in old.signed.items():
         if name in old.fingerprints.meters:
@@ -266,7 +266,7 @@ def _same(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 def _changed_inputs(old: Marks, as_of: str | None, new: Marks, scenarios: Scenarios, days: _Calendar) -> Iterator[int]:
     """Which of the date, the prices and the load differ.
 
-    Each can move the others' figures: a new day teaches the forecast of load, and a new quote weighs the scenarios anew.
+    Each can move the others' figures: a new day teaches the forecast of load, and a quote weighs the scenarios.
     """
     was, now, source = old.fingerprints, new.fingerprints, scenarios.source
     moved_on = (as_of, old.days[0]) != (str(scenarios.as_of) if scenarios.as_of else None, new.days[0])
@@ -306,7 +306,7 @@ def _causes(old: Marks, new: Marks, again: Sequence[Leg], days: _Calendar, today
         if f"{was:,.2f}" != f"{price:,.2f}":
             said["curve"].append(f"the mean price of what is left went from {was:,.2f} to {price:,.2f}")
         if round(expected) != round(load):
-            said["load"].append(f"yesterday's customers are to take {load:,.0f} MWh more, and not {expected:,.0f}")
+            said["load"].append(f"the forecast for what is left went from {expected:,.0f} to {load:,.0f} MWh")
     said["trades"] += _differences(old.held, new.held)
     said["customers"] += _differences(old.signed, new.signed)
     own = marks.marks_of(today)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,8 @@ SIGNED = [each.name.rstrip("_") for each in fields(Signed)]
 TERMS = [each.name for each in fields(Block)]
 
 
-def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
-    """Read a case file. ``scenarios`` takes the place of those that the file names, if any."""
+def read_case(path: disk.PathLike, scenarios: Scenarios | None = None, *, as_of: date | str | None = None) -> Case:
+    """Read a case file. ``scenarios`` takes the place of those that the file names, and ``as_of`` of its date."""
     document, folder = read_toml(path), Path(path).parent
     with inside(path):
         version = unquoted(next((v for k, v in document.items() if k.casefold() == "format"), FORMAT), "format")
@@ -38,6 +39,8 @@ def read_case(path: disk.PathLike, scenarios: Scenarios | None = None) -> Case:
                 f"format: {version!r} is not known to this release, which reads {FORMAT}. Upgrade pricegrid."
             )
         top = section(document, "", SECTIONS)
+        if as_of is not None:
+            top["horizon"] = section(top.get("horizon", {}), "horizon", HORIZON) | {"as_of": as_of}
         has_signed = "signed" in top or "contracts" in section(top.get("book", {}), "book", _keys(Book))
         top = ({"blocks": {"all": {}}} if has_signed else {}) | top
         require(top, "", ["blocks"])

@@ -183,9 +183,9 @@ class Loop:
         half = self.spread / 2 * abs(trade.price) * (trade.bid == trade.price)
         start, end = scenarios.time[trade.periods].min(), delivery.days_of(terms, name)[1]  # type: ignore[index]
         is_cut = len(trade.periods) < delivery.delivers(terms, name, scenarios).sum()
-        if is_cut or end == delivery.FOREVER[1]:
-            last = terms.end or min(end, delivery.horizon_of(scenarios)[1]).item()
-            terms = replace(terms, start=start.item().date(), end=last, delivery=None)
+        first = None if is_cut else terms.start
+        last = terms.end or min(end, delivery.horizon_of(scenarios)[1]).item()
+        terms = replace(terms, start=first or start.item().date(), end=last, delivery=None)
         return replace(
             terms, price=trade.price + half, bid=trade.bid - half, strike=trade.strike if trade.option else None
         )
