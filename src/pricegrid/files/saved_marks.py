@@ -27,7 +27,8 @@ def restored(row: dict[str, Any] | None) -> Marks | None:
     def by_day(table: dict[str, Any], *names: str) -> dict[str, Any]:
         return table | {name: np.asarray_chkfinite(table[name], float).reshape(days.shape) for name in names}
 
-    own = by_day({name: row[name] for name in Marks._fields}, "spot") | {"days": days, "charges": float(row["charges"])}
+    own = by_day({name: row[name] for name in Marks._fields}, "spot")
+    own.update(days=days, charges=float(row["charges"]))
     own["legs"] = tuple(Leg(**by_day(leg, "value", "volume")) for leg in row["legs"])
     own["fingerprints"] = Fingerprints(**by_day(row["fingerprints"], "spot", "load"))
     own["held"] = {name: Held(**_with_moments(terms)) for name, terms in row["held"].items()}

@@ -1,5 +1,7 @@
 """From yesterday's value of the book to today's."""
 
+from datetime import date
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -20,10 +22,14 @@ def waterfall(change: Change, ax: Axes | None = None) -> Axes:
     ax.hlines(levels[[0, -1]], x[[0, -1]] - 0.3, x[[0, -1]] + 0.3, color="black", linewidth=3)
     tops = [levels[0], *np.maximum(levels[:-1], levels[1:]), levels[-1]]
     texts = [display.money(change.before), *("+" * int(step > 0) + display.money(step) for step in steps)]
-    for at, top, text in zip(x, tops, [*texts, display.money(change.after)], strict=True):
-        place = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "fontsize": "small"}
+    texts.append(display.money(change.after))
+    size = "small" if max(map(len, texts)) <= 10 else "x-small"
+    for at, top, text in zip(x, tops, texts, strict=True):
+        place = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "fontsize": size}
         ax.annotate(text.replace("-", "−"), (at, top), **place)  # type: ignore[arg-type]
-    first, last = (end if end.isalpha() else f"{end[:4]}\n{end[5:]}" for end in change.ends())
+    first, last = (
+        end if end.isalpha() else date.fromisoformat(end).strftime("%d %b\n%Y").lstrip("0") for end in change.ends()
+    )
     ax.set_xticks(x, [first, *map(str.capitalize, change.steps), last], fontsize="small")
     ax.set(ylabel=in_money("The book's value", change.currency), xlim=(-0.7, x[-1] + 0.7))
     ax.margins(y=MARGIN)

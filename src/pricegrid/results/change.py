@@ -94,7 +94,8 @@ class Change:
 
     def parts(self) -> list[display.Part]:
         months = [self.month_table().text()] if len(self.months) > 1 else []
-        return [part for part in ([self.headline()], self.step_table().text(), self.cause_lines(), *months) if part]
+        parts: list[display.Part] = [[self.headline()], self.step_table().text(), self.cause_lines(), *months]
+        return [part for part in parts if part]
 
     def __repr__(self) -> str:
         return display.text(self.parts())

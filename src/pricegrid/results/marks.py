@@ -1,9 +1,10 @@
 """The book, marked to market day by day. It is all that tomorrow needs to explain its change, without the case."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
-from numbers import Integral, Number
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -79,7 +80,8 @@ class Marks(NamedTuple):
     fingerprints: Fingerprints
 
 
-class Days(NamedTuple):
+@dataclass(frozen=True)
+class Days:
     """``index`` is (periods,), each one's place among the ``days``."""
 
     days: np.ndarray
@@ -127,7 +129,7 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple) or np.ndim(value):
         return [*map(_plain, value)]
-    return float(value) if isinstance(value, Number) and not isinstance(value, Integral) else np.asarray(value).item()
+    return float(value) if isinstance(value, Decimal | Fraction) else np.asarray(value).item()
 
 
 def charges_of(book: SignedBook, scenarios: Scenarios) -> float:

@@ -121,7 +121,7 @@ class Loop:
                 f"market.quotes: they run from {quotes.days[0]} to {quotes.days[-1]}, and customers are to be signed "
                 f"from {first} to {self._sign_by(terms[-1])}. Choose other months or a shorter wait, or add quotes."
             )
-        days = np.arange(first, last + DAY, self.step, dtype="datetime64[D]")
+        days = np.arange(str(first), str(last + DAY), self.step, dtype="datetime64[D]")
         return np.unique(quotes.days[np.searchsorted(quotes.days, days) - 1] + 1).tolist()
 
     def _real(self, terms: list[pd.PeriodIndex]) -> Scenarios:
@@ -184,7 +184,7 @@ class Loop:
         start, end = scenarios.time[trade.periods].min(), delivery.days_of(terms, name)[1]  # type: ignore[index]
         is_cut = len(trade.periods) < delivery.delivers(terms, name, scenarios).sum()
         first = None if is_cut else terms.start
-        last = terms.end or min(end, delivery.horizon_of(scenarios)[1]).item()
+        last: Any = terms.end or min(end, delivery.horizon_of(scenarios)[1]).item()
         terms = replace(terms, start=first or start.item().date(), end=last, delivery=None)
         return replace(
             terms, price=trade.price + half, bid=trade.bid - half, strike=trade.strike if trade.option else None
