@@ -37,8 +37,8 @@ def test_the_report_is_self_contained_and_names_stay_text(oddly_named, tmp_path)
     assert page.index(f"{result.prices['=1+1']:.2f}") < page.index("speculates") < page.index("What is proven")
     pictures = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
     words = ["".join(ElementTree.fromstring(base64.b64decode(each)).itertext()) for each in pictures]
-    assert len(pictures) == page.count("<img") == 10 and NAMES["offpeak"] in words[-2]
-    assert [CURRENCY in each for each in words] == [False] * 2 + [True] * 8  # the position's two show no money
+    assert len(pictures) == page.count("<img") == 9 and NAMES["offpeak"] in words[-2]
+    assert [CURRENCY in each for each in words] == [False] * 2 + [True] * 7  # the position's two show no money
     assert "<b>" not in result._repr_html_() and "=1+1" in result._repr_html_()
 
 
@@ -148,7 +148,7 @@ def test_a_failed_write_leaves_the_old_file(oddly_named, write, monkeypatch):
 
 
 def test_the_convergence_plot_shows_every_round():
-    result = pg.solve(truth.random_case(4, features=("products",)), "adaptive")
+    result = pg.solve(truth.random_case(0, features=("products",)), "adaptive", gap=1e-4)
     bounds, plans = (line.get_ydata() for line in pg.plots.convergence(result, Figure().subplots()).lines)
     assert len(bounds) == len(result.rounds) > 1
     assert (bounds[-1], plans[-1]) == pytest.approx((result.bound, result.objective))

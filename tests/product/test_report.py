@@ -43,7 +43,7 @@ def report(tmp_path, monkeypatch):
     """Charts take most of a report's time. None is rendered, and they are ``drawn`` only where that could fail."""
 
     def report(case, result, drawn=False):
-        monkeypatch.setattr("pricegrid.report.pictures._picture", lambda draw, **_: drawn and draw(Figure().subplots()))
+        monkeypatch.setattr("pricegrid.report.pictures.picture", lambda draw, **_: drawn and draw(Figure().subplots()))
         pg.write_report(case, result, tmp_path / "plan.html")
         return Page((tmp_path / "plan.html").read_text(encoding="utf-8"))
 

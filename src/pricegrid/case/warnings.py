@@ -18,6 +18,7 @@ VOLUME_FACTOR = 10
 WIDE_SPREAD, SPREAD_FACTOR = 0.05, 10
 BALANCE_FACTOR = 2  # between the quote of a swap in delivery and the price that it implies for the rest
 MOST_WARNINGS = 5  # for one underlying
+_LAST: dict[tuple, list[str]] = {}
 
 
 def of_held(trades: Sequence[Trade], scenarios: Scenarios) -> Iterator[str]:
@@ -83,7 +84,16 @@ def of_spreads(trades: Sequence[Trade]) -> Iterator[str]:
         yield f"These quotes have a far wider spread than the others: {names}. Check their bid and price."
 
 
-def of_arbitrage(quotes: Sequence[Trade], periods: int) -> Iterator[str]:
+def of_arbitrage(quotes: Sequence[Trade], periods: int) -> list[str]:
+    """The last answer is kept: stresses and fresh scenarios build a case with the same quotes again and again."""
+    key = periods, *((q.name, q.underlying, q.price, q.bid, q.low, q.high, q.periods.tobytes()) for q in quotes)
+    if (found := _LAST.get(key)) is None:
+        _LAST.clear()
+        found = _LAST[key] = [*_arbitrages(quotes, periods)]
+    return found
+
+
+def _arbitrages(quotes: Sequence[Trade], periods: int) -> Iterator[str]:
     """Plain swaps and options by period offset one another. Shaped or averaged ones offset only their own kind."""
     if not any(quote.low < 0 for quote in quotes):
         return

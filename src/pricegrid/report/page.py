@@ -50,6 +50,7 @@ def template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # a page is rendered once
     )
     pages.globals |= {"display": display, "sentences": sentences, "earnings": earnings, "exhibit": exhibit}
     return pages.get_template(name)

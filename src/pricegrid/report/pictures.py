@@ -23,7 +23,7 @@ from pricegrid.studies.study import Study
 WIDTH, HEIGHT = 4.8, 3.1  # inches: two fit side by side on a page, and one on a phone
 MOST_CURVES = 3
 STYLE: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "pricegrid", "figure.autolayout": False}
-STYLE |= {"figure.constrained_layout.use": False, "xtick.major.size": 0, "ytick.major.size": 0}
+STYLE |= {"figure.constrained_layout.use": False, "xtick.bottom": False, "ytick.left": False}
 
 
 def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
@@ -31,8 +31,7 @@ def of(case: Case, result: Evaluation, stresses: Study) -> dict[str, str]:
     return {chart.__name__: picture(partial(chart, result)) for chart in charts} | {
         "position": picture(partial(plots.position, case, result)),
         "fan": picture(partial(plots.fan, case)),
-        "stress": picture(stresses.plot, height=1 + 0.16 * len(stresses)),
-        "stress_cvar": picture(partial(stresses.plot, cvar=True), height=1 + 0.16 * len(stresses)),
+        "stress": picture(partial(stresses.plot, cvar=True), height=1 + 0.16 * len(stresses)),
     }
 
 
