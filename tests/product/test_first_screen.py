@@ -87,6 +87,8 @@ def test_each_limit_is_listed_with_the_plans_standing():
     ratio, budget = orders.limits(pg.evaluate(case, [70], products=VOLUMES)).text()[1:]
     assert ratio == ["Hedge ratio", "2025-Q3", "96.0%", "90.0%", "110.0%", "met"]
     assert (budget[0], *budget[-2:]) == ("Premiums (EUR)", "100", "BROKEN")
+    plan = pg.evaluate(book(never_short=True), [70], products=VOLUMES)
+    assert [[row[2].value for row in orders.limits(plan, every).rows] for every in (True, False)] == [[4, 20], [4]]
 
 
 def test_a_quote_and_the_build_up_split_one_profile_alike():

@@ -152,3 +152,12 @@ def test_the_convergence_plot_shows_every_round():
     bounds, plans = (line.get_ydata() for line in pg.plots.convergence(result, Figure().subplots()).lines)
     assert len(bounds) == len(result.rounds) > 1
     assert (bounds[-1], plans[-1]) == pytest.approx((result.bound, result.objective))
+
+
+def test_one_rare_storm_does_not_flatten_the_histogram(whole_book):
+    profits, probability = np.r_[-1e9, np.arange(999.0)], np.full(1000, 1e-3)
+    plan = replace(
+        whole_book, profits=profits, probability=probability, cvar=50, value_at_risk=100, expected_profit=500
+    )
+    shares, edges, _ = pg.plots.distribution(plan, Figure().subplots()).patches[0].get_data()
+    assert shares.sum() == pytest.approx(1) and shares.max() < 0.05 and edges[0] > -1

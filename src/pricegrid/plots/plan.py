@@ -17,30 +17,31 @@ from pricegrid.results.tables.earnings import PASSED_THROUGH, PRICE_PARTS, TERM_
 from pricegrid.results.tables.orders import monthly_limits, power
 
 MONTH_LABELS = 6
+PALE = "#9cc7e4"
+FAR = 0.002  # of the probability. The outer bars hold what lies further out, or one storm would flatten a histogram
 
 
 def distribution(result: Evaluation, ax: Axes | None = None) -> Axes:
-    """The profit over scenarios, with its mean and its tail. They are the fresh ones if the result has those."""
+    """The profit over scenarios, with its mean and its tail. They are the fresh ones if the result has those.
+
+    The two outer bars also hold the rarest outcomes beyond them.
+    """
     ax, own = prepared(ax), result.fresh or result
     bins = int(np.clip(1.5 * np.sqrt(len(own.profits)), 5, 40))
-    low, high = own.profits.min(), own.profits.max()
-    margin = 1e-6 * max(1, abs(low))
-    ax.stairs(
-        *np.histogram(own.profits, bins, (low - margin, high + margin), weights=own.probability),
-        fill=True,
-        color="#9cc7e4",
-    )
+    low, high = np.quantile(own.profits, [FAR, 1 - FAR], weights=own.probability, method="inverted_cdf")
+    low, margin = min(low, own.cvar), 1e-6 * max(1, abs(low))
+    shown = own.profits.clip(low, high)
+    ax.stairs(*np.histogram(shown, bins, (low - margin, high + margin), weights=own.probability), fill=True, color=PALE)
     level = percent(result.level)
     ax.axvline(own.expected_profit, color=BLUE, label="Expected")
     ax.axvline(own.value_at_risk, color=RED, linestyle=":", label=f"VaR {level}")
     ax.axvline(own.cvar, color=RED, linestyle="--", label=f"CVaR {level}")
-    ax.plot(low, 0, "^", color=RED, markersize=5, clip_on=False, label="Worst")
     what = "Profit on fresh scenarios" if result.fresh else "Profit in sample"
     ax.set(xlabel=in_money(what, result.currency), ylabel="Probability")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(6))
     money(ax.xaxis)
-    legend(ax, ncols=4, handlelength=1.2, **ABOVE)
+    legend(ax, ncols=3, **ABOVE)
     return ax
 
 

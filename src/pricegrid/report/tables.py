@@ -23,7 +23,7 @@ def of(plan: Figures, stresses: Study) -> dict[str, Exhibit | None]:
         "signed": book.signed(plan),
         "cash": risks.cash(plan),
         "fresh": risks.fresh(plan).transposed("Figure", plan.currency) if plan.fresh else None,
-        "limits": orders.limits(plan) if len(plan.limits) > len(orders.monthly_limits(plan)) else None,
+        "limits": orders.limits(plan, every=False) if len(plan.limits) > len(orders.monthly_limits(plan)) else None,
         "peaks": orders.peaks(plan),
         "months": orders.months(plan).only(
             "Month", *RATIOS, *LOADS, "Needed", "Bought before", "Bought after", "Open after"

@@ -56,7 +56,7 @@ def parts(plan: Figures, verdict: list[str]) -> list[Part]:
         risks.fresh(plan).without("Standard deviation", "The plan's gain", "Its error", "More than luck"),
         [*sentences.gain_lines(plan), *sentences.widening_lines(plan)],
         orders.months(plan).only(*MONTH) if plan.held or plan.signed or plan.hedge_limits else [],
-        orders.limits(plan),
+        orders.limits(plan, every=False),
         orders.peaks(plan),
         terms.renamed(Source=f"Expected, {plan.currency}" if plan.currency else "Expected"),
         risks.fitted(plan).labelled(After="With the plan", Before="With no new trade").without("Standard deviation"),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pricegrid.case.policy import Limit
+from pricegrid.case.policy import MET, Limit
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.results.display import percent
 from pricegrid.results.records import Figures, Peak, Position, SignedPosition, Ticket, by_month, placed
@@ -173,10 +173,15 @@ def monthly_limits(plan: Figures) -> list[Limit]:
     return ratios if same and np.allclose([limit.value for limit in ratios], [month.after for month in every]) else []
 
 
-def limits(plan: Figures) -> Exhibit:
-    """Each limit on what is bought, and how the plan stands to it. A hedge ratio is None where nothing is needed."""
-    rows = []
+def limits(plan: Figures, every: bool = True) -> Exhibit:
+    """Each limit on what is bought, and how the plan stands to it. A hedge ratio is None where nothing is needed.
+
+    Without ``every``, the blocks that are safely not short are left out, but for the nearest one.
+    """
+    rows, nearest = [], min((each.value for each in plan.limits if each.key == "never_short"), default=None)
     for limit in plan.limits:
+        if not every and (limit.key, limit.standing) == ("never_short", MET) and limit.value != nearest:
+            continue
         title, unit = LIMITS[limit.key]
         value = limit.value if unit != form.SHARE else limit.value / limit.needed if limit.needed else None
         figures = (Cell(figure, unit) for figure in (value, limit.low, limit.high))

@@ -59,6 +59,7 @@ def widening_lines(plan: Figures) -> list[str]:
         return []
     change = f"{'widened' if fresh.widening > 1 else 'narrowed'} by {abs(fresh.widening - 1):.0%}"
     basis = f"how {fresh.months} past months fell against their scenarios" if fresh.months else "a default"
+    basis += ", and partly on a default" * (0 < fresh.months < 12)
     return [f"On fresh scenarios, what a hedge leaves open is {change}. That rests on {basis}."]
 
 
