@@ -30,10 +30,16 @@ class Scaled:
     centre: np.ndarray
     unit: np.ndarray
 
-    def in_cvxpy(self, name: str | None = None) -> tuple[cp.Variable, list[cp.Constraint]]:
+    def only(self, kept: np.ndarray) -> "Scaled":
+        """Without the other columns, which no row holds."""
+        place, box = np.cumsum(kept) - 1, Box(self.box.lower[kept], self.box.upper[kept])
+        by_column = self.integer[kept], [place[each] for each in self.sets], self.centre[kept], self.unit[kept]
+        return Scaled(self.rows[:, kept], self.floor, self.ceiling, box, *by_column)
+
+    def in_cvxpy(self) -> tuple[cp.Variable, list[cp.Constraint]]:
         """The columns as one variable, and the constraints, with the ordered sets in ``sos2``'s choice of encoding."""
         integer = (np.flatnonzero(self.integer),) if self.integer.any() else False
-        y = cp.Variable(len(self.unit), name=name, bounds=list(self.box), integer=integer)
+        y = cp.Variable(len(self.unit), bounds=list(self.box), integer=integer)
         is_equal = self.floor == self.ceiling
         above, below = np.isfinite(self.floor) & ~is_equal, np.isfinite(self.ceiling) & ~is_equal
         constraints = [

@@ -1,4 +1,4 @@
-"""The way to a proof by a MILP solver: tighten the ranges, solve the relaxation, and refine the grid where it was wrong."""
+"""A proof by a MILP solver: tighten the ranges, solve the relaxation, and refine the grid where it was wrong."""
 
 from dataclasses import replace
 from time import perf_counter
@@ -39,7 +39,7 @@ class Refinement:
         self.is_stalled = False
         self.size = 0, 0, 0
         self._point: np.ndarray | None = None
-        self._seconds = 0.5
+        self._is_refined, self._seconds = True, 0.5
 
     def tighten(self, program: Program, box: Box, incumbent: Incumbent, limits: Limits) -> Box:
         """Tighten for as long as it pays, and for little longer than the last round took."""
@@ -81,7 +81,7 @@ class Refinement:
         still_open = 0 if is_exact else min(np.nan_to_num((incumbent.value - bound) / incumbent.worth, nan=1), 0.1)
         own = replace(
             limits,
-            gap=max(limits.gap / 4, 0 if self.is_stalled else still_open / 50),
+            gap=max(limits.gap / 4, still_open / 50 if self._is_refined else 0),
             gap_unit=incumbent.gap_unit / money if incumbent.z is not None else 1e-3,
             options={**SETTINGS[self.solver], **limits.options},
             progress=limits.progress and (lambda _, level: limits.show(np.inf, level * money)),
@@ -94,7 +94,8 @@ class Refinement:
             self.is_stalled = run.reason != "unbounded" or not self._reach_further(program, box, locks)
             return Run(run.reason, None, proven)
         self._point = z = np.clip(centre + unit * run.x[compiled.columns(y)[: len(cost)]], *box)
-        self.is_stalled = not self._refine(relaxation, z, unit) and (self.is_stalled or own.gap <= limits.gap / 4)
+        self._is_refined = self._refine(relaxation, z, unit)
+        self.is_stalled = not self._is_refined and own.gap <= limits.gap / 4
         return Run(run.reason, z, proven)
 
     def _typical(self, incumbent: Incumbent) -> np.ndarray | None:
@@ -118,6 +119,10 @@ class Refinement:
     def _refine(self, relaxation: Relaxation, z: np.ndarray, unit: np.ndarray) -> bool:
         """Add a tangent or breakpoints for the terms that z misses most. Say whether anything was added."""
         program, box, locks = relaxation.program, relaxation.box, relaxation.locks
+        true = program.completed(z)
+        change, rows = (true - z) * (locks.below | locks.above), program.rows @ true
+        if program.cost @ change <= 0 and ((program.floor <= rows) & (rows <= program.ceiling)).all():
+            return False
         gridded = {step.column: step.gridded for step in relaxation.steps}
         missed, is_refined = {}, False
         for block in program.nonlinear:

@@ -128,19 +128,34 @@ def _rewritten(problem: cp.Problem, pieces: int | None) -> tuple[Any, list[cp.Co
             f"{brief(program.origins[inexact.column])} has no exact mixed-integer form. Pass grid=16 for a "
             "relaxation, or call rf.solve(problem, nonconvex=True) for the global optimum."
         )
-    scaled = relaxation.milp.scaled()
-    y, rows = scaled.in_cvxpy()
+    is_exact = not any(step.gridded for step in steps)
+    rows = _constraints(relaxation, parts, keeps_atoms=not pieces)
+    return objective, constraints + rows, _account(relaxation, steps, pieces, is_exact), is_exact
+
+
+def _constraints(relaxation: Relaxation, parts: _Parts, keeps_atoms: bool) -> list[cp.Constraint]:
+    """The relaxation's rows on one new variable, and the equations that tie it to the user's."""
+    scaled, program = relaxation.milp.scaled(), relaxation.program
+    is_used = np.bincount(scaled.rows.indices, minlength=len(scaled.unit)) > 0
+    is_used[: len(program.cost)] |= relaxation.locks.below | relaxation.locks.above
+    ties = [(value, columns) for value, columns, _ in parts.found.values()]
+    for variable, columns in parts.lifting.columns.items():
+        if is_used[columns].any():
+            is_used[columns], scaled.integer[columns] = True, False  # the user's variable is the integer
+            ties.append((variable, columns))
+    y, rows = scaled.only(is_used).in_cvxpy()
 
     def column(j: np.ndarray) -> cp.Expression:
-        return scaled.centre[j.ravel()] + cp.multiply(scaled.unit[j.ravel()], y[j.ravel()])
+        return scaled.centre[j] + cp.multiply(scaled.unit[j], y[np.cumsum(is_used)[j] - 1])
 
-    ties = [*((value, columns) for value, columns, _ in parts.found.values()), *lifting.columns.items()]
-    rows += [cp.vec(value, order="C") == column(columns) for value, columns in ties]
-    for block in program.nonlinear if not pieces else ():
-        if isinstance(block, Curves | Convex):
-            rows += _convex_constraints(block, box, {step.column for step in relaxation.steps if step.has_atom}, column)
-    is_exact = not any(step.gridded for step in steps)
-    return objective, constraints + rows, _account(relaxation, steps, pieces, is_exact), is_exact
+    rows += [cp.vec(value, order="C") == column(columns.ravel()) for value, columns in ties]
+    kept = [step.column for step in relaxation.steps if step.has_atom and keeps_atoms]
+    for block in program.nonlinear:
+        if isinstance(block, Curves | Convex) and (atom := block.function.atom):
+            curvature, args = block.curvature(relaxation.box), block.args[isinstance(block, Convex) :]
+            for k in np.flatnonzero(np.isin(block.result, kept)):
+                rows.append(curvature[k] * (column(block.result[[k]]) - atom(column(args[:, k]))) >= 0)
+    return rows
 
 
 def _ranges(whole: Program, program: Program, given: Locks) -> Box | None:
@@ -172,15 +187,6 @@ def _uniform(program: Program, box: Box, pieces: int) -> Grid:
 def _kept(step: Step) -> Step:
     """Without a grid, a convex term inside a rewritten one keeps its atom."""
     return Step(step.column, "convex: kept") if step.has_atom else step
-
-
-def _convex_constraints(block: Curves | Convex, box: Box, kept: set[int], column: Any) -> list[cp.Constraint]:
-    curvature, rows = block.curvature(box), []
-    for k in range(len(block.result)):
-        if block.result[k] in kept and block.function.atom:
-            value = block.function.atom(column(block.args[isinstance(block, Convex) :, k]))
-            rows.append(curvature[k] * (column(block.result[k]) - value) >= 0)
-    return rows
 
 
 def _account(relaxation: Relaxation, steps: list[Step], pieces: int | None, is_exact: bool) -> str:

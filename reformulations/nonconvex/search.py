@@ -158,7 +158,7 @@ def _unbounded_if_feasible(checker: Checker, solver: str, limits: Limits) -> Sta
 
 
 def _by_spatial_branching(checker: Checker, state: State, limits: Limits) -> Iterator[State]:
-    """One run of SCIP is the rule. Another follows where the gap stays open, and to confirm that there is no solution."""
+    """One run of SCIP is the rule. Another follows where the gap stays open, or to confirm ``infeasible``."""
     is_doubted = False
     for magnified in SCIP_RUNS:
         box = propagate(checker.program.no_worse_than(state.cutoff), checker.box) or checker.box
