@@ -1,7 +1,7 @@
 """Run a book on Germany's real futures, and write the tables of docs/backtest.md and docs/daily.md.
 
 PRICEGRID_MARKET_DATA must name a folder with history/germany.csv.gz and futures/germany-base.csv.gz (date, start, end,
-price). It takes about five minutes of one core.
+price). It takes about three minutes of one core.
 """
 
 import argparse

@@ -31,12 +31,12 @@ def on_tables(load, spot, as_of=None, held=None, signed=None, **more):
 
 
 def on_history(
-    as_of="2023-12-05", quote=55, load=LOAD, spot=SPOT, seed=0, count=20, held=(), signed=(), cost=4, end="2023-12-31"
+    as_of="2023-12-05", quote=55, load=LOAD, spot=SPOT, seed=0, count=20, held=(), signed=(), cost=4, **settings
 ):
-    history = pg.History(spot, load, invented.PEAK, shapes={"sun": SPOT.clip(0, 60) / 60})
+    history = pg.History(spot, load, invented.PEAK, shapes={"sun": SPOT.clip(0, 60) / 60}, **settings)
     first = "2023-12-01" if as_of else "2023-12-20"
     scenarios = (history if as_of else history.before(history.midnight(first))).scenarios(
-        first, end, count, seed, as_of=as_of
+        first, "2023-12-31", count, seed, as_of=as_of
     )
     blocks = dict.fromkeys(invented.PEAK, pg.Block(cost=cost, losses=0.03, export="sun", export_price=20))
     book = {
@@ -101,6 +101,7 @@ def test_each_step_is_what_a_full_revaluation_by_hand_gives():
         ("other", {"seed": 1}),
         ("other", {"count": 25}),
         ("other", {"cost": 6}),
+        ("other", {"season_days": 50}),
     ],
 )
 def test_one_changed_input_gives_its_step_the_whole_change(monday, step, changed):
@@ -130,7 +131,8 @@ def test_that_holds_on_tables_that_are_drawn_anew(is_timed):
 def test_a_new_date_alone_is_delivery_though_it_moves_the_price_of_the_days_left():
     quoted = {"products": {"base": pg.Product(70, 1)}, "market": pg.Market(calibrate=True)}
     old, new = (on_tables(*tables(), day, **quoted) for day in ("2026-01-28", "2026-01-31"))
-    assert only("delivery", pg.explain(old, new))
+    assert only("delivery", change := pg.explain(old, new))
+    assert [*change.causes] == ["delivery"] and "the mean price of what is left" in change.causes["delivery"]
 
 
 def test_another_seed_and_other_costs_leave_the_steps_of_a_week_as_they_were(monday):

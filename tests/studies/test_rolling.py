@@ -98,6 +98,7 @@ def test_what_cannot_roll_is_refused():
         (case, "2023-10", {"step": None}, "for a rolling backtest"),
         (case, "2023-10", {"step": 0}, "step"),
         (case, "2023-10", {"rule": "recent"}, "Remove rule"),
+        (case_on(quotes=futures().query("delivery > '2023-11'")), "2023-10", {}, "none of that day delivers"),
         (case_on(min_cvar=0), "2023-10", {}, "min_cvar"),
         (case_on(quotes=futures(0)), "2023-10", {}, "no row says how much"),
         (case_on(SPOT.drop(SPOT["2023-11"].index[5])), "2023-10", {}, "the first at 2023-11-01 05:00"),

@@ -76,7 +76,7 @@ def explain(yesterday: Case | Figures | PathLike, today: Case) -> Explained:
             market, table[:NEW_TRADES] = table[:NEW_TRADES].sum(axis=0), 0
             table[causes[0]] = market
     after = _sides(today)
-    steps[OTHER] = after - before - steps.sum(axis=0)
+    steps[OTHER] = after - before - steps[:OTHER].sum(axis=0)
     gross = sum(abs(leg.value).sum() for leg in (*old.legs, *new.legs))
     steps[abs(steps) <= ROUNDING * gross] = 0
 
@@ -86,7 +86,8 @@ def explain(yesterday: Case | Figures | PathLike, today: Case) -> Explained:
         sides={step: tuple(row) for step, row in zip(STEPS, steps.tolist(), strict=True)},
         days=(as_of, str(today.scenarios.as_of) if today.scenarios.as_of else None),
         months=days.months(old, new, again, money.sum(axis=1)),
-        causes=_causes(old, new, again, days, today),
+        causes=_causes(old, new, again, days, today, causes),
+        warnings=(*today.warnings, *today.scenarios.warnings),
         currency=today.market.currency or currency,
     )
 
@@ -264,13 +265,13 @@ def _same(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _changed_inputs(old: Marks, as_of: str | None, new: Marks, scenarios: Scenarios, days: _Calendar) -> Iterator[int]:
-    """Which of the date, the prices and the load differ.
+    """Which of the date, the prices, the load and the history's settings differ.
 
     Each can move the others' figures: a new day teaches the forecast of load, and a quote weighs the scenarios.
     """
     was, now, source = old.fingerprints, new.fingerprints, scenarios.source
     moved_on = (as_of, old.days[0]) != (str(scenarios.as_of) if scenarios.as_of else None, new.days[0])
-    history = [False, False]
+    history = [False] * 3
     if was.history and isinstance(source, HistorySource):
         digests = source.digests(marks.known_until(old.days, as_of))
         history = [one != other for one, other in zip(was.history, digests, strict=True)]
@@ -290,9 +291,13 @@ def _changed_inputs(old: Marks, as_of: str | None, new: Marks, scenarios: Scenar
     metered = any(now.meters.get(name, digest) != digest for name, digest in was.meters.items())
     if metered or history[1] or (load & (drawn | days.final)).any():
         yield VOLUME
+    if history[2]:
+        yield OTHER
 
 
-def _causes(old: Marks, new: Marks, again: Sequence[Leg], days: _Calendar, today: Case) -> dict[str, str]:
+def _causes(
+    old: Marks, new: Marks, again: Sequence[Leg], days: _Calendar, today: Case, inputs: list[int]
+) -> dict[str, str]:
     """For each step, what has changed, in words."""
     said: dict[str, list[str]] = {step: [] for step in STEPS}
     if days.settled.any():
@@ -307,6 +312,13 @@ def _causes(old: Marks, new: Marks, again: Sequence[Leg], days: _Calendar, today
             said["curve"].append(f"the mean price of what is left went from {was:,.2f} to {price:,.2f}")
         if round(expected) != round(load):
             said["load"].append(f"the forecast for what is left went from {expected:,.0f} to {load:,.0f} MWh")
+    if OTHER in inputs:
+        said["other"].append("the blocks' hours or the history's settings changed")
+    if inputs == [DELIVERY]:
+        said["delivery"].append("the quotes are the same, so what follows from the new date counts here")
+    for step in STEPS[:NEW_TRADES] if len(inputs) == 1 else ():
+        if step != STEPS[inputs[0]]:
+            said[STEPS[inputs[0]]] += said.pop(step)
     said["trades"] += _differences(old.held, new.held)
     said["customers"] += _differences(old.signed, new.signed)
     own = marks.marks_of(today)

@@ -54,6 +54,7 @@ def to_workbook(result: Evaluation) -> bytes:
 
 def change_workbook(change: Change) -> bytes:
     said = [("Change", change.headline()), *((step.capitalize(), text) for step, text in change.causes.items())]
+    said += [("Warning", text) for text in change.warnings]
     about = [("Meaning", MEANING), ("Written by", f"pricegrid {__version__}")]
     sheets = [
         change.step_table(),

@@ -197,7 +197,8 @@ class Sampler(HistorySource):
 
     def digests(self, day: date) -> list[str]:
         spot, *loads = (each.dropna() for each in self.history.before(self.history.midnight(day)).series.values())
-        return [sha256(np.concatenate(each, dtype=float).tobytes()).hexdigest()[:16] for each in ([spot], loads)]
+        series = [np.concatenate(each, dtype=float).tobytes() for each in ([spot], loads)]
+        return [sha256(part).hexdigest()[:16] for part in (*series, repr(self.history).encode())]
 
     def widening(self) -> Widening:
         known = self.history.before(self.hours[0]) if self._overlap() else self.history

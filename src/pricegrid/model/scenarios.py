@@ -59,7 +59,7 @@ class HistorySource(ABC):
 
     @abstractmethod
     def digests(self, day: date) -> list[str]:
-        """Of the history before that day: one of its prices, and one of its loads and shapes."""
+        """Of the history before that day: one of its prices, one of its loads and shapes, and one of its settings."""
 
     @abstractmethod
     def widening(self) -> Widening:

@@ -39,6 +39,7 @@ class Change:
         days: the two days as ISO text, or None where a case has no ``as_of``.
         months: without standing and demand charges, which have no day.
         causes: for each step whose input has changed, how, in words.
+        warnings: those on today's case.
     """
 
     sides_before: tuple[float, ...]
@@ -47,6 +48,7 @@ class Change:
     days: tuple[str | None, str | None]
     months: tuple[Month, ...]
     causes: dict[str, str]
+    warnings: tuple[str, ...]
     currency: str | None
 
     @property
@@ -95,7 +97,7 @@ class Change:
     def parts(self) -> list[display.Part]:
         months = [self.month_table().text()] if len(self.months) > 1 else []
         parts: list[display.Part] = [[self.headline()], self.step_table().text(), self.cause_lines(), *months]
-        return [part for part in parts if part]
+        return [part for part in (*parts, [f"Warning: {text}" for text in self.warnings]) if part]
 
     def __repr__(self) -> str:
         return display.text(self.parts())

@@ -12,7 +12,7 @@ import numpy as np
 
 from pricegrid.case import meters
 from pricegrid.case.case import Case
-from pricegrid.case.signed import Portfolio, SignedBook
+from pricegrid.case.signed import SignedBook
 from pricegrid.model import risk
 from pricegrid.model.scenarios import HistorySource, Scenarios
 from pricegrid.model.terms import Block, Held, Signed
@@ -44,7 +44,7 @@ class Fingerprints(NamedTuple):
     Attributes:
         quotes: each mid price and view, as it was stated.
         spot, load: (days,), checksums of the scenarios as drawn. Shapes count as load.
-        history: digests of its prices and of its loads, before the horizon and ``as_of``. None without a history.
+        history: digests of its prices, loads and settings, before the horizon and ``as_of``. None without one.
         meters: a digest for each signed contract that has a load of its own.
         draw: the count and the seed of scenarios from a history.
     """
@@ -138,7 +138,7 @@ def charges_of(book: SignedBook, scenarios: Scenarios) -> float:
 
 def legs_of(book: SignedBook, held: Sequence[Trade], scenarios: Scenarios) -> tuple[Leg, ...]:
     days, drawn = Days.of(scenarios), _drawn(scenarios).probability
-    legs = [leg for portfolio in book.portfolios for leg in _signed_legs(portfolio, scenarios, days, drawn)]
+    legs = [*_signed_legs(book, scenarios, days, drawn)]
     for shape in dict.fromkeys(trade.shape for trade in held):
         value = held_value([trade for trade in held if trade.shape == shape], scenarios)
         volume = abs(drawn @ scenarios.shapes[shape]) if shape else np.ones(len(value))
@@ -170,10 +170,11 @@ def _expected(trade: Trade, scenarios: Scenarios) -> np.ndarray:
     return result
 
 
-def _signed_legs(portfolio: Portfolio, scenarios: Scenarios, days: Days, drawn: np.ndarray) -> Iterator[Leg]:
+def _signed_legs(book: SignedBook, scenarios: Scenarios, days: Days, drawn: np.ndarray) -> Iterator[Leg]:
     """Each MWh earns a fixed price, and a multiple of the spot price."""
-    sums: dict[str, np.ndarray] = {}
-    for own, bill in zip(portfolio.offtakes, portfolio.bills, strict=True):
+    sums: dict[tuple[str, str], np.ndarray] = {}
+    blocks = ((p.name, *pair) for p in book.portfolios for pair in zip(p.offtakes, p.bills, strict=True))
+    for name, own, bill in blocks:
         flows = [(LOAD, own.load, bill - own.cost * own.share, own.indexed - (1 + own.losses) * own.share)]
         flows += [] if own.export is None else [(EXPORT, own.export, -own.feed_in, own.share)]
         for kind, table, fixed, floating in flows:
@@ -181,8 +182,8 @@ def _signed_legs(portfolio: Portfolio, scenarios: Scenarios, days: Days, drawn: 
             value = fixed * energy.expected(scenarios.probability)
             value += floating * energy.expected(scenarios.probability, scenarios.spot)
             by_period = value, abs(own.share * energy.expected(drawn))
-            sums[kind] = sums.get(kind, 0) + np.array([days.sum(each, own.periods) for each in by_period])
-    return (Leg(kind, portfolio.name, *both) for kind, both in sums.items())
+            sums[kind, name] = sums.get((kind, name), 0) + np.array([days.sum(each, own.periods) for each in by_period])
+    return (Leg(*key, *both) for key, both in sums.items())
 
 
 def _drawn(scenarios: Scenarios) -> Scenarios:

@@ -11,9 +11,9 @@ from tqdm import tqdm
 
 from pricegrid.blotters.blotter import STALE, Blotter
 from pricegrid.calibration.quotes import agree
-from pricegrid.case.book import Market, undelivered, within_horizon
+from pricegrid.case.book import Market, undelivered
 from pricegrid.case.case import Case
-from pricegrid.errors import InputError, inside
+from pricegrid.errors import InputError, inside, listing
 from pricegrid.exact.solving import solve
 from pricegrid.model import delivery, trades
 from pricegrid.model.scenarios import Scenarios
@@ -76,6 +76,7 @@ class Loop:
     signed: list[Term] = field(default_factory=list)
     fills: dict[str, list[Fill]] = field(default_factory=dict)
     statuses: list[str] = field(default_factory=list)
+    unquoted: list[date] = field(default_factory=list)
 
     def run(self, terms: list[pd.PeriodIndex]) -> Study:
         quotes, on_offer = _dated_quotes(self.case), self._on_offer()
@@ -90,7 +91,10 @@ class Loop:
             with inside(f"backtest on {today}"):
                 scenarios, products = self._market(quotes, today, _first(live[0]), _last(live[-1]))
                 self.signed.extend(self._sign(on_offer, months, scenarios) for months in due)
-                self._hedge(scenarios, products)
+                if products:
+                    self._hedge(scenarios, products)
+                else:
+                    self.unquoted.append(today)
 
         table = pd.DataFrame([row for name in self.fills for row in self._settled(name, real)])
         table = table.sort_values("month", kind="stable", ignore_index=True)
@@ -164,12 +168,21 @@ class Loop:
         history, market = self.past.history, self.market
         known = history.before(history.midnight(today), self.past.years)
         scenarios = known.scenarios(first, last, self.count, self.seed, as_of=today)
-        sheet = within_horizon(quotes, Product, "market.quotes", scenarios, market.currency)[0]
+        sheet = {
+            name: terms
+            for name, terms in quotes.read(scenarios, market.currency).terms.items()
+            if not delivery.reaches_past(terms, name, scenarios) and delivery.delivers(terms, name, scenarios).any()
+        }
         products = {
             name: self._balance(name, terms, scenarios) for name, terms in undelivered(sheet, scenarios)[0].items()
         }
         on_sale = [trades.product(name, terms, scenarios) for name, terms in products.items()]
-        if on_sale and not self.signed and not any(trade.low < trade.high for trade in on_sale):
+        if not self.signed and not on_sale:
+            raise InputError(
+                f"market.quotes: none of that day delivers within {first} to {last}, the months that are signed. Add "
+                "some. Where only quarters are quoted, start with one and give months = 3."
+            )
+        if not self.signed and not any(trade.low < trade.high for trade in on_sale):
             raise InputError(
                 "market.quotes: no row says how much can be traded. Add the columns buy and sell, or give "
                 'market.quotes = { file = "...", defaults = { buy = 100, sell = 100 } }.'
@@ -218,7 +231,7 @@ class Loop:
         blocks, market = self._customers(scenarios), replace(self.market, calibrate=False)
         today = np.datetime64(scenarios.as_of)
         for strategy, fills in self.fills.items():
-            if strategy == "no hedge" or not products:
+            if strategy == "no hedge":
                 continue
             book = {f"trade {i}": fill.trade for i, fill in enumerate(fills)}
             held = {name: terms for name, terms in book.items() if delivery.days_of(terms, name)[1] >= today}
@@ -276,6 +289,8 @@ class Loop:
             yield "No spread was paid, as the quotes have no bids. That flatters trading: give a spread."
         if (gap := max(np.diff([*mornings, _last(self.signed[-1].months)])).days) > self.step + STALE:
             yield f"For lack of quotes, the book once went {gap} days without a new hedge."
+        if self.unquoted:
+            yield f"Nothing that was signed had a quote on these mornings: {listing(self.unquoted, 5)}."
         if unproven := sum(status != "optimal" for status in self.statuses):
             yield f"{unproven} of {len(self.statuses)} solves stopped before they were proven optimal."
 
