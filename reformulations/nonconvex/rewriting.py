@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 
-from reformulations.nonconvex.atoms import dense, each
+from reformulations.nonconvex.atoms import RULES, dense, each, rule_for
 from reformulations.nonconvex.lifting import SIDES, Lifting, brief, senses, sign_of
 from reformulations.nonconvex.program import Locks, Program
 from reformulations.nonconvex.ranges import propagate
@@ -89,14 +89,25 @@ class _Parts:
         """x, convex for sense 1, concave for −1 and affine for 0."""
         if x.is_constant() or ((x.is_affine, x.is_convex, x.is_concave)[sense]() and self._is_kept(x)):
             return x
-        fits = (x.is_atom_convex() or sense < 0) and (x.is_atom_concave() or sense > 0)
-        if fits and (self._keeps_exponentials or type(x).__name__ not in EXPONENTIAL):
+        is_summary = x.size < max(arg.size for arg in x.args) / 2 and self._keeps_no_atom(x, sense)
+        if self._fits(x, sense) and not is_summary:  # one stand-in for a sum is cheaper than one for each entry
             return x.copy([self.expression(*pair) for pair in zip(x.args, senses(x, sense), strict=True)])
         if (id(x), sense) not in self.found:
             columns = each(self.lifting.algebra.column, self.lifting.entries(x)).astype(int)
             self.found[id(x), sense] = cp.Variable(x.shape, nonneg=x.is_nonneg()), columns, sense
         value = self.found[id(x), sense][0]
         return nonpos_wrap(value) if x.is_nonpos() else nonneg_wrap(value) if x.is_nonneg() else value
+
+    def _fits(self, atom: cp.Expression, sense: int) -> bool:
+        has_curvature = (atom.is_atom_convex() or sense < 0) and (atom.is_atom_concave() or sense > 0)
+        return has_curvature and (self._keeps_exponentials or type(atom).__name__ not in EXPONENTIAL)
+
+    def _keeps_no_atom(self, x: cp.Expression, sense: int) -> bool:
+        """Is x a linear function of parts that are all to be lifted?"""
+        if x.is_affine() or not self._fits(x, sense):
+            return True
+        is_linear = x.is_atom_affine() and rule_for(x, RULES) is not None
+        return is_linear and all(self._keeps_no_atom(*pair) for pair in zip(x.args, senses(x, sense), strict=True))
 
     def _is_kept(self, x: cp.Expression) -> bool:
         return self._keeps_exponentials or not any(kind.__name__ in EXPONENTIAL for kind in x.atoms())
