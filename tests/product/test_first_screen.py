@@ -137,9 +137,11 @@ def test_rounding_keeps_to_the_range_and_the_limits_or_says_that_it_cannot():
 
 
 def test_a_price_just_below_a_fees_jump_is_not_rounded_over_it():
-    case = pg.summer_week()
+    fee = pg.Fee(band=[[50, 0], [70, 20]], rate=30)  # 10.007 MWh pass the band below a price of 60.007
+    block = pg.Block((50, 70), 1, max_forward=0, benchmark=10, overuse=fee)
+    case = pg.Case(pg.Scenarios([[20.007]], [[40]], ["all"]), {"all": block})
     result = with_ticks(case, pg.solve(case, "adaptive"))
-    assert result.rounded.objective == pytest.approx(result.objective, rel=1e-5)
+    assert (result.prices["all"], result.rounded.prices["all"]) == (pytest.approx(60.007, abs=1e-4), 60)
 
 
 def test_the_first_screen_has_the_fresh_risk_and_the_orders_and_details_has_the_rest(capsys):

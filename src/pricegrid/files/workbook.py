@@ -7,10 +7,7 @@ from datetime import date
 from functools import cache
 from math import ceil, isfinite
 from numbers import Real
-from typing import Any
-
-from xlsxwriter import Workbook
-from xlsxwriter.worksheet import Worksheet
+from typing import TYPE_CHECKING, Any
 
 from pricegrid import __version__
 from pricegrid.results.change import MEANING, Change
@@ -19,6 +16,10 @@ from pricegrid.results.results import Evaluation
 from pricegrid.results.tables import book, earnings, orders, risks, sentences, terms
 from pricegrid.results.tables import exhibit as form
 from pricegrid.results.tables.exhibit import Cell, Column, Exhibit, Fact, facts, shown
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
+    from xlsxwriter.worksheet import Worksheet
 
 FORMAT = 2
 ALWAYS = ("Prices", "Trades", "Position")  # other sheets are left out when they have no rows
@@ -85,6 +86,8 @@ def _form_of(values: list[float | str | None]) -> form.Form:
 
 
 def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None) -> bytes:
+    from xlsxwriter import Workbook  # most commands write none
+
     data = io.BytesIO()
     with Workbook(data, {"in_memory": True}) as file:
         file.set_properties({"title": title})
@@ -145,7 +148,7 @@ def _summary(result: Evaluation) -> list[Exhibit]:
     ]
 
 
-def _fill(file: Workbook, sheet: Worksheet, exhibits: list[Exhibit], currency: str | None) -> None:
+def _fill(file: "Workbook", sheet: "Worksheet", exhibits: list[Exhibit], currency: str | None) -> None:
     """Write the tables one below the other, ready to filter and to print."""
 
     @cache
@@ -195,7 +198,7 @@ def _lines(cells: list[Cell], widths: list[int]) -> int:
     return max((len(textwrap.wrap(text, int((width - PADDING) / BOLD))) for text, width in texts), default=1)
 
 
-def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Any) -> None:
+def _write(sheet: "Worksheet", row: int, column: int, value: Any, style: Any) -> None:
     if isinstance(value, date):
         sheet.write_datetime(row, column, value, style)
     elif isinstance(value, str):

@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 from datetime import date
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -43,6 +44,7 @@ def write_report(case: Case, result: Evaluation, path: disk.PathLike, *, source:
     disk.write_text(path, page)
 
 
+@cache
 def template(name: str) -> jinja2.Template:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -50,7 +52,7 @@ def template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # a page is rendered once
+        optimized=False,  # that takes longer than it saves
     )
     pages.globals |= {"display": display, "sentences": sentences, "earnings": earnings, "exhibit": exhibit}
     return pages.get_template(name)
