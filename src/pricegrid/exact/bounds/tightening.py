@@ -11,15 +11,18 @@ import cvxpy as cp
 import numpy as np
 
 from pricegrid.exact.bounds.pricing import score
-from pricegrid.exact.master.cells import point
+from pricegrid.exact.master.cells import Vertices, point
 from pricegrid.exact.master.continuous import solve_continuous
 from pricegrid.exact.master.grid import Grid
+from pricegrid.exact.master.lots import WHOLE
 from pricegrid.exact.master.program import build
 from pricegrid.exact.reduced.lagrangian import Lagrangian
+from pricegrid.exact.reduced.outcome import Ellipsoid
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.model.checks import Curve
 
 # For speed only.
+ROOM_TOLERANCE = 1e-6  # of the turnover
 TRIAL_CAP = 1e4  # typical volumes
 BONUSES = 1e-1, 1e-2, 1e-3, 1e-4  # shares of the turnover
 LOOSE = 20  # a cap of more than this many typical volumes
@@ -78,3 +81,71 @@ def _overtraded(reduced: Reduced, loose: np.ndarray, unit: float) -> Iterator[La
 def _likeliest(acceptance: Curve, ends: tuple[float, float]) -> float:
     prices = np.r_[ends, acceptance.x.clip(*ends)]
     return prices[acceptance(prices).argmax()]
+
+
+def narrowed(
+    reduced: Reduced, grid: Grid, cells: Sequence[np.ndarray], lagrangian: Lagrangian, incumbent: float
+) -> tuple[Reduced, Ellipsoid | None]:
+    """The ranges of the trades, and an ellipsoid, that hold each plan in the ``cells`` worth ``incumbent`` or more.
+
+    Such a plan loses no more than (the bound − the incumbent) against a flat Lagrangian's best. That holds for each
+    trade's reduced cost. It holds for the quadratic charge on the step from the centre too, as the Lagrangian has only
+    its tangent there.
+    """
+    flat, trades, quadratic = lagrangian.flat(), reduced.layout.trades, reduced.objective.quadratic
+    room = max(score(reduced, grid, cells, flat, ROOM_TOLERANCE * reduced.turnover).total - incumbent, 0)
+    low, high = _by_reduced_cost(reduced, flat, room)
+    inside = None
+    if quadratic is not None and flat.centre is not None:
+        inside = Ellipsoid(flat.centre, room)
+        low, high = _in_ellipsoid(reduced, cells, inside, quadratic.factor, low, high)
+    lot, whole = np.where(reduced.lots > 0, reduced.lots, 1), reduced.lots > 0
+    ends = reduced.low.copy(), reduced.high.copy()
+    ends[0][trades] = np.where(whole, np.ceil(low / lot - WHOLE) * lot, low).clip(ends[0][trades], ends[1][trades])
+    ends[1][trades] = np.where(whole, np.floor(high / lot + WHOLE) * lot, high).clip(ends[0][trades], ends[1][trades])
+    return replace(reduced, low=ends[0], high=ends[1]), inside
+
+
+def _by_reduced_cost(reduced: Reduced, flat: Lagrangian, room: float) -> tuple[np.ndarray, np.ndarray]:
+    """A trade's score is at most buying·v for v ≥ 0, and selling·(−v) for v ≤ 0; and at its best it is ``top``."""
+    trades = reduced.layout.trades
+    buying, selling = (gain[trades] for gain in reduced.gains(flat, 0 * reduced.caps))
+    low, high = reduced.low[trades], reduced.high[trades]
+    volumes = np.array([low, high, np.clip(0, low, high)])
+    needed = (volumes * np.where(volumes > 0, buying, -selling)).max(axis=0) - room
+    most, least = (
+        np.divide(needed, gain, out=np.full(len(gain), np.inf), where=gain < 0).clip(min=0)
+        for gain in (buying, selling)
+    )
+    return np.maximum(low, np.minimum(-least, high)), np.minimum(high, np.maximum(most, low))
+
+
+def _in_ellipsoid(
+    reduced: Reduced,
+    cells: Sequence[np.ndarray],
+    inside: Ellipsoid,
+    root: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For any matrix P, a step δ is P·root·δ + (I − P·root)·δ. The ellipsoid bounds the first term, and the ranges of
+    the amounts the second. With P the pseudo-inverse on the free trades, little of that is left but the shares."""
+    layout, shares = (
+        reduced.layout,
+        [Vertices.of(sale, own).share for sale, own in zip(reduced.case.sales, cells, strict=True)],
+    )
+    most = np.array([share.max() for share in shares])
+    ends = np.array(
+        [
+            layout.vector([share.min() for share in shares], 0, low),
+            layout.vector(most, most[reduced.owner] * reduced.caps, high),
+        ]
+    )
+    inverse = np.linalg.pinv(root[:, layout.trades] * (low < high), 1e-8)
+    rest = np.eye(layout.size)[layout.trades] - inverse @ root
+    terms = rest * (ends - inside.centre)[:, None]
+    reach = np.linalg.norm(inverse, axis=1) * np.sqrt(inside.room / reduced.objective.measure.weight)
+    centre = inside.centre[layout.trades]
+    return np.maximum(low, centre - reach + terms.min(axis=0).sum(axis=1)), np.minimum(
+        high, centre + reach + terms.max(axis=0).sum(axis=1)
+    )

@@ -21,7 +21,7 @@ from pricegrid.exact.master.cells import PRICE, is_wide
 from pricegrid.exact.master.choices import Choices, summing
 from pricegrid.exact.master.fees import expected_fees, fees_by_scenario
 from pricegrid.exact.reduced.objective import Goal
-from pricegrid.exact.reduced.outcome import Model, Outcome, Profit
+from pricegrid.exact.reduced.outcome import Ellipsoid, Model, Outcome, Profit
 from pricegrid.exact.reduced.problem import Reduced
 
 WELL_SCALED = 1e6  # the proof rests on it: past so many typical volumes, a solver's dual bound is not believed
@@ -91,6 +91,7 @@ def build(
     encoding: str | None = None,
     whole: np.ndarray | None = None,
     near: Outcome | None = None,
+    within: Ellipsoid | None = None,
 ) -> Program:
     """``active`` scenarios get a row in the tail. Each row of ``whole`` @ the trades' volumes must be an integer."""
     choices, probability = Choices.of(reduced, cells), reduced.probability
@@ -118,7 +119,7 @@ def build(
         return _joined([*terms, _fees(reduced, choices, weights, unit, constraints)], unit)
 
     model = Model(
-        mean.table[0] @ mean.factors, amounts, unit, profit, probability, reduced.case.risk.level, active, near
+        mean.table[0] @ mean.factors, amounts, unit, profit, probability, reduced.case.risk.level, active, near, within
     )
     goal = reduced.goal(model)
     problem = cp.Problem(cp.Maximize(goal.value), constraints + goal.constraints)

@@ -76,10 +76,18 @@ class Tail:
 
 
 @dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """The amounts z whose quadratic charge on z − ``centre`` is at most ``room``, in money."""
+
+    centre: np.ndarray
+    room: float
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """An ``Outcome`` as CVXPY expressions, with money in ``unit``s. Profit and tail are built only if asked for.
 
-    ``near`` is a good plan, around which squares are expanded.
+    ``near`` is a good plan, around which squares are expanded. Plans that are not ``within`` may be left out.
     """
 
     mean: cp.Expression
@@ -90,6 +98,7 @@ class Model:
     level: float
     active: np.ndarray | None = None
     near: Outcome | None = None
+    within: Ellipsoid | None = None
 
     @cached_property
     def profit(self) -> Profit:

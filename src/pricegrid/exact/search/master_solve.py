@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 import reformulations as rf
+from pricegrid.exact.bounds.tightening import narrowed
 from pricegrid.exact.master.cells import is_wide
 from pricegrid.exact.master.lots import Lots
 from pricegrid.exact.master.program import Program, Solution, build
@@ -46,15 +47,9 @@ def solve_cells(state: State, show: Show | None = None) -> Run:
     options, case = state.options, state.reduced.case
     lots = Lots.of(case.trades, len(case.scenarios.block))
     whole = np.r_[lots.first, lots.rest] if state.splits_lots else lots.first
-    program = build(
-        state.reduced,
-        state.with_incumbent(state.cells),
-        state.unit,
-        state.active,
-        options.encoding,
-        whole,
-        state.incumbent.outcome,
-    )
+    cells, near = state.with_incumbent(state.cells), state.incumbent.outcome
+    reduced, within = narrowed(state.reduced, options.grid, cells, state.tightest, state.objective - state.rounding)
+    program = build(reduced, cells, state.unit, state.active, options.encoding, whole, near, within)
     report = _run(state, program, program.problem, show)
 
     dual_bound = report.bound * program.model.unit if program.is_well_scaled else np.inf
