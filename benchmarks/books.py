@@ -9,13 +9,13 @@ import pandas as pd
 
 import pricegrid as pg
 from pricegrid.model.delivery import delivers
-from workloads import TAIL
 
 BLOCKS = {"peak": pg.Calendar(days="mon-fri", hours="07:00-22:00"), "offpeak": None}
 YEAR = 2021
 MONTHS = [f"{YEAR}-{month:02}" for month in range(1, 13)]
 QUARTERS = [f"{YEAR}-Q{quarter}" for quarter in range(1, 5)]
 LOT = 50
+TAIL = pg.Risk("cvar", 0.5, steady=True)
 
 
 def sampled(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:

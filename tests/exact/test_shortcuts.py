@@ -10,7 +10,7 @@ import pricegrid as pg
 import truth
 from pricegrid.exact.bounds.pricing import Subproblem
 from pricegrid.exact.master.cells import point
-from pricegrid.exact.master.lots import Lots
+from pricegrid.exact.reduced.lots import Lots
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.exact.search import branching, master_solve
 from pricegrid.exact.search.incumbent import polish

@@ -14,9 +14,9 @@ from pricegrid.exact.bounds.pricing import score
 from pricegrid.exact.master.cells import Vertices, point
 from pricegrid.exact.master.continuous import solve_continuous
 from pricegrid.exact.master.grid import Grid
-from pricegrid.exact.master.lots import WHOLE
 from pricegrid.exact.master.program import build
 from pricegrid.exact.reduced.lagrangian import Lagrangian
+from pricegrid.exact.reduced.lots import WHOLE
 from pricegrid.exact.reduced.outcome import Ellipsoid
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.model.checks import Curve
@@ -137,8 +137,8 @@ def _in_ellipsoid(
     most = np.array([share.max() for share in shares])
     ends = np.array(
         [
-            layout.vector([share.min() for share in shares], 0, low),
-            layout.vector(most, most[reduced.owner] * reduced.caps, high),
+            layout.vector([share.min() for share in shares], 0, low, 1),
+            layout.vector(most, most[reduced.owner] * reduced.caps, high, 1),
         ]
     )
     inverse = np.linalg.pinv(root[:, layout.trades] * (low < high), 1e-8)

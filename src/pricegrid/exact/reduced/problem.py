@@ -13,6 +13,7 @@ from pricegrid.case.case import Case
 from pricegrid.exact.reduced.lagrangian import Lagrangian
 from pricegrid.exact.reduced.layout import Layout
 from pricegrid.exact.reduced.ledger import Ledger, signed_profit
+from pricegrid.exact.reduced.lots import Lots
 from pricegrid.exact.reduced.objective import Goal, Objective
 from pricegrid.exact.reduced.outcome import Model
 from pricegrid.exact.reduced.policy import Policy
@@ -103,6 +104,10 @@ class Reduced:
     @cached_property
     def lots(self) -> np.ndarray:
         return np.array([trade.lot for trade in self.case.trades])
+
+    @cached_property
+    def whole(self) -> Lots:
+        return Lots.of(self.case.trades, len(self.case.scenarios.block))
 
     @cached_property
     def needs_side(self) -> np.ndarray:

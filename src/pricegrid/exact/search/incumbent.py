@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import cvxpy as cp
 import numpy as np
 
 from pricegrid.case.policy import ROUNDING
@@ -16,6 +17,7 @@ from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.results.plan import Plan
 
 # For speed and tidiness only: every plan is checked and valued afterwards.
+FEW_PRODUCTS = 100  # with more, rounded totals can seldom be made up
 SNAP = 1e-6  # a value this near to an end of its range, relatively, is moved onto it
 TIE = 1e-9  # in units
 FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver's rounding from breaking it
@@ -54,9 +56,10 @@ def polish(
     continuous volumes.
     """
     discrete = (reduced.lots > 0) | reduced.needs_side
-    relaxed = None
+    lagrangian = None
     if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, active)):
-        proposal, active = relaxed.solution(), _worst(relaxed)
+        lagrangian, active = _lagrangian(relaxed, price), _worst(relaxed)
+        proposal = _with_whole_totals(relaxed)
     fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
     program = _solved(fixed, price, supply, unit, active)
     plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
@@ -72,20 +75,34 @@ def polish(
     # For a negligible price, prefer a plan that is clear of the floor, and then one that comes earlier.
     merit = values + 100 * FLOOR_MARGIN * unit * np.array([reduced.policy.admits(o, clearly=True) for o in outcomes])
     first_good = int(np.argmax(merit >= merit.max() - TIE * unit))
-    lagrangian = reduced.objective.neutral
-    if touched := relaxed or program:
-        lagrangian, active = (
-            curved(reduced, touched.goal.lagrangian(), price, touched.model.amounts.value),
-            _worst(touched),
-        )
+    if lagrangian is None and program:
+        lagrangian, active = _lagrangian(program, price), _worst(program)
+    lagrangian = lagrangian or reduced.objective.neutral
     return Incumbent(price, supply, outcomes[first_good], float(values[first_good]), lagrangian, active)
+
+
+def _lagrangian(program: Program, price: np.ndarray) -> Lagrangian:
+    return curved(program.reduced, program.goal.lagrangian(), price, program.model.amounts.value)
+
+
+def _with_whole_totals(relaxed: Program) -> Solution:
+    """Where products overlap, rounding each one moves an atom by several lots. So round the atoms' totals first."""
+    solution, lots = relaxed.solution(), relaxed.reduced.whole
+    if not 0 < len(lots.rest) <= FEW_PRODUCTS:
+        return solution
+    totals = lots.first @ relaxed.model.amounts[relaxed.reduced.layout.trades]
+    rounded = cp.Problem(relaxed.problem.objective, [*relaxed.problem.constraints, totals == totals.value.round()])
+    return relaxed.solution() if solve_continuous(rounded) else solution
 
 
 def _worst(program: Program) -> np.ndarray | None:
     """With fewer rows than products, a model would profit by shifting losses into the scenarios that have none."""
     if not program.reduced.has_tail:
         return None
-    profit, products = program.model.profit.value, len(program.reduced.case.products)
+    profit, products = (
+        program.model.profit.value,
+        len(program.reduced.case.products) * (not program.reduced.case.steady),
+    )
     return worst_scenarios(profit, program.reduced.tail_caps) | (profit.argsort().argsort() < products)
 
 
@@ -113,12 +130,17 @@ def _purchasable(reduced: Reduced, volumes: np.ndarray) -> np.ndarray:
     return nearest - lots * is_over
 
 
+def with_lots(reduced: Reduced, volumes: np.ndarray) -> Reduced:
+    """With the products in lots fixed at these volumes."""
+    in_lots, at = reduced.layout.vector(trades=reduced.lots) > 0, reduced.layout.vector(trades=volumes)
+    return replace(reduced, low=np.where(in_lots, at, reduced.low), high=np.where(in_lots, at, reduced.high))
+
+
 def _with_discrete_choices(reduced: Reduced, volumes: np.ndarray) -> Reduced:
-    low, high, volumes = reduced.low.copy(), reduced.high.copy(), _purchasable(reduced, volumes)
-    in_lots, side, trades = reduced.lots > 0, reduced.needs_side, reduced.layout.trades
-    low[trades] = np.where(in_lots, volumes, np.where(side & (volumes >= 0), 0, low[trades]))
-    high[trades] = np.where(in_lots, volumes, np.where(side & (volumes < 0), 0, high[trades]))
-    return replace(reduced, low=low, high=high)
+    volumes, vector = _purchasable(reduced, volumes), reduced.layout.vector
+    buys, sells = (vector(trades=reduced.needs_side & side) > 0 for side in (volumes >= 0, volumes < 0))
+    sided = replace(reduced, low=np.where(buys, 0, reduced.low), high=np.where(sells, 0, reduced.high))
+    return with_lots(sided, volumes)
 
 
 def _plans(reduced: Reduced, price: np.ndarray, supply: np.ndarray, solution: Solution) -> Iterator[Plan]:

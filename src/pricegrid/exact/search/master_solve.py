@@ -13,8 +13,8 @@ import numpy as np
 import reformulations as rf
 from pricegrid.exact.bounds.tightening import narrowed
 from pricegrid.exact.master.cells import is_wide
-from pricegrid.exact.master.lots import Lots
 from pricegrid.exact.master.program import Program, Solution, build
+from pricegrid.exact.reduced.lots import Lots
 from pricegrid.exact.search.heuristics import try_solution
 from pricegrid.exact.search.state import State
 from pricegrid.results.results import ModelSize
@@ -44,8 +44,7 @@ class Run:
 
 
 def solve_cells(state: State, show: Show | None = None) -> Run:
-    options, case = state.options, state.reduced.case
-    lots = Lots.of(case.trades, len(case.scenarios.block))
+    options, lots = state.options, state.reduced.whole
     whole = np.r_[lots.first, lots.rest] if state.splits_lots else lots.first
     cells, near = state.with_incumbent(state.cells), state.incumbent.outcome
     reduced, within = narrowed(state.reduced, options.grid, cells, state.tightest, state.objective - state.rounding)

@@ -10,8 +10,9 @@ from pricegrid.exact.bounds.tightening import with_trial_caps
 from pricegrid.exact.master.cells import cover, grouped
 from pricegrid.exact.master.program import Solution
 from pricegrid.exact.reduced.problem import Reduced
-from pricegrid.exact.search.branching import branch, can_branch
+from pricegrid.exact.search.branching import branch, can_branch, settle_prices
 from pricegrid.exact.search.column_generation import solve_root
+from pricegrid.exact.search.enumeration import can_enumerate, enumerate_lots
 from pricegrid.exact.search.fixing import FEW_CELLS, fix_cells
 from pricegrid.exact.search.heuristics import choice_key, local_search, on_grid, try_prices
 from pricegrid.exact.search.incumbent import Incumbent, polish
@@ -55,6 +56,12 @@ def rounds(state: State, show: Show | None = None) -> Iterator[Run]:
         yield Run(state := solve_root(state))
         if can_branch(state):
             yield Run(state := branch(state))
+        if state.reduced.lots.any():
+            state = settle_prices(state)
+        if can_enumerate(state):
+            yield Run(state := enumerate_lots(state))
+            if state.is_closed:
+                return
         if state.size > MANY_LEVELS:
             state = replace(state, cells=tuple(map(grouped, state.cells, state.options.grid.axes)))
     else:

@@ -67,6 +67,7 @@ class State:
     incumbent: Incumbent
     tightest: Lagrangian
     lagrangian_bound: float = np.inf
+    enumerated: float = np.inf
     dropped: float = -np.inf
     dual_bounds: tuple[float, ...] = ()
     tried: frozenset[bytes] = frozenset()
@@ -86,8 +87,8 @@ class State:
     def bound(self) -> float:
         """The lowest bound. Once a known plan refutes one of the solver's dual bounds, none of them counts."""
         if any(map(self.refutes, self.dual_bounds)):
-            return self.lagrangian_bound
-        return min([self.lagrangian_bound, *self.dual_bounds])
+            return min(self.lagrangian_bound, self.enumerated)
+        return min([self.lagrangian_bound, self.enumerated, *self.dual_bounds])
 
     def refutes(self, dual_bound: float) -> bool:
         return dual_bound < self.objective - self.rounding
