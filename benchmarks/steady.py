@@ -13,6 +13,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import pricegrid as pg
+import real_months
 from harness import markdown, publish
 from markets import BLOCKS, MARKETS, YEARS, history
 from pricegrid.model import risk
@@ -114,7 +115,7 @@ def measured(market: str) -> dict[str, float]:
     year, results, rich, simple = Year(market), [], [], []
     for case in map(year.case, SEEDS):
         results.append(pg.solve(case))
-        rich.append(pg.solve(year.rich(case), gap=1e-5))
+        rich.append(pg.solve(year.rich(case)))
         simple.append(year.price_weighted(case))
     plans, size = [*map(volumes, results)], np.mean(simple, axis=0)
     ours, theirs = np.split(tails(year, plans + simple), 2)
@@ -137,4 +138,6 @@ if __name__ == "__main__":
     found = pd.DataFrame(Parallel(given.jobs)(map(delayed(measured), MARKETS)), [*MARKETS])
     found.loc["Mean"] = found.mean()
     rows = [[words, *map(form.format, found[key])] for key, (words, form) in ROWS.items()]
-    publish("steady", markdown([["", *found.index], *rows]))
+    publish("steady", markdown([["", *found.index], *rows]), "steady.md")
+    if not given.years_only:
+        publish("steady-months", markdown(real_months.table(given.jobs)), "steady.md")

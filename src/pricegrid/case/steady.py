@@ -37,6 +37,7 @@ USUAL_TAIL = 0.05
 RESIDUAL = 0.1  # of Σ sd·L: about the standard deviation of a hedged book, which turns the charge into a variance
 LEAST_SHARE = 0.1  # of a sale's highest acceptance; and of the horizon's mean load, for an atom with little of its own
 REBALANCING = 0.035  # of Σ sd·L: more than a hedge gains by being fitted to another sample
+SAME_DRAW = 0.25  # of that, with a date: the next morning then draws nearly the same sample
 HEDGED, IN_LINE = (0.5, 2.0), 0.25  # the book's median cover, and how far from it an atom's may lie, to count as hedged
 
 
@@ -94,6 +95,7 @@ def steady_charge(
     delivers = atoms.sum(delivery_matrix(volumes, len(scenarios.block)).T) > 0
     in_band = on_offer & ~delivers[~hedged & (at_stake > 0)].any(axis=0) & delivers[hedged].any(axis=0)
     rebalancing = REBALANCING * unit * at_stake[delivers[:, in_band].any(axis=1)].sum()
+    rebalancing *= SAME_DRAW if scenarios.as_of else 1
     positions = Positions(*(table[moves] for table in tables))
     return Steady(positions, STRENGTH * unit * (sd / size)[moves], in_band, float(rebalancing))
 

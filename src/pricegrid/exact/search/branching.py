@@ -76,7 +76,7 @@ def _region(state: State, cells: tuple[np.ndarray, ...], i: int) -> State | None
         return replace(state, cells=cells)
     prices = score(state.reduced, state.options.grid, cells, state.tightest, np.inf).best_prices
     found = polish(state.reduced, prices[PRICE], prices[SUPPLY], state.unit, state.active)
-    return found and replace(state, cells=cells, incumbent=found)
+    return replace(state, cells=cells, incumbent=found) if found else None
 
 
 def branch(state: State) -> State:

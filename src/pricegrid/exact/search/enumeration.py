@@ -116,11 +116,10 @@ def _searched(state: State, beam: int) -> State:
     by_count = lattice.basis[:, : len(lattice.values) - len(lattice.sales)]
     room = min(room, KINKS * np.trace(by_count.T @ program.curvature @ by_count) / 12 or room)
     cutoff, left = state.to_beat + state.tolerance / 2, -np.inf
-    zeros = [np.zeros((1, size)) for size in (0, 1 + len(program.caps), len(program.rows.low))]
+    x, correction, multipliers = (np.zeros((1, size)) for size in (0, 1 + len(program.caps), len(program.rows.low)))
+    root = Nodes(x, correction, program.weights[None], multipliers, np.ones((1, 1)), np.zeros(1))
     depth, chosen = Depth.of(program, lattice.basis, 0, room), np.zeros((1, 0), int)
-    nodes = depth.bounded(
-        Nodes(*zeros[:2], program.weights[None], zeros[2], np.ones((1, 1)), np.zeros(1)), cutoff, 10 * STEPS
-    )
+    nodes = depth.bounded(root, cutoff, 10 * STEPS)
     for k, values in enumerate(lattice.values):
         if state.options.seconds_left <= 0:
             return state
