@@ -35,7 +35,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("pricegrid needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT)
+        return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", "--dist", "worksteal", *arguments[1:]], cwd=ROOT)
     install("")
     return subprocess.call([PYTHON, "-m", "pricegrid", *arguments])
 

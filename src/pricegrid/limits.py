@@ -52,7 +52,7 @@ def within_memory(work: Callable[P, T]) -> Callable[P, T]:
         except MemoryError as error:
             detail = f" ({error})" if str(error) else ""
         raise OutOfMemoryError(  # outside the handler, whose traceback would keep the arrays alive
-            f"scenarios: this machine's memory ran out{detail}. A case takes about 80 bytes for each scenario, period "
+            f"scenarios: this machine's memory ran out{detail}. A case takes about 60 bytes for each scenario, period "
             "and class. Use fewer scenarios, a shorter horizon or fewer trades, or allow more memory."
         )
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pricegrid.cli.arguments import parser
 from pricegrid.cli.outputs import guarding_inputs
 from pricegrid.errors import InputError
+from pricegrid.limits import within_memory
 
 GARBAGE = 200_000  # new objects between two collections
 
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         with guarding_inputs(arguments):
-            arguments.run(arguments)
+            within_memory(arguments.run)(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"pricegrid: {error}", file=sys.stderr)

@@ -108,7 +108,7 @@ def _searched(state: State, beam: int) -> State:
     active = np.zeros(len(reduced.probability), bool)
     if reduced.has_tail:
         active = (reduced.tail_caps > 0) & (True if state.active is None else state.active)
-    slack = state.tolerance / (8 * len(cells))
+    slack = state.tolerance / (2 * len(cells))
     program = dense(reduced, cells, lagrangian, state.incumbent.outcome.amounts, active, slack)
     if (lattice := _lattice(reduced, program)) is None:
         return state
