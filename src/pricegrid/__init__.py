@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from pricegrid.model.terms import Signed as Signed
     from pricegrid.model.terms import Tariff as Tariff
     from pricegrid.report.page import write_report as write_report
+    from pricegrid.report.tender import write_tender as write_tender
     from pricegrid.results.evaluation import evaluate as evaluate
     from pricegrid.results.results import Evaluation as Evaluation
     from pricegrid.results.results import LocalResult as LocalResult
@@ -76,6 +77,7 @@ else:
         "model.scenarios": ["Scenarios"],
         "model.terms": ["Block", "Fee", "Held", "Product", "Risk", "Signed", "Tariff"],
         "report.page": ["write_report"],
+        "report.tender": ["write_tender"],
         "results.results": ["Evaluation", "LocalResult", "Result"],
         "studies.backtesting": ["backtest"],
         "studies.checking": ["check_scenarios"],

@@ -85,6 +85,16 @@ def test_quote_prices_several_sites_as_one_customer_if_asked(run):
     assert whole["mwh"] == pytest.approx(sum(site["mwh"] for site in sites), rel=0.02)  # like days differ a little
 
 
+def test_quote_writes_a_tender_to_send_out_and_reads_an_export_meter_as_exports(run, folder):
+    terms = "--plan plan.csv --index 0.5 --standing-charge 1 --margin 2"
+    printed = run(f"quote case.toml shop.csv =works.csv {terms} --tender offer.html --tender offer.xlsx")
+    rate = pd.read_excel("offer.xlsx", "Rates", index_col=0, engine="openpyxl").loc["All sites"].item()
+    assert f"{rate:.2f}" in printed and f"{rate:.2f}" in (folder / "offer.html").read_text()
+    (folder / "roof.csv").write_text((folder / "shop.csv").read_text().replace("load (kWh)", "export (kWh)"))
+    printed = run("quote case.toml roof.csv --flow export --plan plan.csv --cost 3")
+    assert "The most to pay" in printed and "Cost to serve" not in printed and "margin" not in printed
+
+
 def test_evaluate_prints_a_result_that_loads_again_with_what_it_gives_up(run, folder):
     (folder / "valued.json").write_text(printed := run("evaluate case.toml --plan plan.csv --json"))
     case, plan = pg.read_case("case.toml"), pg.load_result("valued.json")
@@ -112,6 +122,7 @@ def test_fit_acceptance_prints_lines_for_a_case_and_the_plans_across_the_band(ru
     ("line", "message"),
     [
         ("quote case.toml shop.csv --out shop.csv", "this command reads that file"),
+        ("quote case.toml shop.csv --tender offer.pdf", "End it in .html or .xlsx"),
         ("fit-acceptance past.csv --out past.csv", "this command reads that file"),
         ("fit-acceptance past.csv --for all", "Add --case"),
         ("evaluate case.toml --plan none.json", "no such file"),

@@ -24,7 +24,7 @@ def lowest_price(case, plan, load):
     """For CVaR, as one linear model in which the price is a variable. The book's profits are the evaluator's."""
     scenarios, risk, count = case.scenarios, case.risk, len(case.scenarios)
     cost, losses = np.zeros((2, len(scenarios.block)))
-    for part in case.parts:
+    for part in case.parts if load.sum() > 0 else ():  # exports have neither
         cost[part.periods], losses[part.periods] = part.cost, part.losses
     nothing = dict.fromkeys(plan.forward, 0), dict.fromkeys(plan.products, 0)
 

@@ -48,6 +48,11 @@ class Energy:
     names: list[str]
     positions: Positions
     size: np.ndarray
+    group: np.ndarray  # of each period
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """By group, of ``values`` by period that are 0 where it is delivered."""
+        return np.bincount(self.group, values)[: len(self.names)]
 
     @classmethod
     def of(
@@ -80,9 +85,8 @@ class Energy:
         signed = np.tile(summed(np.arange(len(group)), book.needed(scenarios))[:, None], book.size)
         on_offer = abs(np.c_[needed, signed]).sum(axis=1)
         size = np.where(on_offer > 0, on_offer, on_offer.max() or 1)
-        return cls(
-            names.tolist(), Positions(needed, signed, np.transpose([summed(p.periods) for p in parts]), traded), size
-        )
+        positions = Positions(needed, signed, np.transpose([summed(p.periods) for p in parts]), traded)
+        return cls(names.tolist(), positions, size, group)
 
 
 @dataclass(frozen=True, eq=False)

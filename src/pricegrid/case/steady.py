@@ -53,6 +53,7 @@ class Steady:
     weight: np.ndarray
     in_band: np.ndarray
     rebalancing: float
+    scale: "Scale"
     constant: float = 0.0
 
     def contributions(self, share: np.ndarray, forward: np.ndarray, volumes: np.ndarray) -> np.ndarray:
@@ -78,26 +79,74 @@ def steady_charge(
     volumes: list[Part | Trade] = [*parts, *trades]
     offered = [*compress(volumes, on_offer)]
     atoms, share = _Atoms.of(scenarios, offered), _likely_shares(scenarios, parts, sales)
-    load = abs(book.mean_load(scenarios))
+    signed, likely = np.zeros((2, len(scenarios.block)))
+    for each in book.offtakes:
+        signed[each.periods] += _retained(each) * each.served.expected(scenarios.probability)
     for part, a in zip(parts, share, strict=True):
-        load[part.periods] += a * abs(part.mean_load)
-    load = np.maximum(atoms.sum(load) / atoms.hours, LEAST_SHARE * load[~scenarios.delivered].mean() or 1)
+        likely[part.periods] += a * _retained(part.offtake) * abs(part.mean_load)
 
     strikes = np.unique([t.strike for t in offered if isinstance(t, Trade) and t.option and t.settle == "period"])
-    layers = [_layer(scenarios, atoms, parts, book, trades, *ends) for ends in pairwise([-np.inf, *strikes, np.inf])]
+    ends = [*pairwise([-np.inf, *strikes, np.inf])]
+    layers = [_layer(scenarios, atoms, parts, book, trades, *each) for each in ends]
     rows = [*layers, *_residuals(scenarios, atoms, parts, book, trades)]
     sd, *tables = (np.concatenate(each) for each in zip(*rows, strict=True))
-    size, moves = np.tile(load, len(rows)), sd > 0
-
-    at_stake = sum(layer[0] for layer in layers) * load
-    unit = max(1, USUAL_TAIL / (1 - measure.level)) ** 0.5 if measure.reads_tail else RESIDUAL * at_stake.sum()
+    scale = Scale(atoms, ends, sd.reshape(len(rows), -1), signed, likely, ~scenarios.delivered, measure)
+    _, at_stake, unit = scale.sizes()
     hedged = _hedged(layers, share, trades) & has_band
     delivers = atoms.sum(delivery_matrix(volumes, len(scenarios.block)).T) > 0
     in_band = on_offer & ~delivers[~hedged & (at_stake > 0)].any(axis=0) & delivers[hedged].any(axis=0)
     rebalancing = REBALANCING * unit * at_stake[delivers[:, in_band].any(axis=1)].sum()
     rebalancing *= SAME_DRAW if scenarios.as_of else 1
-    positions = Positions(*(table[moves] for table in tables))
-    return Steady(positions, STRENGTH * unit * (sd / size)[moves], in_band, float(rebalancing))
+    return Steady(Positions(*(table[sd > 0] for table in tables)), scale.weight(), in_band, float(rebalancing), scale)
+
+
+def retained(index: np.ndarray | float, losses: np.ndarray | float) -> np.ndarray | float:
+    """The share of a load that counts in L. Of what is passed through at the spot price, only the losses do."""
+    return 1 - index * (1 - losses)
+
+
+def _retained(offtake: Offtake) -> np.ndarray | float:
+    return retained(offtake.indexed / np.where(offtake.share, offtake.share, 1), offtake.losses)
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """What sets the charge's weights, and how one more signed customer changes them and the natural hedge.
+
+    Attributes:
+        layers: the lowest and the highest price of each.
+        sd: (layers and then residuals, atoms). Each that is above 0 has a position.
+        signed, likely: (periods,), the ``retained`` load that has signed, and that is likely to.
+    """
+
+    atoms: "_Atoms"
+    layers: list[tuple[float, float]]
+    sd: np.ndarray
+    signed: np.ndarray
+    likely: np.ndarray
+    is_open: np.ndarray
+    measure: Measure
+
+    def sizes(self, more: np.ndarray | float = 0) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each atom's L and Σ sd·L, and the unit of the charge, with ``more`` signed load in each period."""
+        load = abs(self.signed + more) + self.likely
+        load = np.maximum(self.atoms.sum(load) / self.atoms.hours, LEAST_SHARE * load[self.is_open].mean() or 1)
+        at_stake, measure = self.sd[: len(self.layers)].sum(axis=0) * load, self.measure
+        unit = max(1, USUAL_TAIL / (1 - measure.level)) ** 0.5 if measure.reads_tail else RESIDUAL * at_stake.sum()
+        return load, at_stake, unit
+
+    def weight(self, more: np.ndarray | float = 0) -> np.ndarray:
+        load, _, unit = self.sizes(more)
+        return STRENGTH * unit * (self.sd / load)[self.sd > 0]
+
+    def moves(self, scenarios: Scenarios) -> list[np.ndarray]:
+        """For each layer (scenarios, periods): the swap volume that a MWh there adds to its atom's natural hedge."""
+        found = (_moves(scenarios, self.atoms, *ends) for ends in self.layers)
+        return [move / unit[self.atoms.index] for _, _, move, _, unit in found]
+
+    def natural(self, moved: np.ndarray) -> np.ndarray:
+        """(positions,), from (layers, periods): the products of ``moves`` and an exposed load, over all scenarios."""
+        return np.pad(self.atoms.sum(moved.T).T, [(0, len(self.sd) - len(moved)), (0, 0)])[self.sd > 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,12 +191,7 @@ def _layer(
     high: float,
 ) -> Rows:
     """The spot price between two strikes."""
-    probability, price = scenarios.probability, scenarios.spot.clip(low, high)
-    move = price - probability @ price
-    total = atoms.sum(move.T).T
-    total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
-    side = (probability[:, None] * np.sign(total))[:, atoms.index]
-    move *= side
+    probability, (price, side, move, sd, unit) = scenarios.probability, _moves(scenarios, atoms, low, high)
     swap, moved = move.sum(axis=0), {}
 
     def need(offtakes: Iterable[Offtake]) -> np.ndarray:
@@ -179,8 +223,21 @@ def _layer(
         atoms.within(parts, [swap] * len(parts)),
         atoms.within(trades, [gains[_kind(t)] for t in trades]),
     )
-    unit = np.where(total.any(axis=0), probability @ abs(total), 1)[:, None]
-    return np.sqrt(probability @ total**2), *(table / unit for table in tables)
+    return sd, *(table / unit[:, None] for table in tables)
+
+
+def _moves(scenarios: Scenarios, atoms: _Atoms, low: float, high: float) -> tuple[np.ndarray, ...]:
+    """A layer's price; ± each scenario's probability, as it is dear or cheap; and that times the price's deviation.
+
+    Then, for each atom, the standard deviation and the mean absolute deviation of the summed price.
+    """
+    probability, price = scenarios.probability, scenarios.spot.clip(low, high)
+    move = price - probability @ price
+    total = atoms.sum(move.T).T
+    total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
+    side = (probability[:, None] * np.sign(total)).take(atoms.index, axis=1)
+    move *= side
+    return price, side, move, np.sqrt(probability @ total**2), np.where(total.any(axis=0), probability @ abs(total), 1)
 
 
 def _residuals(

@@ -10,7 +10,7 @@ from pathlib import Path
 from pricegrid.errors import InputError
 from pricegrid.tables import disk
 
-FLAGS = ("out", "report", "plot")  # all that name a file to write
+FLAGS = ("out", "report", "plot", "tender")  # all that name a file to write
 IMAGES = (".png", ".svg", ".pdf")
 
 

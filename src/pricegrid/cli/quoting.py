@@ -1,7 +1,8 @@
 """``pricegrid quote``."""
 
 import json
-from argparse import Namespace
+from argparse import BooleanOptionalAction, Namespace
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -15,17 +16,38 @@ from pricegrid.results import display
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pricegrid.desk.offer import Offer
+
 FORMAT = 1
+NUMBERS = {
+    "margin": ("M", "money per MWh, added to each rate"),
+    "index": ("SHARE", "the share of the spot price that is passed through"),
+    "standing_charge": ("C", "what each site pays a day"),
+    "demand_charge": ("C", "what it pays for each kW of a month's highest hour"),
+    "cost": ("C", "this customer's cost to serve, money per MWh"),
+    "losses": ("SHARE", "this customer's losses"),
+    "standing_cost": ("C", "what the network is paid a day for each site"),
+    "demand_cost": ("C", "what the network is paid for each kW of a month's highest hour"),
+}
 
 
 def add(commands: Commands) -> None:
-    sub = command(commands, "quote", "price one more customer against the book, from a meter file", quote)
+    sub = command(commands, "quote", "price a customer or a tender against the book, from meter files", quote)
     case_and_day(sub)
     sub.add_argument("files", nargs="+", metavar="METER", help="files of load; several meters give a table")
     sub.add_argument("--plan", metavar="FILE", help=f"hold the prices of {PLAN} (default: solve the case)")
-    sub.add_argument("--like", metavar="CLASS", help="the class whose cost to serve and losses apply")
-    sub.add_argument("--cost", type=float, metavar="C", help="this customer's cost to serve, money per MWh")
-    sub.add_argument("--losses", type=float, metavar="SHARE", help="this customer's losses")
+    sub.add_argument("--start", metavar="DAY", help="the term's first day (default: the first that remains)")
+    sub.add_argument("--end", metavar="DAY", help="its last day (default: the horizon's)")
+    kinds = "flat (the default), block, year, quarter, month or indexed; or several, as in year,block"
+    sub.add_argument("--structure", type=lambda text: text.split(","), metavar="KIND", help=kinds)
+    for name, (metavar, text) in NUMBERS.items():
+        sub.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=text)
+    sub.add_argument("--like", metavar="CLASS", help="the class whose costs and losses apply")
+    lots = "keep the book's lots, which is quick (default: for more than ten sites)"
+    sub.add_argument("--hold-lots", action=BooleanOptionalAction, help=lots)
+    sent = "write the offer to send out, as .html or .xlsx; give it twice for both"
+    sub.add_argument("--tender", action="append", metavar="FILE", help=sent)
+    sub.add_argument("--title", metavar="TEXT", help="the heading of that offer")
     sub.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     sub.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one a core")
     output_flags(sub)
@@ -34,27 +56,58 @@ def add(commands: Commands) -> None:
 
 
 def quote(arguments: Namespace) -> None:
+    from pricegrid.report.tender import TITLE, suffix_of, write_tender
+
+    for path in (sent := arguments.tender or []):
+        suffix_of(path)
     case = load_case(arguments)
-    terms = {name: getattr(arguments, name) for name in ("plan", "like", "cost", "losses", "jobs")}
+    names = ("plan", "start", "end", "structure", *NUMBERS, "like", "hold_lots", "jobs")
+    terms = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     meters = _meters(arguments, case)
-    table = pg.quote(case, meters, **terms, **solve_options(arguments, case))
+    try:
+        table = pg.quote(case, meters, **terms, **solve_options(arguments, case))
+    except InputError as error:
+        place, _, cause = str(error).partition(":")
+        raise (InputError(f"--{place.replace('_', '-')}:{cause}") if place in terms else error) from None
     save_outputs(arguments, table, table)
-    offers = table.attrs["offers"]
+    for path in sent:
+        write_tender(table, path, title=arguments.title or TITLE)
+    offers, groups = table.attrs["offers"], table.attrs["groups"]
     refused = {name: reason for name, reason in zip(table["meter"], table["refused"], strict=True) if reason}
     if arguments.json:
-        found = {"offers": {name: asdict(offer) for name, offer in offers.items()}, "refused": refused}
-        print(json.dumps({"format": FORMAT, **found}, indent=2))
-    elif len(meters) == 1:
+        found = {"offers": _plain(offers), "refused": refused, "groups": _plain(groups)}
+        print(json.dumps({"format": FORMAT, **found, "refused_groups": table.attrs["refused"]}, indent=2))
+        return
+    if len(meters) == 1:
         print(*offers.values())
     else:
-        print(display.aligned(_cells(table)), end="\n\n")
-        unit = f"Prices are {f'in {case.market.currency} ' * bool(case.market.currency)}per MWh"
-        say(f"{unit}, with no margin. Each meter is priced as if it alone signed.")
-        say("Filled is the share of the hours behind the scenarios in which like days stand in for its readings.")
-        say(*(f"Not priced: {reason}" for reason in refused.values()))
-        for text in dict.fromkeys(text for offer in offers.values() for text in offer.warnings):
-            names = [name for name, offer in offers.items() if text in offer.warnings]
-            say(f"Warning{f' for {listing(names, 5)}' * (len(names) < len(meters))}: {text}")
+        _print_tender(offers, groups, [*refused.values(), *table.attrs["refused"]])
+    if sent and not arguments.margin:
+        say("Warning: the offer to send out has no margin. Give one with --margin.")
+
+
+def _plain(offers: Mapping[str, "Offer"]) -> dict[str, Any]:
+    return {name: asdict(one) | {"bill": one.bill, "annual_bill": one.annual_bill} for name, one in offers.items()}
+
+
+def _print_tender(offers: Mapping[str, "Offer"], groups: Mapping[str, "Offer"], refused: list[str]) -> None:
+    from pricegrid.desk.quoting import LOTS_HELD
+
+    rows, first = [*offers.items(), *groups.items()], next(iter(offers.values()))
+    print(display.aligned(_prices(rows)), display.aligned(_rates(rows)), sep="\n\n", end="\n\n")
+    unit = f"Prices are {f'in {first.currency} ' * bool(first.currency)}per MWh"
+    say(
+        f"{unit}, with {'the' if 'margin' in first.parts else 'no'} margin. Each meter is priced as if it alone signed."
+    )
+    if index := first.contract.index:
+        say(f"They are the fixed part. {display.percent(index)} of each period's spot price comes on top.")
+    say("Filled is the share of the hours behind the scenarios in which like days stand in for its readings.")
+    if any(LOTS_HELD in offer.notes for offer in offers.values()):
+        say(f"{LOTS_HELD} --no-hold-lots solves them for each site.")
+    say(*(f"Not priced: {reason}" for reason in refused))
+    for text in dict.fromkeys(text for _, offer in rows for text in offer.warnings):
+        names = [name for name, offer in rows if text in offer.warnings]
+        say(f"Warning{f' for {listing(names, 5)}' * (not {*offers} <= {*names})}: {text}")
 
 
 def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
@@ -72,11 +125,23 @@ def _meters(arguments: Namespace, case: "pg.Case") -> "dict[str, pd.Series]":
     return meters
 
 
-def _cells(table: "pd.DataFrame") -> display.Table:
-    priced = table[table["refused"] == ""].drop(columns=["refused", "warnings"])
-    header = ["Meter", "MWh", *(name.replace("_", "-").capitalize() for name in priced.columns[2:])]
-    rows = [
-        [name, display.money(mwh), *(f"{round(price, 2) + 0.0:,.2f}" for price in prices), f"{filled:.0%}"]
-        for name, mwh, *prices, filled in priced.itertuples(index=False)
-    ]
-    return [header, *rows]
+def _prices(rows: list[tuple[str, "Offer"]]) -> display.Table:
+    from pricegrid.desk.offer import PARTS, cents
+
+    names = [name for name in PARTS if any(name in offer.parts for _, offer in rows)]
+    names.insert(names.index("risk"), "break_even")
+    table = [["Meter", "MWh", *(name.replace("_", "-").capitalize() for name in names), "Price", "Filled"]]
+    for name, offer in rows:
+        prices = [*((vars(offer) | offer.parts).get(key, 0) for key in names), offer.price]
+        table.append([name, display.money(offer.mwh), *map(cents, prices), f"{offer.filled:.0%}"])
+    return table
+
+
+def _rates(rows: list[tuple[str, "Offer"]]) -> display.Table:
+    from pricegrid.desk.offer import cents
+
+    table = [["Meter", *(f"Rate {name}" for name in rows[0][1].rates), "Bill", "A year"]]
+    for name, offer in rows:
+        bills = display.money(offer.bill), display.money(offer.annual_bill or 0)
+        table.append([name, *map(cents, offer.rates.values()), *bills])
+    return table

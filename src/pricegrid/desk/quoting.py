@@ -1,32 +1,36 @@
-"""``quote``: the price for one more customer, against the book."""
+"""``quote``: the price for one more customer, or for each site of a tender, against the book."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pricegrid.case.case import Case
-from pricegrid.desk.indifference import indifference
-from pricegrid.desk.offer import Offer, costs
-from pricegrid.desk.signing import Customer, Signing, serving_terms, with_prices_held
+from pricegrid.desk.customer import Customer, Site, is_meter
+from pricegrid.desk.deal import Deal, Serving
+from pricegrid.desk.offer import OPTIONAL, Offer, contract, costs
+from pricegrid.desk.quoter import SMALLEST, Priced, Quoter
+from pricegrid.desk.signing import with_prices_held
 from pricegrid.errors import InputError, listing
 from pricegrid.exact.solving import options_of, solve
 from pricegrid.files.plan_file import read_plan
-from pricegrid.history.meter import Origins, draw_meter
+from pricegrid.history.meter import Origins
 from pricegrid.model import checks
-from pricegrid.model.scenarios import Drawn
-from pricegrid.results.results import Evaluation, Result
+from pricegrid.results.results import Evaluation
 from pricegrid.studies.running import each
 from pricegrid.studies.study import Study, study
 from pricegrid.tables.disk import PathLike
 
-GAP = 1e-8  # of each solve of the hedge: a price is a small difference of two large objectives
-SMALLEST = 1e-4  # of the book's load. A smaller customer would be lost in that gap, and is priced in a group
 DOUBT = 1e-4  # of the usual price. Gaps that could move a price by more get a warning
+FEW = 10  # sites. In a tender of no more, each gets its own best lots
+BATCH = 50  # sites that share one compiled model and one process
 COLUMNS = ("mwh", "energy", "shape", "volume", "losses", "cost", "break_even", "risk", "price", "filled")
+GROUPS = {1: "All sites", -1: "All exports"}
+LOTS_HELD = "The book's lots are held. Other lots could only improve the price for the customer."
 
 
 def quote(
@@ -34,157 +38,173 @@ def quote(
     load: Any,
     plan: Evaluation | PathLike | None = None,
     *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    margin: float = 0.0,
+    structure: str | Sequence[str] = "flat",
+    index: float | None = None,
+    standing_charge: float = 0.0,
+    demand_charge: float = 0.0,
     like: str | None = None,
     cost: float | None = None,
     losses: float | None = None,
+    standing_cost: float | None = None,
+    demand_cost: float | None = None,
+    hold_lots: bool | None = None,
     jobs: int | None = None,
     **options: Any,
 ) -> Any:
-    """Find the flat price at which one more customer leaves the book's objective unchanged.
+    """Find the rates at which one more customer leaves the book's objective unchanged, and add a margin.
 
     The book's prices are held, and its hedge is solved again, within its caps, lots and limits.
 
     Args:
         load: MWh. A meter's Series, as ``read_load`` gives it; or scenarios × periods; or one value a period.
-            For several customers, a dict of these by name, as ``read_meters`` gives it.
+            For several sites, a dict of these by name, as ``read_meters`` gives it. Exports are a meter that was
+            read with ``flow="export"``, or a negative load.
         plan: a result or a plan's file, whose prices are held. Without it the case is solved first.
-        like: the class whose cost to serve and losses apply. ``cost`` and ``losses`` override the case's.
-        jobs: processes for several customers.
-        options: as in ``solve``. The hedge is solved with the same ``solver`` and ``time_limit``.
+        start, end: the first and the last day of the term. By default, all that remains of the horizon.
+        margin: money per MWh, added to each rate. It is taken off what exports are paid.
+        structure: ``flat``; a rate for each ``block``, ``year``, ``quarter`` or ``month``; or ``indexed``.
+            They combine, as in ``("year", "block")``.
+        index: the share of the spot price that is passed through. By default 0, or 1 if the structure is ``indexed``.
+        standing_charge, demand_charge: what each site pays a day, and for each kW of a month's highest hour.
+        like: the class whose costs and losses apply.
+        cost, losses, standing_cost, demand_cost: this customer's own, in place of the case's.
+        hold_lots: keep the book's lots, which is quick, or solve them again for each site. By default they are held
+            for the sites of a tender of more than ten. A group's are solved again, unless this is True.
+        jobs: processes for several sites.
+        options: as in ``solve``. The lots are solved with the same ``solver`` and ``time_limit``.
 
     Returns:
-        An ``Offer``. For several customers, a ``Study`` with a row for each, priced as if it alone signed. One that
-        cannot be priced has the reason in ``refused``. ``attrs["offers"]`` holds the others' offers by name.
+        An ``Offer``. For several sites, a ``Study`` with a row for each, priced as if it alone signed. One that
+        cannot be priced has the reason in ``refused``. ``attrs["offers"]`` holds the others' offers by name, and
+        ``attrs["groups"]`` the offer for ``All sites`` together, and that for ``All exports``.
     """
     options_of(case, **options)
-    terms = serving_terms(case, like, cost, losses)
-    origins = cache(lambda: Origins.of(case.scenarios))
-
-    def book() -> Quoter:
-        decided = read_plan(solve(case, **options) if plan is None else plan, case)[0]
-        return Quoter.of(with_prices_held(case, decided), terms, options)
-
+    serving = Serving.of(case, like, cost, losses, standing_cost, demand_cost)
+    charges = {"standing_charge": standing_charge, "demand_charge": demand_charge}
+    deal = Deal.of(
+        case.scenarios, serving, start=start, end=end, structure=structure, index=index, margin=margin, **charges
+    )
+    hold_lots = None if hold_lots is None else checks.flag(hold_lots, "hold_lots")
     if isinstance(load, pd.DataFrame) and isinstance(load.index, pd.DatetimeIndex):
         load = dict(load.items())
-    if not isinstance(load, Mapping):
-        drawn = _drawn(load, case, origins, "load")  # bad input is refused before any solve
-        return book().offer(drawn, "load")
-    if not load:
+    loads = {str(name): one for name, one in load.items()} if isinstance(load, Mapping) else {"load": load}
+    if not loads:
         raise InputError("load: there are no customers in it. Give at least one.")
-    shared, past = book(), origins() if any(map(_is_meter, load.values())) else None
-    offers = each(_offer_or_reason, [(shared, past, str(name), one) for name, one in load.items()], jobs, "quote")
-    return _table(dict(zip(map(str, load), offers, strict=True)), case)
+    origins = Origins.of(case.scenarios) if any(map(is_meter, loads.values())) else None
+    if not isinstance(load, Mapping):  # bad input is refused before any solve
+        loads["load"] = Site.of(load, case.scenarios, origins, "load")
+
+    book = with_prices_held(case, read_plan(solve(case, **options) if plan is None else plan, case)[0])
+    quoter, moves = Quoter.of(book, options), book.steady.scale.moves(book.scenarios) if book.steady else []
+    holds, named = len(loads) > FEW if hold_lots is None else hold_lots, [*loads.items()]
+    size = 1 if jobs and len(named) <= BATCH else BATCH
+    tasks = [(quoter, deal, origins, moves, named[i : i + size], holds) for i in range(0, len(named), size)]
+    found = dict(zip(loads, chain(*each(_quotes, tasks, jobs, "quote")), strict=True))
+    if isinstance(load, Mapping):
+        return _table(found, dict(_groups(quoter, found, origins, bool(hold_lots))), case)
+    if isinstance(only := found["load"], str):
+        raise InputError(only)
+    return only.offer
 
 
-@dataclass(frozen=True, eq=False)
-class Quoter:
-    """What all quotes share: the case with its prices held, its best hedge, and the terms of ``serving_terms``."""
+class Quoted(NamedTuple):
+    customer: Customer
+    offer: Offer
 
-    case: Case
-    before: Result
-    terms: tuple[np.ndarray, np.ndarray, list[str]]
-    options: dict[str, Any]
 
-    @classmethod
-    def of(cls, case: Case, terms: tuple[np.ndarray, np.ndarray, list[str]], options: dict[str, Any]) -> "Quoter":
-        kept: dict[str, Any] = {"grid": "adaptive", "gap": GAP}  # so that a held price need not be on a tick
-        kept |= {name: options[name] for name in ("solver", "time_limit") if name in options}
+def _quotes(
+    quoter: Quoter, deal: Deal, origins: Origins | None, moves: list[np.ndarray], loads: list[tuple], holds: bool
+) -> list[Quoted | str]:
+    """Each site's quote, or the reason that it has none."""
+    quoter, book = replace(quoter), quoter.reduced.case  # with a model of its own, as others may run beside it
+    found: list[Quoted | str] = []
+    for name, load in loads:
         try:
-            return cls(case, solve(case, **kept), terms, kept)
+            site = load if isinstance(load, Site) else Site.of(load, book.scenarios, origins, name)
+            customer = Customer.of(site, deal, book, origins, moves, name)
+            found.append(Quoted(replace(customer, origins=None), _offer(quoter, customer, holds, name)))
         except InputError as error:
-            raise InputError(
-                "plan: at its prices the book breaks a limit even without a new customer. Solve the case again, and "
-                f"give that plan. With its prices held, {error}"
-            ) from None
-
-    def offer(self, drawn: Drawn, place: str) -> Offer:
-        scenarios, before, (cost, losses, warnings) = self.case.scenarios, self.before, self.terms
-        if scenarios.delivered.any():
-            said = f"It is quoted from {scenarios.as_of} on, as the days before are delivered."
-            drawn = replace(drawn, load=drawn.load * ~scenarios.delivered, notes=(*drawn.notes, said))
-        if not drawn.load.any():
-            raise InputError(f"{place}: it has no load in the hours that remain. Check its dates.")
-        mean_load = scenarios.probability @ drawn.load
-        served = sum(before.acceptance.get(part.name, 0) * abs(part.mean_load).sum() for part in self.case.parts)
-        served += sum(abs(each.energy) for each in before.signed.values())
-        group = max(1, SMALLEST * served / (scenarios.probability @ abs(drawn.load).sum(axis=1)))
-        customer = Customer(drawn.load if group == 1 else group * drawn.load, cost, losses)
-        parts = costs(customer, scenarios)
-        break_even, usual = sum(parts.values()), float(scenarios.probability @ abs(scenarios.spot).mean(axis=1)) or 1
-
-        signing = Signing.of(self.case, before, customer, break_even)
-        try:
-            price, doubt = indifference(
-                lambda price: solve(signing.at(price), **self.options),
-                before,
-                customer.load.sum(axis=1),
-                break_even,
-                usual,
-            )
-        except InputError as error:
-            raise InputError(f"{place}: with this customer, {error}") from None
-
-        warnings, notes = [*drawn.warnings, *warnings], [*drawn.notes]
-        if doubt > DOUBT * usual:
-            warnings.append(f"The hedge is not proven best, which could move the price by about {doubt:.2g}.")
-        if mean_load.sum() < 0:
-            warnings.append("The expected load is negative, so the price is the most that you could pay for it.")
-        if abs(mean_load).sum() > served > 0:
-            warnings.append("This customer is larger than all of the book's together. Check that its unit is MWh.")
-        if group > 1:
-            notes.append(
-                f"It is under {SMALLEST:.2%} of the book's load, so it is priced as one of a group that large."
-            )
-        return Offer(
-            price=price,
-            break_even=break_even,
-            parts=parts | {"risk": price - break_even},
-            mwh=float(mean_load.sum()),
-            filled=drawn.filled,
-            currency=self.case.market.currency,
-            warnings=(*warnings, *scenarios.warnings),
-            notes=tuple(notes),
-        )
+            found.append(str(error))
+    return found
 
 
-def _is_meter(load: Any) -> bool:
-    return isinstance(load, pd.Series) and isinstance(load.index, pd.DatetimeIndex)
+def _groups(
+    quoter: Quoter, found: Mapping[str, Quoted | str], origins: Origins | None, holds: bool
+) -> Iterator[tuple[str, Offer | str]]:
+    for sign, name in GROUPS.items():
+        own = [one.customer for one in found.values() if isinstance(one, Quoted) and one.customer.deal.sign == sign]
+        if len(own) > 1:
+            try:
+                yield name, _offer(quoter, replace(Customer.group(own), origins=origins), holds, name)
+            except InputError as error:
+                yield name, str(error)
 
 
-def _drawn(load: Any, case: Case, origins: Callable[[], Any], place: str) -> Drawn:
-    shape = case.scenarios.spot.shape
-    if _is_meter(load):
-        drawn = draw_meter(load, origins(), place)
-    else:
-        wanted = f"a meter's Series from read_load, or {shape[0]} scenarios × {shape[1]} periods"
-        if (values := checks.array(load, place, wanted)).shape not in (shape, shape[1:]):
-            raise InputError(f"{place}: the shape is {values.shape}. Give {wanted}.")
-        drawn = Drawn(values if values.ndim == 2 else np.tile(values, (shape[0], 1)))
-    mean = case.scenarios.probability @ drawn.load
-    if abs(mean.sum()) <= 1e-9 * abs(mean).sum():
-        raise InputError(
-            f"{place}: its expected load is 0, so it has no price per MWh. Check the column that was read."
-        )
-    return drawn
-
-
-def _offer_or_reason(book: Quoter, origins: Origins | None, name: str, load: Any) -> Offer | str:
+def _offer(quoter: Quoter, customer: Customer, holds: bool, place: str) -> Offer:
+    sized, case, deal, mean = quoter.sized(customer), quoter.reduced.case, customer.deal, customer.sums.mean
+    if not mean.sum():
+        raise InputError(f"{place}: its expected load is 0, so it has no price per MWh.")
+    priced: Priced | None = quoter.with_lots_held(sized)
+    notes = [LOTS_HELD] * bool(priced and holds and quoter.has_lots)
     try:
-        return book.offer(_drawn(load, book.case, lambda: origins, name), name)
+        if priced is None or (quoter.has_lots and not holds):
+            priced = quoter.with_best_lots(sized, priced)
     except InputError as error:
-        return str(error)
+        raise InputError(f"{place}: {error}") from None
+
+    parts, rates = costs(customer, quoter.reduced.probability, quoter.mean_spot), priced.rates + deal.sign * deal.margin
+    break_even, price = sum(parts.values()), float(mean @ rates[deal.rate] / mean.sum())
+    parts |= {"risk": price - break_even - deal.sign * deal.margin, "margin": deal.sign * deal.margin}
+    drawn = [site.drawn for site in customer.sites]
+    own = drawn[0] if len(drawn) == 1 else None  # each site's own offer has its remarks
+    if sized is not customer:
+        notes.append(f"It is under {SMALLEST:.2%} of the book's load, so it is priced as one of a group that large.")
+    return Offer(
+        price=price,
+        rates=dict(zip(deal.rates, rates.tolist(), strict=True)),
+        break_even=break_even,
+        parts={name: value for name, value in parts.items() if value or name not in OPTIONAL},
+        mwh=float(mean.sum()),
+        filled=float(np.mean([one.filled for one in drawn])),
+        contract=contract(customer, rates, quoter.reduced.probability),
+        currency=case.market.currency,
+        warnings=(*(own.warnings if own else ()), *_warnings(quoter, customer, priced), *case.scenarios.warnings),
+        notes=(*(own.notes if own else ()), *deal.notes, *notes),
+    )
 
 
-def _table(found: dict[str, Offer | str], case: Case) -> Study:
-    offers = {name: offer for name, offer in found.items() if isinstance(offer, Offer)}
+def _warnings(quoter: Quoter, customer: Customer, priced: Priced) -> Iterator[str]:
+    deal, mean = customer.deal, customer.sums.mean
+    yield from deal.serving.warnings
+    if priced.doubt > DOUBT * quoter.usual:
+        yield f"The hedge is not proven best, which could move the price by about {priced.doubt:.2g}."
+    if deal.sign < 0:
+        yield "The expected load is negative, so these are exports, and the price is what you could pay for them."
+    if deal.sign < 0 and (mean > 0).any():
+        yield "In some hours it uses more than it exports, and that has no cost to serve here. Quote each flow apart."
+    if abs(mean).sum() > quoter.served > 0:
+        yield "This customer is larger than all of the book's together. Check that its unit is MWh."
+
+
+def _table(found: Mapping[str, Quoted | str], groups: Mapping[str, Offer | str], case: Case) -> Study:
+    """The columns for the terms of a tender come last, so that the others keep their places."""
+    offers = {name: one.offer for name, one in found.items() if isinstance(one, Quoted)}
     if not offers:
         raise InputError(f"load: no customer can be priced. {listing(found.values(), 3)}")
     rows = []
-    for name, offer in found.items():
+    for name, one in found.items():
         row = {"meter": name, **dict.fromkeys(COLUMNS, np.nan), "refused": "", "warnings": ""}
-        if isinstance(offer, str):
-            rows.append(row | {"refused": offer})
-        else:
-            figures = vars(offer) | offer.parts
-            rows.append(row | {key: figures[key] for key in COLUMNS} | {"warnings": " ".join(offer.warnings)})
-    return study("quotes", rows, plots="desk", offers=offers, currency=case.market.currency)
+        if isinstance(one, str):
+            rows.append(row | {"refused": one})
+            continue
+        offer, figures = one.offer, vars(one.offer) | one.offer.parts
+        row |= {key: figures[key] for key in COLUMNS} | {"warnings": " ".join(offer.warnings)}
+        row |= {key: figures.get(key, 0.0) for key in OPTIONAL if any(key in o.parts for o in offers.values())}
+        row |= {f"rate {key}": rate for key, rate in offer.rates.items() if len(offer.rates) > 1}
+        rows.append(row | {"bill": offer.bill, "annual_bill": offer.annual_bill})
+    about = {"groups": {name: one for name, one in groups.items() if isinstance(one, Offer)}}
+    refused = [one for one in groups.values() if isinstance(one, str)]
+    return study("quotes", rows, plots="desk", offers=offers, **about, refused=refused, currency=case.market.currency)

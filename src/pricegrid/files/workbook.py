@@ -50,7 +50,7 @@ def to_workbook(result: Evaluation) -> bytes:
     sheets = {"Summary": _summary(result)}
     sheets |= {each.title: [each] for table in tables if (each := table(result)).rows or each.title in ALWAYS}
     sheets["Inputs"] = terms.inputs(result)
-    return _workbook(sentences.title(result), sheets, result.currency)
+    return workbook(sentences.title(result), sheets, result.currency)
 
 
 def change_workbook(change: Change) -> bytes:
@@ -62,7 +62,7 @@ def change_workbook(change: Change) -> bytes:
         facts("Why", [(*row, form.TEXT) for row in said + about], None),
         change.month_table(),
     ]
-    return _workbook("Why the book's value changed", {each.title: [each] for each in sheets if each}, change.currency)
+    return workbook("Why the book's value changed", {each.title: [each] for each in sheets if each}, change.currency)
 
 
 def table_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -77,7 +77,7 @@ def table_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> byte
 
     cells = [[*map(plain, row)] for row in rows]
     columns = [Column(title, _form_of([row[i] for row in cells])) for i, title in enumerate(header)]
-    return _workbook("Table", {"Table": [Exhibit("Table", columns, cells)]}, None)
+    return workbook("Table", {"Table": [Exhibit("Table", columns, cells)]}, None)
 
 
 def _form_of(values: list[float | str | None]) -> form.Form:
@@ -85,13 +85,13 @@ def _form_of(values: list[float | str | None]) -> form.Form:
     return form.TEXT if not sizes else form.COUNT if max(sizes) >= 1e5 else form.NUMBER
 
 
-def _workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None) -> bytes:
+def workbook(title: str, sheets: dict[str, list[Exhibit]], currency: str | None, version: int = FORMAT) -> bytes:
     from xlsxwriter import Workbook  # most commands write none
 
     data = io.BytesIO()
     with Workbook(data, {"in_memory": True}) as file:
         file.set_properties({"title": title})
-        file.set_custom_property("pricegrid format", FORMAT)
+        file.set_custom_property("pricegrid format", version)
         for name, exhibits in sheets.items():
             _fill(file, file.add_worksheet(name), exhibits, currency)
     return data.getvalue()

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from pricegrid.history.clock import days_apart
@@ -36,12 +37,16 @@ def like_days(
     """
     known = whole.index.to_numpy()
     wanted, offered = (weather.reindex(each).fillna(0).to_numpy() for each in (days, known))
-    apart = days_apart(days / 7, known / 7)
-    allowed = np.where(weekday(days)[:, None] == weekday(known), apart, np.inf)
-    unlike = _seasons(allowed) ** 2 + ((wanted[:, None] - offered) ** 2).sum(axis=2)
-    nearest = unlike.argmin(axis=1)
+    lags = np.arange(days.min() - known.max(), days.max() - known.min() + 1)
+    apart = days_apart(lags / 7, np.zeros(1)).take(days[:, None] - lags[0] - known)
+    nearest, kinds, own = np.zeros(len(days), int), weekday(days), weekday(known)
+    for kind in np.unique(kinds):
+        rows, allowed = np.flatnonzero(kinds == kind), np.flatnonzero(own == kind)
+        unlike = _seasons(apart[np.ix_(rows, allowed)]) ** 2
+        unlike += cdist(wanted[rows], offered[allowed], "sqeuclidean") if wanted.size else 0
+        nearest[rows] = allowed[unlike.round(9).argmin(axis=1)]
 
-    answer = _answer(whole, weekday(known), offered, np.exp(-(_seasons(apart) ** 2) / 2))
+    answer = _answer(whole, own, offered, np.exp(_seasons(apart) ** 2 / -2))
     then, instead = ((1 + np.vecdot(answer, each)).clip(min=LEAST_USE) for each in (wanted, offered[nearest]))
     return whole.to_numpy()[nearest] * (then / instead)[:, None]
 
@@ -57,10 +62,11 @@ def _answer(whole: pd.DataFrame, weekday: np.ndarray, scores: np.ndarray, weight
     It is a ridge regression for each row of ``weights`` (days, whole days). Use and scores are both measured from
     their mean on the same weekday in the weeks around.
     """
-    table = pd.DataFrame(np.c_[whole.abs().sum(axis=1), scores])
-    weeks = table.groupby(weekday).rolling(AROUND // 7, center=True, min_periods=1)
-    usual = weeks.mean().droplevel(0).sort_index().to_numpy()
-    excess = table.to_numpy() - usual
+    table = np.c_[abs(whole.to_numpy()).sum(axis=1), scores]
+    week = (weekday[:, None] == np.arange(7)).cumsum(axis=0)[np.arange(len(table)), weekday]
+    around = (weekday[:, None] == weekday) & (abs(week[:, None] - week) <= AROUND // 14)
+    usual = around @ table / around.sum(axis=1, keepdims=True)
+    excess = table - usual
     use, x = np.divide(excess[:, 0], usual[:, 0], out=np.zeros(len(table)), where=usual[:, 0] > 0), excess[:, 1:]
     squares = np.tensordot(weights, x[:, :, None] * x[:, None], 1) + np.eye(x.shape[1])
     return np.linalg.solve(squares, (weights @ (x * use[:, None]))[..., None])[..., 0]

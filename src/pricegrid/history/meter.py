@@ -5,7 +5,8 @@ stands in.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,40 +66,63 @@ class Origins:
         daily = {name: _by_day(each.tz_convert(history.zone), name).mean(axis=1) for name, each in market.items()}
         return cls(hour, np.unique(own // DAY), weather_scores(pd.DataFrame(daily)), history, length, as_of)
 
+    @cached_property
+    def days(self) -> np.ndarray:
+        """From the first to the last that any scenario draws on."""
+        return np.arange(self.hour.min() // DAY, self.hour.max() // DAY + 1)
+
+    @cached_property
+    def at(self) -> np.ndarray:
+        """``hour``, counted from the start of ``days``."""
+        return self.hour - DAY * self.days[:1].astype(np.intp)
+
+    @cached_property
+    def use(self) -> np.ndarray:
+        """For each hour of ``days``, the share of the scenarios' values that come from it."""
+        return np.bincount(self.at.ravel(), minlength=DAY * len(self.days)) / self.at.size
+
     def weekday(self, days: np.ndarray) -> np.ndarray:
         """0 for Monday. A public holiday counts as a Sunday."""
         return np.where(self.history.like_sundays.cover(DAY * days), SUNDAY, days % 7) if self.history else days % 7
 
 
 def draw_meter(meter: pd.Series, origins: Origins, place: str) -> Drawn:
+    past = past_hours(meter, origins, place)
+    load = past.load.take(origins.at)
+    load.flags.writeable = False  # so that Scenarios need not copy it
+    return replace(past, load=load)
+
+
+def past_hours(meter: pd.Series, origins: Origins, place: str) -> Drawn:
+    """Its ``load`` is a period's MWh in each hour of ``origins.days``, from which ``origins.at`` picks the scenarios."""
     check_series(meter, place)
     history = origins.history
     local = meter.tz_convert(history.zone) if history else meter
     readings = _by_day(local if origins.as_of is None else local[local.index.tz_localize(None) < origins.as_of], place)
     whole = readings.dropna()
-    if len(whole) < FEWEST_DAYS or len(set(origins.weekday(whole.index.to_numpy()))) < 7:
+    if len(whole) < FEWEST_DAYS or len(set(origins.weekday(whole.index.to_numpy()).tolist())) < 7:
         raise InputError(
             f"{place}: too few readings. There are {len(whole)} whole day(s), and at least {FEWEST_DAYS} are needed, "
             "with every weekday among them. Give a longer history, best a year."
         )
     notes = [meter.attrs["understood"]] if "understood" in meter.attrs else []
-    if not (history and history.method == "weeks") and (factors := _to_latest_year(whole, readings.index)).ne(1).any():
+    has_years = whole.index[-1] - whole.index[0] >= YEAR + SEASON - 1 and not (history and history.method == "weeks")
+    if has_years and (factors := _to_latest_year(whole, readings.index)).ne(1).any():
         readings, whole = readings.mul(factors, axis=0), whole.mul(factors[whole.index], axis=0)
         notes.append("The meter's earlier years are scaled to the level of its latest.")
 
-    first = origins.hour.min() // DAY
-    days = np.arange(first, origins.hour.max() // DAY + 1)
-    own, like = readings.reindex(days).to_numpy(), like_days(days, whole, origins.weekday, origins.weather)
-    at = origins.hour - DAY * first
-    load = (origins.length * np.where(np.isnan(own), like, own)).ravel()[at]
-    load.flags.writeable = False  # so that Scenarios need not copy it
-    if filled := np.isnan(own).ravel()[at].mean():
+    load = readings.reindex(origins.days).to_numpy(copy=True)
+    holes = np.isnan(load)
+    if (gaps := holes.any(axis=1)).any():
+        like = like_days(origins.days[gaps], whole, origins.weekday, origins.weather)
+        load[gaps] = np.where(holes[gaps], like, load[gaps])
+    if filled := origins.use @ holes.ravel():
         notes.append(
             f"The meter has no reading for {100 * filled:.3g}% of the hours behind the scenarios. Like days stand in: "
             f"the same weekday, and the nearest in season{' and in the load and price of the market' * bool(history)}."
         )
     warnings = (*meter.attrs.get("warnings", ()), *_doubts(whole.index.to_numpy(), origins))
-    return Drawn(load, tuple(notes), warnings, float(filled))
+    return Drawn(origins.length * load.ravel(), tuple(notes), warnings, float(filled))
 
 
 def _by_day(series: pd.Series, place: str) -> pd.DataFrame:
@@ -106,7 +130,10 @@ def _by_day(series: pd.Series, place: str) -> pd.DataFrame:
     if series.dtype.kind not in "iuf" or (series.abs() > limits.MAGNITUDE).any():
         raise InputError(f"{place}: this holds something other than finite numbers. Give MWh, or NaN for a hole.")
     known = series.astype(float).dropna()
-    return known.groupby([*np.divmod(hour_numbers(known.index), DAY)]).mean().unstack().reindex(columns=range(DAY))
+    day, hour = np.divmod(hour_numbers(known.index), DAY)
+    days, row = np.unique(day, return_inverse=True)
+    total, count = (np.bincount(DAY * row + hour, each, DAY * len(days)) for each in (known.to_numpy(), None))
+    return pd.DataFrame((total / np.where(count, count, np.nan)).reshape(-1, DAY), days)
 
 
 def _to_latest_year(whole: pd.DataFrame, days: pd.Index) -> pd.Series:

@@ -119,6 +119,7 @@ def _described(joined: Joined, name: str, parts: list[Rows], found: Gathered, re
         "understood": " ".join([_understood(series, first, request, found.files), *notes]),
         "unit": first.unit if request.kind == "spot" else "MWh",
         "holds": _holds(first),
+        "flow": request.flow,
         "estimated": estimated,
         "warnings": tuple(warnings),
     }

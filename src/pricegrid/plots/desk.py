@@ -54,6 +54,8 @@ def quotes(ax: Axes, table: pd.DataFrame) -> None:
     ax.use_sticky_edges = False
     ax.axvline(table["energy"].iloc[0], color="black", linewidth=0.8)
     rows, parts = np.arange(len(table)), table[["shape", "volume", "losses", "cost", "risk"]]
+    if len((more := table.filter(["network", "charges", "margin"])).columns):
+        parts = parts.assign(**{", ".join(more): more.sum(axis=1)})
     up, down = parts.clip(lower=0).cumsum(axis=1), parts.clip(upper=0).cumsum(axis=1)
     starts = up.where(parts > 0, down) - parts
     for name, colour in zip(parts, COLOURS, strict=False):
