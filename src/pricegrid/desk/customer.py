@@ -119,15 +119,17 @@ class Customer:
     def portfolio(self, rates: np.ndarray) -> Portfolio:
         """As a signed contract with its own meter."""
         deal, sums, ones = self.deal, self.sums, np.ones(len(self.sums.cost))
-        load = self.times * sum(site.table(self.origins) for site in self.sites)
+        load: Any = self.times * sum(site.table(self.origins) for site in self.sites)
         offtakes, bills, charges, network = [], [], sums.standing + sums.demand, sums.network
         terms = np.c_[deal.serving.cost, deal.serving.losses]
         for cost, losses in np.unique(terms[deal.term > 0], axis=0):
             periods = np.flatnonzero(deal.term * (terms == (cost, losses)).all(axis=1))
             whole, price = np.ones(len(periods)), rates[deal.rate[periods]]
-            series: tuple = load, None, whole, deal.index * whole, 0 * whole
+            used, export, share, indexed, feed_in = load, None, whole, deal.index * whole, 0 * whole
             if deal.sign < 0:
-                series = np.broadcast_to(0.0, np.shape(load)), -load, (1 - deal.index) * whole, 0 * whole, price
+                used, export = np.broadcast_to(0.0, load.shape), -load
+                share, indexed, feed_in = (1 - deal.index) * whole, 0 * whole, price
+            series = used, export, share, indexed, feed_in
             offtakes.append(Offtake(periods, *series, cost, losses, ones, charges, network, whole > 0))
             bills.append(price)
             charges = network = 0 * ones  # they are due once

@@ -44,7 +44,8 @@ class Serving:
         chosen = classes if like is None else [checks.choice(like, "like", classes)]
         sizes = 1e-12 + np.array([abs(scenarios.probability @ scenarios.loads[name]).sum() for name in chosen])
         slots, everywhere = slots_of(case.blocks, scenarios), np.arange(len(scenarios.block))
-        terms, windows = np.zeros((len(chosen), 4, len(everywhere))), {}
+        terms = np.zeros((len(chosen), 4, len(everywhere)))
+        windows: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
         for slot in (slot for slot in slots if slot.customers in chosen):
             own, i = Costs.of(slot, slots, scenarios), chosen.index(slot.customers)
             terms[i][:, slot.periods] = [[own.cost], [own.losses], [own.standing_cost], [own.demand_cost]]
@@ -104,7 +105,7 @@ class Deal:
         standing_charge: float,
         demand_charge: float,
     ) -> "Deal":
-        given = structure if isinstance(structure, list | tuple) else [structure]
+        given: Any = structure if isinstance(structure, list | tuple) else [structure]
         words = {checks.choice(word, "structure", STRUCTURES) for word in given}
         if len(words & {*SPANS}) > 1 or (FLAT in words and words - {FLAT, "indexed"}):
             raise InputError(f"structure: {' and '.join(given)} exclude each other. Keep one, or add block to a span.")

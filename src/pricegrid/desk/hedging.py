@@ -129,9 +129,9 @@ class Hedging:
         if not len(self.free):
             return self._unchanged(demands, profit)
         for model in map(self._model, NARROWING):
-            if (step := model.solve(demands, profit)) is None:
+            if (found := model.solve(demands, profit)) is None:
                 return None
-            z, (gain, spread) = self.outcome.amounts[self.free], self.tables
+            step, z, (gain, spread) = found, self.outcome.amounts[self.free], self.tables
             after = profit + gain @ step - spread @ (np.maximum(-z - step, 0) - np.maximum(-z, 0))
             if not model.misses(after):
                 break

@@ -124,9 +124,10 @@ class Quoter:
             if known and sign * (known.rates - found.rates)[0] <= LAST_STEP * self.usual / 10:
                 return found._replace(doubt=doubt)
             known = found
+        floor = f" or {FLOOR}" * (book.risk.min_cvar is not None)
         raise InputError(
             "with this customer, no flat price makes up for its risk, because its revenue is uncertain too. Check its "
-            f"unit and its size against the book, or lower risk.weight{f' or {FLOOR}' * (book.risk.min_cvar is not None)}."
+            f"unit and its size against the book, or lower risk.weight{floor}."
         )
 
     def _costs(self, customer: Customer) -> np.ndarray:

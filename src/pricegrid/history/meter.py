@@ -94,7 +94,7 @@ def draw_meter(meter: pd.Series, origins: Origins, place: str) -> Drawn:
 
 
 def past_hours(meter: pd.Series, origins: Origins, place: str) -> Drawn:
-    """Its ``load`` is a period's MWh in each hour of ``origins.days``, from which ``origins.at`` picks the scenarios."""
+    """Its ``load`` is a period's MWh in each hour of ``origins.days``, from which ``origins.at`` picks."""
     check_series(meter, place)
     history = origins.history
     local = meter.tz_convert(history.zone) if history else meter
