@@ -8,7 +8,6 @@ python benchmarks/nonconvex.py trees [FIRST_SEED LAST_SEED [SCIP HIGHS grid]]
 import sys
 from collections import Counter, defaultdict
 from itertools import combinations
-from math import prod
 from time import process_time
 
 import cvxpy as cp
@@ -63,7 +62,7 @@ def box_qp(model, random, n=40):
     return least(x @ matrix @ x + cost @ x)
 
 
-def concave_qp(model, random, n=40):
+def concave_qp(model, random, n=60):
     rows, weights, centre = random.integers(1, 20, (10, n)), random.integers(1, 10, n), random.uniform(0.3, 0.7, n)
     v, x, sides = [model.addVar(ub=1) for _ in range(n)], between(0, 1, n), rows.sum(axis=1) * 0.3
     for row, side in zip(rows, sides, strict=True):
@@ -72,7 +71,7 @@ def concave_qp(model, random, n=40):
     return least(-weights @ (x - centre) ** 2, rows @ x <= sides)
 
 
-def points_apart(model, random, n=7):
+def points_apart(model, random, n=6):
     v, d = [[model.addVar(ub=1) for _ in range(2)] for _ in range(n)], model.addVar(obj=-1)
     for p, q in combinations(v, 2):
         model.addCons((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 >= d)
@@ -93,7 +92,7 @@ def bilinear(model, random, n=14):
     return least(x @ (matrix @ y), *(block @ z <= block.sum(axis=1) / 2 for block, z in zip(rows, (x, y), strict=True)))
 
 
-def economies_of_scale(model, random, plants=8, markets=16):
+def economies_of_scale(model, random, plants=12, markets=24):
     cost, demand = random.uniform(1, 9, (plants, markets)), random.integers(5, 20, markets)
     v = np.array([[model.addVar(obj=c) for c in row] for row in cost])
     made = [model.addVar(ub=70) for _ in v]
@@ -116,35 +115,31 @@ def sum_of_ratios(model, random, n=8, ratios=4):
     return least(cp.sum(top @ x / (bottom @ x + 1)), rows @ x >= 2)
 
 
-def multiplicative(model, random, n=20, factors=4):
-    forms, rows = random.uniform(0, 1, (factors, n)), random.uniform(0, 1, (10, n))
-    v, x = [model.addVar(ub=1) for _ in range(n)], between(0, 1, n)
-    levels = [model.addVar() for _ in forms]
-    for level, form in zip(levels, forms, strict=True):
-        model.addCons(level == quicksum(form * v))
-    for row in rows:
-        model.addCons(quicksum(row * v) >= 3)
-    minimise(model, prod(levels))
-    return least(cp.prod(forms @ x), rows @ x >= 3)
+def timed(pair, seed):
+    """The CPU seconds by hand and by ``rf.solve``, building included. Both must prove the same optimum."""
+    model, started = pyscipopt.Model(), process_time()
+    model.hideOutput()
+    model.setParam("limits/gap", GAP)
+    problem = pair(model, np.random.default_rng(seed))
+    model.optimize()
+    theirs, started = process_time() - started, process_time()
+    report = rf.solve(problem, "SCIP", GAP, nonconvex=True)
+    assert report.status == "optimal" and np.isclose(abs(report.objective), abs(model.getObjVal()), 1e-4), report
+    return theirs, process_time() - started
 
 
 def by_hand() -> None:
-    """CPU seconds of one run each, building included. By hand, SCIP has its default settings and the same gap."""
+    """Each kind of model is drawn with one seed after another, until those by hand have taken four seconds."""
     rows = []
-    for pair in (box_qp, concave_qp, points_apart, bilinear, economies_of_scale, sum_of_ratios, multiplicative):
-        model, started = pyscipopt.Model(), process_time()
-        model.hideOutput()
-        model.setParams({"limits/gap": GAP, "limits/time": 120})
-        problem = pair(model, np.random.default_rng(0))
-        model.optimize()
-        theirs, started = process_time() - started, process_time()
-        report = rf.solve(problem, "SCIP", GAP, 120, nonconvex=True)
-        ours, is_proven = process_time() - started, model.getStatus() in ("optimal", "gaplimit")
-        assert not is_proven or np.isclose(abs(report.objective), abs(model.getObjVal()), 1e-4), report
-        cells = [f"{theirs:.1f}" + ", open" * (not is_proven), f"{ours:.1f}" + ", open" * (report.status != "optimal")]
-        rows.append([pair.__name__.replace("_", " "), *cells, f"{ours / theirs:.2f}"])
-        print(rows[-1], flush=True)
-    table = markdown([["Model", "By hand, s", "`rf.solve`, s", "Ratio"], *rows])
+    for pair in (box_qp, concave_qp, points_apart, bilinear, economies_of_scale, sum_of_ratios):
+        times = []
+        while sum(theirs for theirs, _ in times) < 4:
+            times.append(timed(pair, seed=len(times)))
+        theirs, ours = np.mean(times, axis=0)
+        cells = str(len(times)), f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.2f}"
+        rows.append([pair.__name__.replace("_", " ").replace("qp", "QP"), *cells])
+        print(rows[-1], np.round(times, 1).tolist(), flush=True)
+    table = markdown([["Model", "Seeds", "By hand, s", "`rf.solve`, s", "Ratio"], *rows])
     publish("by-hand", f"{table}\n\n{machine('cvxpy', 'pyscipopt', 'highspy')}", "nonconvex.md")
 
 

@@ -134,12 +134,7 @@ class Spatial:
             gap=limits.gap / 2,
             gap_unit=(self.incumbent.gap_unit if self.incumbent.z is not None else min(money, 1)) / money,
             nodes=limits.nodes or (PATIENCE if is_open else None),
-            options={
-                **SETTINGS,
-                "nlp/disable": self.size[0] + self.size[2] > LARGEST_NLP,
-                **(STRICT if is_strict else {}),
-                **limits.options,
-            },
+            options={**self._settings(), **(STRICT if is_strict else {}), **limits.options},
             progress=limits.progress and (lambda value, bound: limits.show(value * money, bound * money)),
         )
         columns = np.flatnonzero(self.program.is_variable).tolist()
@@ -153,6 +148,16 @@ class Spatial:
         z = np.zeros(len(self._z))
         z[columns] = [self._variables[j][0] for j in columns] + self.units[columns] * run.x
         return Run(run.reason, z, run.bound * money)
+
+    def _settings(self) -> dict[str, object]:
+        """Only the speed rests on those that are chosen here."""
+        variables, integers, constraints = self.size
+        return {
+            **SETTINGS,
+            "nlp/disable": variables + constraints > LARGEST_NLP,
+            **({} if integers else {"separating/aggregation/freq": -1}),
+            **({} if self.incumbent.z is None else {"heuristics/multistart/freq": -1}),
+        }
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -297,9 +302,14 @@ class Spatial:
             self.model.addCons(ExprCons(expression, *sides))
 
     def _objective(self) -> None:
-        """SCIP's objective is linear, so one variable lies above all the nonlinear terms."""
+        """SCIP's objective is linear, so one variable lies above all the nonlinear terms.
+
+        Their arguments' linear terms go with them: only then does SCIP see which variables are best at a bound.
+        """
         cost, used = self.program.cost, np.flatnonzero(self.program.cost)
         is_linear = np.array([_is_linear(self._values[j]) for j in used.tolist()], np.bool_)
+        if not is_linear.all():
+            is_linear &= ~np.isin(used, np.concatenate([block.args.ravel() for block in self.program.nonlinear]))
         linear, curved = used[is_linear], used[~is_linear]
         objective = self._sum([self._values[j] for j in linear], cost[linear] / self.money)
         if len(curved):
