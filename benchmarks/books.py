@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,13 @@ import pandas as pd
 
 import pricegrid as pg
 from pricegrid.model.delivery import delivers
+from workloads import TAIL
 
 BLOCKS = {"peak": pg.Calendar(days="mon-fri", hours="07:00-22:00"), "offpeak": None}
 YEAR = 2021
 MONTHS = [f"{YEAR}-{month:02}" for month in range(1, 13)]
 QUARTERS = [f"{YEAR}-Q{quarter}" for quarter in range(1, 5)]
 LOT = 50
-TAIL = pg.Risk("cvar", 0.5, steady=True)
 
 
 def sampled(count: int = 1000, seed: int = 0, method: str = "levels", days: int = 365) -> pg.Scenarios:
@@ -46,6 +47,8 @@ def kinked(level: float, margin: float = 1) -> dict:
 def swaps(drawn: pg.Scenarios, seed: int, weekly: bool = False) -> dict[str, pg.Product]:
     """Base and peak, for each month, each quarter and the year. ``weekly`` adds runs of weeks: ten times as many."""
     rng, spans = np.random.default_rng(seed), [{"delivery": name} for name in (*MONTHS, *QUARTERS, str(YEAR))]
+    for year in range(YEAR + 1, YEAR + len(drawn.block) // 8700):
+        spans += [{"delivery": f"{year}{part}"} for part in ("-Q1", "-Q2", "-Q3", "-Q4", "")]
     for days in (7, 14, 28) if weekly else ():
         for monday in pd.date_range(f"{YEAR}-01-01", periods=52 - days // 7, freq="W-MON"):
             spans.append({"start": monday.date(), "end": (monday + pd.Timedelta(days=days - 1)).date()})
@@ -58,16 +61,16 @@ def swaps(drawn: pg.Scenarios, seed: int, weekly: bool = False) -> dict[str, pg.
     }
 
 
-def lots(count: int = 1000, seed: int = 0, method: str = "levels", weekly: bool = False) -> pg.Case:
-    """Two kinked blocks, CVaR, and 34 products in lots."""
-    drawn = scenarios(count, seed, method)
+def lots(count: int = 1000, seed: int = 0, method: str = "levels", weekly: bool = False, years: int = 1) -> pg.Case:
+    """Two kinked blocks, CVaR, and 34 products in lots. Each further year adds its quarters and itself."""
+    drawn = scenarios(count, seed, method, 365 * years)
     blocks = {name: pg.Block(**kinked(drawn.spot[:, drawn.block == name].mean())) for name in BLOCKS}
     return pg.Case(drawn, blocks, TAIL, swaps(drawn, seed, weekly))
 
 
-def full(count: int = 1000, seed: int = 0, method: str = "levels") -> pg.Case:
+def full(count: int = 1000, seed: int = 0, method: str = "levels", steady: bool = False) -> pg.Case:
     """The same with held trades, a cap for each quarter, costs, a flat tariff, and a floor on CVaR that binds."""
-    drawn = scenarios(count, seed, method)
+    drawn, tail = scenarios(count, seed, method), replace(TAIL, steady=steady)
     level, products = drawn.spot.mean(), swaps(drawn, seed)
     for quarter in QUARTERS:
         cap = pg.Product(0, buy=5000, lot=LOT, delivery=quarter, option="call", strike=300)
@@ -78,10 +81,38 @@ def full(count: int = 1000, seed: int = 0, method: str = "levels") -> pg.Case:
         "winter": pg.Held(round(1.1 * level), -200, delivery=QUARTERS[2]),
     }
     blocks = dict.fromkeys(BLOCKS, pg.Block(cost=0.1 * round(level), losses=0.05))
-    case = pg.Case(drawn, blocks, TAIL, products, held=held, tariffs={"flat": pg.Tariff(**kinked(level, 1.2))})
+    case = pg.Case(drawn, blocks, tail, products, held=held, tariffs={"flat": pg.Tariff(**kinked(level, 1.2))})
     continuous = replace(case, products={name: replace(each, lot=None) for name, each in products.items()})
-    usual, safest = (pg.solve(replace(continuous, risk=replace(TAIL, weight=w)), gap=1e-4).cvar for w in (0.5, 1))
-    return replace(case, risk=replace(TAIL, min_cvar=round((usual + safest) / 2)))
+    usual, safest = (pg.solve(replace(continuous, risk=replace(tail, weight=w)), gap=1e-4).cvar for w in (0.5, 1))
+    return replace(case, risk=replace(tail, min_cvar=round((usual + safest) / 2)))
+
+
+def both_ways(count: int = 500, seed: int = 0) -> pg.Case:
+    """Each month's two blocks at fair quotes, bought or sold in lots of a fortieth of the load, under a flat tariff."""
+    drawn = scenarios(count, seed)
+    terms = {"buy": 20_000, "sell": 20_000, "lot": round(drawn.load.mean() / 40)}
+    products = {
+        f"{block} {month}": quoted(drawn, pg.Product(0, **terms, blocks=block, delivery=month), 0)
+        for month in MONTHS
+        for block in BLOCKS
+    }
+    tariffs = {"flat": pg.Tariff(**kinked(drawn.spot.mean(), 1.1))}
+    return pg.Case(drawn, dict.fromkeys(BLOCKS, pg.Block()), TAIL, products, tariffs=tariffs)
+
+
+def steady(name: str, **options: int) -> pg.Case:
+    """One of these books with ``risk.steady``. A floor on CVaR is set for that."""
+    case = full(**options, steady=True) if name == "full" else globals()[name](**options)
+    return replace(case, risk=replace(case.risk, steady=True))
+
+
+def signed(number: int, **options: int) -> pg.Case:
+    """``lots`` with a third of the load signed, in contracts that end all through the year."""
+    contracts = {
+        f"c{i}": pg.Signed(90, share=0.3 / number, end=date(YEAR, 1, 1) + timedelta(days=i * 364 // number))
+        for i in range(number)
+    }
+    return replace(lots(**options), signed=contracts)
 
 
 def classes(number: int = 20, count: int = 500, seed: int = 0, method: str = "levels") -> pg.Case:

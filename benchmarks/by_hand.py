@@ -56,7 +56,8 @@ def solve(case: pg.Case, result: pg.Result, gap: float = 1e-6) -> float:
         matrix = sp.vstack([matrix, sp.csr_array(tail[None])], format="csr")
         floor = np.r_[-profit[rows], np.zeros(len(atoms)), -INFINITY if risk.min_cvar is None else risk.min_cvar / unit]
         ceiling = np.r_[np.full(len(rows), INFINITY), np.zeros(len(atoms)), INFINITY]
-        lower = np.r_[np.zeros(len(products) + len(atoms)), -INFINITY, np.zeros(len(rows))]
+        fewest = [trade.low / trade.lot for trade in products]
+        lower = np.r_[fewest, atoms @ fewest, -INFINITY, np.zeros(len(rows))]
         upper = np.r_[[trade.high / trade.lot for trade in products], np.full(len(cost) - len(products), INFINITY)]
         integer = whole * np.r_[is_cap, np.ones(len(atoms)), np.zeros(1 + len(rows))].astype(np.int32)
         highs = highspy.Highs()

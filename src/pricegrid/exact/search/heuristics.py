@@ -39,7 +39,7 @@ def try_prices(state: State, price: np.ndarray, supply: np.ndarray, proposal: So
     price, supply = on_grid(state.reduced, state.options.grid, price, supply)
     if (key := choice_key(state.reduced, price, supply, proposal)) in state.tried:
         return state
-    candidate = polish(state.reduced, price, supply, state.unit, state.active, proposal)
+    candidate = polish(state.reduced, price, supply, state.unit, state.active, proposal, state.objective)
     best = candidate if candidate and candidate.objective > state.objective else state.incumbent
     return replace(state, incumbent=best, tried=state.tried | {key})
 

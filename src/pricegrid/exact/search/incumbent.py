@@ -14,10 +14,12 @@ from pricegrid.exact.master.program import Program, Solution, build
 from pricegrid.exact.reduced.lagrangian import Lagrangian
 from pricegrid.exact.reduced.outcome import worst_scenarios
 from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
+from pricegrid.model import risk
 from pricegrid.results.plan import Plan
 
 # For speed and tidiness only: every plan is checked and valued afterwards.
 FEW_PRODUCTS = 100  # with more, rounded totals can seldom be made up
+RETRIES = 3  # of a rounding that breaks the floor
 SNAP = 1e-6  # a value this near to an end of its range, relatively, is moved onto it
 TIE = 1e-9  # in units
 FLOOR_MARGIN = 1e-7  # in units: aiming this far above a floor keeps the solver's rounding from breaking it
@@ -49,19 +51,22 @@ def polish(
     unit: float,
     active: np.ndarray | None,
     proposal: Solution | None = None,
+    cutoff: float = -np.inf,
 ) -> Incumbent | None:
     """The best plan found at these prices that keeps the limits, if there is one.
 
     Lots, and the choice between buying and selling, are those of the ``proposal``, or else rounded from the best
-    continuous volumes.
+    continuous volumes. If even those fall short of the ``cutoff``, there is no plan of interest.
     """
     discrete = (reduced.lots > 0) | reduced.needs_side
     lagrangian = None
     if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, active)):
+        if relaxed.problem.value * unit < cutoff:
+            return None
         lagrangian, active = _lagrangian(relaxed, price), _worst(relaxed)
-        proposal = _with_whole_totals(relaxed)
+        proposal = _rounded(reduced, relaxed, price, supply, active)
     fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
-    program = _solved(fixed, price, supply, unit, active)
+    program = _solved(fixed, price, supply, unit, active) if lagrangian is None or _has_choice(fixed) else None
     plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
     if proposal is not None:
         plans += _plans(reduced, price, supply, proposal)
@@ -81,8 +86,30 @@ def polish(
     return Incumbent(price, supply, outcomes[first_good], float(values[first_good]), lagrangian, active)
 
 
+def _has_choice(reduced: Reduced) -> bool:
+    """Whether anything is left to choose at fixed prices."""
+    is_open = (reduced.low < reduced.high)[reduced.layout.trades].any() or reduced.caps.any()
+    return bool(is_open or any(sale.split.is_free for sale in reduced.case.sales))
+
+
 def _lagrangian(program: Program, price: np.ndarray) -> Lagrangian:
     return curved(program.reduced, program.goal.lagrangian(), price, program.model.amounts.value)
+
+
+def _rounded(
+    reduced: Reduced, relaxed: Program, price: np.ndarray, supply: np.ndarray, active: np.ndarray | None
+) -> Solution:
+    """Rounding lowers CVaR. Where that breaks a floor, aim above it by twice the shortfall, and round again."""
+    policy, margin, proposal = reduced.policy, 0.0, _with_whole_totals(relaxed)
+    for _ in range(RETRIES * (policy.floor is not None and reduced.lots.any())):
+        profit = PlanOutcome(reduced, next(_plans(reduced, price, supply, proposal))).profit
+        if (shortfall := (policy.floor or 0) - risk.cvar(profit, policy.probability, policy.level)) <= 0:
+            break
+        aiming = replace(reduced, policy=replace(policy, margin=(margin := margin + 2 * shortfall)))
+        if (again := _solved(aiming, price, supply, relaxed.model.unit, active)) is None:
+            break
+        proposal = _with_whole_totals(again)
+    return proposal
 
 
 def _with_whole_totals(relaxed: Program) -> Solution:
@@ -111,7 +138,7 @@ def _solved(
 ) -> Program | None:
     """Solve at fixed prices, adding rows to the tail until none is violated."""
     if reduced.policy.floor is not None:
-        reduced = replace(reduced, policy=replace(reduced.policy, margin=FLOOR_MARGIN * unit))
+        reduced = replace(reduced, policy=replace(reduced.policy, margin=reduced.policy.margin + FLOOR_MARGIN * unit))
     while True:
         program = build(reduced, [*map(point, reduced.case.sales, price, supply)], unit, active)
         if not solve_continuous(program.problem):
