@@ -28,6 +28,10 @@ def test_random_convex_models_match_clarabel_and_enumeration():
     assert "wrong" not in outcomes and outcomes.count("right") >= 0.9 * len(outcomes)
 
 
+def test_an_infeasible_cone_survives_the_run_without_presolve():
+    assert trees.outcomes(463) == {"SCIP": "right"}
+
+
 def test_the_range_of_a_random_expression_holds_its_values():
     rng, finite = np.random.default_rng(0), 0
     for _ in range(80):

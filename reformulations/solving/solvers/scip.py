@@ -168,6 +168,8 @@ def _configure(model: pyscipopt.Model, limits: Limits) -> None:
         "numerics/feastol": limits.tolerance,
         "presolving/maxrounds": 0 if limits.strict else -1,
     }
+    if limits.strict:
+        ours["misc/usesymmetry"] = 0  # on a cone that is not presolved, SCIP 10 has crashed in looking for symmetry
     for name, value in {**SETTINGS, **ours, **limits.options}.items():
         try:
             model.setParam(name, value)
