@@ -86,10 +86,11 @@ def test_quote_prices_several_sites_as_one_customer_if_asked(run):
 
 
 def test_quote_writes_a_tender_to_send_out_and_reads_an_export_meter_as_exports(run, folder):
-    terms = "--plan plan.csv --index 0.5 --standing-charge 1 --margin 2"
+    terms = "--plan plan.csv --structure block --index 0.5 --standing-charge 1 --margin 2"
     printed = run(f"quote case.toml shop.csv =works.csv {terms} --tender offer.html --tender offer.xlsx")
     rate = pd.read_excel("offer.xlsx", "Rates", index_col=0, engine="openpyxl").loc["All sites"].item()
     assert f"{rate:.2f}" in printed and f"{rate:.2f}" in (folder / "offer.html").read_text()
+    assert "all: all. times are local" in (folder / "offer.html").read_text().lower()
     (folder / "roof.csv").write_text((folder / "shop.csv").read_text().replace("load (kWh)", "export (kWh)"))
     printed = run("quote case.toml roof.csv --flow export --plan plan.csv --cost 3")
     assert "The most to pay" in printed and "Cost to serve" not in printed and "margin" not in printed

@@ -13,7 +13,8 @@ from pricegrid.case.case import Case
 from pricegrid.case.offtake import Costs
 from pricegrid.errors import InputError
 from pricegrid.model import checks, delivery
-from pricegrid.model.scenarios import Scenarios
+from pricegrid.model.scenarios import HistorySource, Scenarios
+from pricegrid.results.inputs import block_hours
 
 SPANS = ("year", "quarter", "month")
 STRUCTURES = ("flat", "block", *SPANS, "indexed")
@@ -75,6 +76,7 @@ class Deal:
         term: (periods,), 1 where it delivers and else 0.
         start, end: its first and last day, if the scenarios have a time.
         rates, rate: the names of its rates, and (periods,) which of them applies.
+        hours: those of each block that has a rate, in words, if a calendar states them.
         sign: 1 if the customer pays for what it uses, and −1 if it is paid for exports.
     """
 
@@ -83,6 +85,7 @@ class Deal:
     end: date | None
     rates: list[str]
     rate: np.ndarray
+    hours: dict[str, str]
     index: float
     margin: float
     standing_charge: float
@@ -115,6 +118,9 @@ class Deal:
         rates, rate = np.unique(names[term], return_inverse=True)
         at = np.zeros(len(term), int)
         at[term] = rate
+        calendars = (
+            source.calendars if isinstance(source := scenarios.source, HistorySource) and "block" in words else {}
+        )
         is_cut = scenarios.delivered.any() and first == scenarios.as_of and str(start) != str(first)
         return cls(
             term.astype(float),
@@ -122,6 +128,7 @@ class Deal:
             last,
             rates.tolist(),
             at,
+            {name: block_hours(name, calendars) for name in calendars if name in scenarios.block[term]},
             float("indexed" in words) if index is None else checks.share(index, "index"),
             checks.number(margin, "margin"),
             offtake.rate(standing_charge, "standing_charge", scenarios),

@@ -30,6 +30,7 @@ class Contract:
 
     Attributes:
         rates, mwh: by name, each rate and the energy that is expected at it. Exports are negative.
+        hours: those of each block that has a rate, on the local clock.
         indexed, standing, demand: what the index and the two charges are expected to come to.
     """
 
@@ -37,6 +38,7 @@ class Contract:
     end: str | None
     rates: dict[str, float]
     mwh: dict[str, float]
+    hours: dict[str, str]
     index: float
     standing_charge: float
     demand_charge: float
@@ -134,7 +136,7 @@ class Offer:
         if (annual := self.annual_bill) is not None:
             said.append(
                 f"From {self.contract.start} to {self.contract.end}, the expected {'payment' if is_export else 'bill'} "
-                f"is {display.amount(abs(self.bill), self.currency)}, a rate of {display.money(abs(annual))} a year."
+                f"is {display.amount(abs(self.bill), self.currency)}, or {display.money(abs(annual))} a year."
             )
         return [*tables, [*said, *(f"Warning: {text}" for text in self.warnings), *self.notes]]
 
@@ -175,6 +177,7 @@ def contract(customer: Customer, rates: np.ndarray, probability: np.ndarray) -> 
         str(deal.end) if deal.end else None,
         dict(zip(deal.rates, (rates.round(2) + 0.0).tolist(), strict=True)),
         dict(zip(deal.rates, (probability @ sums.energy).tolist(), strict=True)),
+        deal.hours,
         deal.index,
         deal.standing_charge,
         deal.demand_charge,

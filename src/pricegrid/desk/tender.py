@@ -42,9 +42,11 @@ class Tender:
     def terms(self) -> Exhibit:
         own, unit = next(iter((self._flow(1) or self.sites).values())), f"{self.currency} " if self.currency else ""
         index = f"{display.percent(own.index)} of each period's spot price, on top of the rates"
+        local = ". Times are local"
         rows = [
             ("Term", own.start and f"{own.start} to {own.end}, both days included"),
             ("Pricing", index if own.index else "Fixed for the term"),
+            ("Hours", "; ".join(f"{name}: {hours}" for name, hours in own.hours.items()) + local * bool(own.hours)),
             (
                 "Standing charge",
                 own.standing_charge and f"{display.price(own.standing_charge)} {unit}a day for each site",
@@ -75,8 +77,11 @@ class Tender:
 
     def notes(self) -> Iterator[str]:
         own = next(iter(self.sites.values()))
-        for name in self.groups:
-            yield f"A site's own rates hold if it signs alone. Those of {name} hold for each of them if all sign."
+        if self.groups:
+            yield (
+                f"A site's own rates hold if it signs alone. If all sign, those in the row {' or '.join(self.groups)} "
+                "hold for each, so that row's money is not the sum of the others."
+            )
         yield "Energy and money are estimates, from the load that is expected. You are billed for what is metered."
         if own.index:
             yield "The indexed part is an estimate too. It follows the spot price, and can be well above or below it."

@@ -97,7 +97,7 @@ def _describe(case: Case) -> Inputs:
     time, mean_spot = scenarios.time, scenarios.probability @ scenarios.spot
     calendars = scenarios.source.calendars if isinstance(scenarios.source, HistorySource) else {}
     instruments: dict[str, Instrument] = {**case.products, **case.held}
-    deliveries = {p.name: _delivery(time, p.periods, _block_hours(p.block, calendars)) for p in case.parts}
+    deliveries = {p.name: _delivery(time, p.periods, block_hours(p.block, calendars)) for p in case.parts}
     deliveries |= {t.name: _delivery(time, t.periods, trade_hours(instruments[t.name])) for t in case.trades}
     blocks: dict[str, BlockInput] = {}
     for sale in case.sales:
@@ -121,7 +121,7 @@ def _delivery(time: np.ndarray | None, periods: np.ndarray, hours: str) -> Deliv
     return Delivery(str(time[periods].min())[:10], str(time[periods].max())[:10], hours, len(periods))
 
 
-def _block_hours(block: str, calendars: Mapping[str, Calendar | None]) -> str:
+def block_hours(block: str, calendars: Mapping[str, Calendar | None]) -> str:
     if block not in calendars:
         return block
     own = _selectors(calendars[block] or Calendar())
