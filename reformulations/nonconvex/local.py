@@ -3,6 +3,7 @@
 import warnings
 from functools import lru_cache
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -16,7 +17,7 @@ from reformulations.nonconvex.terms import Box
 from reformulations.nonconvex.tightening import LinearProgram
 
 # Only the speed rests on these.
-SAMPLES, STARTS, ITERATIONS = 256, 3, 60
+SAMPLES, STARTS, ITERATIONS, LINEAR_STEPS = 256, 3, 60, 8
 DENSE_VARIABLES, DENSE_ENTRIES = 150, 2_000_000  # the most that SLSQP is given
 
 
@@ -56,7 +57,8 @@ def polish(checker: Checker, z: np.ndarray, deadline: float) -> Incumbent:
         descended = _restored(checker, _descend(program, box, z, free, deadline), box, deadline)
         if descended.z is not None:
             return best(found, descended)
-    return found if found.z is not None else _restored(checker, z, box, deadline)
+    found = found if found.z is not None else _restored(checker, z, box, deadline)
+    return _by_linear_steps(checker, found, box, deadline) if len(free) else found
 
 
 def _units(box: Box, z: np.ndarray) -> np.ndarray:
@@ -120,40 +122,57 @@ def _descend(program: Program, box: Box, z: np.ndarray, free: np.ndarray, deadli
     return program.completed(reached)
 
 
+def _by_linear_steps(checker: Checker, found: Incumbent, box: Box, deadline: float) -> Incumbent:
+    """Sequential linear programming, where SLSQP is too slow or has failed. A bad step shrinks the trust region."""
+    program, radius = checker.program, 0.5
+    for _ in range(LINEAR_STEPS):
+        if found.z is None or perf_counter() > deadline:
+            break
+        rows, low, high, unit, room = _linear_model(program, box, found.z, margin=0)
+        trusted = Box(*np.where(program.is_variable, room.clip(-radius, radius), room))
+        cost = program.cost * unit
+        lp = LinearProgram(rows, np.minimum(low, 0), np.maximum(high, 0), trusted)
+        step = lp.minimiser(cost / (abs(cost).max() or 1), deadline)
+        if step is None or cost @ step > -1e-7 * found.worth:
+            break
+        moved = _restored(checker, found.z + unit * step, box, deadline)
+        found, radius = (moved, radius) if moved.value < found.value else (found, radius / 4)
+    return found
+
+
 def _restored(checker: Checker, z: np.ndarray, box: Box, deadline: float) -> Incumbent:
     """Newton's method on the rows: each step is the shortest that meets their linearisation.
 
     It aims just inside an atom's domain, where rounding cannot turn a root into NaN.
     """
-    program = checker.program
-    matrix, floor, ceiling = program.linear
-    sums = len(floor) - len(program.floor)
     for attempt in range(8):
         z = checker.snapped(z)
-        if (found := checker.check(z, POLISHED)).z is not None or perf_counter() > deadline or not np.isfinite(z).all():
+        found = checker.check(z, POLISHED)
+        if found.z is not None or perf_counter() > deadline or not np.isfinite(z).all():
             return found
-        unit = np.where(program.is_variable, _units(box, z), np.fmax(_units(box, z), abs(z)).clip(1e-12))
-        margin = np.r_[program.is_domain * (abs(program.rows) @ unit) * 1e-15 * 4**attempt, np.zeros(sums)]
-        rows = sp.vstack([matrix, *_linearised(program, z)], format="csr") @ sp.diags_array(unit)
-        scale = abs(rows).max(axis=1).toarray().ravel().clip(1e-300)
-        value, padding = matrix @ z, np.zeros(len(scale) - len(floor))
-        low, high = np.r_[floor + margin - value, padding] / scale, np.r_[ceiling - margin - value, padding] / scale
-        low[len(program.floor) :] = high[len(program.floor) :] = 0
-        is_live = scale > 1e-300
-        distance = np.r_[low[is_live], -high[is_live], 0].max()
+        rows, low, high, unit, room = _linear_model(checker.program, box, z, margin=1e-15 * 4**attempt)
+        distance = np.r_[low, -high, 0].max()
         if not 0 < distance < 1e6:
             break
-        room = np.where(program.is_variable, (np.array(box) - z) / unit / distance, [[-np.inf], [np.inf]])
-        room = np.where(unit > 0, room, 0)
-        rows = sp.csr_array(sp.diags_array(1 / scale) @ rows)[is_live]
-        both = Box(np.zeros(2 * len(z)), np.r_[room[1], -room[0]].clip(0))
-        lp = LinearProgram(
-            sp.hstack([rows, -rows], format="csr"), low[is_live] / distance, high[is_live] / distance, both
-        )
-        if (step := lp.minimiser(np.tile(1.0 * program.is_variable, 2), deadline)) is None:
+        both_ways = Box(np.zeros(2 * len(z)), np.r_[room[1], -room[0]].clip(0) / distance)
+        lp = LinearProgram(sp.hstack([rows, -rows], format="csr"), low / distance, high / distance, both_ways)
+        if (step := lp.minimiser(np.tile(1.0 * checker.program.is_variable, 2), deadline)) is None:
             break
         z = z + (step[: len(z)] - step[len(z) :]) * unit * distance
     return Incumbent()
+
+
+def _linear_model(program: Program, box: Box, z: np.ndarray, margin: float) -> tuple[Any, ...]:
+    """For a step from z: scaled rows, their floors and ceilings, each column's unit, and its room down and up."""
+    unit = np.where(program.is_variable, _units(box, z), np.fmax(_units(box, z), abs(z)).clip(1e-12))
+    rows = sp.vstack([program.linear[0], *_linearised(program, z)], format="csr") @ sp.diags_array(unit)
+    value, inwards = program.rows @ z, margin * program.is_domain * (abs(program.rows) @ unit)
+    scale, sides = abs(rows).max(axis=1).toarray().ravel(), np.zeros((2, rows.shape[0]))
+    sides[:, : len(value)] = program.floor + inwards - value, program.ceiling - inwards - value
+    room = np.where(program.is_variable, (np.array(box) - z) / unit, [[-np.inf], [np.inf]])
+    is_live = scale > 0
+    rows = sp.csr_array(sp.diags_array(1 / scale[is_live]) @ sp.csr_array(rows)[is_live])
+    return rows, *(sides[:, is_live] / scale[is_live]), unit, np.where(unit > 0, room, 0)
 
 
 def _linearised(program: Program, z: np.ndarray) -> list[sp.coo_array]:

@@ -77,7 +77,7 @@ def solve_globally(
     def show(value: float, bound: float) -> None:
         value = min(value, state.incumbent.value)
         if progress:
-            progress(sign * value if value < np.inf else None, sign * min(value, max(bound, state.bound)))
+            progress(sign * value if value < np.inf else None, sign * float(min(value, max(bound, state.bound))))
 
     with np.errstate(all="ignore"):
         lifting, program = lift(problem)

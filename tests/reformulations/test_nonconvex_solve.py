@@ -124,3 +124,9 @@ def test_the_users_own_expression_judges_a_point(monkeypatch):
     monkeypatch.setattr(cp.nlp.sin, "numeric", lambda _, values: np.sin(values[0]) + 10)
     x = between(0, 3)
     assert rf.solve(most(x, cp.nlp.sin(x) <= 0.5), nonconvex=True).status == "no_solution"
+
+
+def test_a_model_too_large_for_slsqp_gets_a_good_first_solution():
+    x, y = between(0, 1, 200), between(0, 1, 200)
+    report = rf.solve(most(x @ y, x + y <= 1.5), gap=0.9, nonconvex=True)
+    assert report.objective > 0.85 * 200 * 0.75**2

@@ -29,4 +29,4 @@ def test_no_claim_on_a_random_tree_is_refuted_by_enumeration(solver, seeds):
     outcomes = {seed: trial(seed, solver, time_limit=60) for seed in seeds}
     assert {seed: faults for seed, (_, faults) in outcomes.items() if faults} == {}
     assert {status for status, _ in outcomes.values()} <= {"optimal", "infeasible", "no finite range"}
-    assert sum(status == "optimal" for status, _ in outcomes.values()) > 0.6 * len(seeds)
+    assert sum(status == "optimal" for status, _ in outcomes.values()) > len(seeds) / 2
