@@ -161,10 +161,14 @@ def _by_spatial_branching(checker: Checker, state: State, limits: Limits) -> Ite
     """One run of SCIP is the rule. Another follows where the gap stays open, or to confirm ``infeasible``."""
     is_doubted = False
     for magnified in SCIP_RUNS:
-        box = propagate(checker.program.no_worse_than(state.cutoff), checker.box) or checker.box
+        program = checker.program.no_worse_than(state.cutoff)
+        box = propagate(program, checker.box) or checker.box
+        if not suits_scip(checker.program, box):
+            box = Refinement("SCIP").tighten(program, box, state.incumbent, limits)
         if not suits_scip(checker.program, box):
             return
-        spatial = Spatial(checker.program, box, state.incumbent, magnified)
+        if (spatial := Spatial(checker.program, box, state.incumbent, magnified)).overflows:
+            return
         run = spatial.run(limits, is_strict=is_doubted)
         is_unconfirmed = run.reason == "infeasible" and not is_doubted
         state = _after(checker, replace(state, size=spatial.size), run, limits, is_unconfirmed)
@@ -191,7 +195,7 @@ def _by_refinement(checker: Checker, state: State, solver: str, limits: Limits) 
         if state.is_over(limits.gap):
             return
         if refinement.is_stalled and not is_new and not is_newly_doubted:
-            if run.reason == "unbounded":
+            if run.reason == "unbounded" and np.isinf(box.size).any():
                 raise RangeError.of_first(checker.program, box)
             return
 

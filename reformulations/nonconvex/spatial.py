@@ -1,6 +1,6 @@
 """The way to a proof on SCIP: hand it the expressions, in good units, for its spatial branch and bound."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from pyscipopt.scip import Expr, ExprCons, buildGenExprObj
 from reformulations.nonconvex.incumbents import Incumbent
 from reformulations.nonconvex.program import Program
 from reformulations.nonconvex.relaxation import RangeError, is_complementary, maximum_big_m
-from reformulations.nonconvex.terms import Box, Convex, Curves, Maxima, Products, Quotients, Sums, Terms
+from reformulations.nonconvex.terms import Box, Convex, Curves, Maxima, Products, Quotients, Sums
 from reformulations.solving.solvers import scip
 from reformulations.solving.solvers.run import Limits, Run
 
@@ -23,7 +23,7 @@ WIDEST = 2**12  # the most units that a range spans, unless a solution is known 
 LARGEST_BIG_M = 1e5  # in a column's units. Beyond it, SCIP branches on an SOS1 instead.
 SHORT = 3  # speed: the most terms of a sum that is written out where it is used
 DEEPEST = 6  # speed: the most nonlinear steps in one expression, whose shared parts are copied
-PATIENCE = 50_000  # the nodes that a model with an infinite range gets
+HUGE = 1e17  # proof: SCIP cuts off the points at which a term nears its infinity, 1e20
 FAR = 1e9  # proof: a solution this many units out is taken for a run to infinity
 LARGEST_NLP = 3000  # variables and constraints: on more, Ipopt costs more than it finds
 SETTINGS = {
@@ -61,32 +61,25 @@ FORMULAS: dict[str, Callable[[Any, float, float], Any]] = {
 }
 
 
-def _open_terms(program: Program, box: Box) -> Iterator[tuple[Terms, np.ndarray]]:
-    """Mark the terms with an infinite range on a nonconvex side. Maxima and complementary pairs need no range."""
-    locks = program.locks(box)
-    for block in program.nonlinear:
-        if not isinstance(block, Maxima):
-            w, is_infinite = block.result, np.isinf(box.size[block.args]).any(axis=0)
-            is_infinite |= (locks.below[w] & np.isinf(box.lower[w])) | (locks.above[w] & np.isinf(box.upper[w]))
-            yield block, is_infinite & locks.side(w, -block.curvature(box)) & (box.size[w] > 0)
-
-
 def suits_scip(program: Program, box: Box) -> bool:
     """Can SCIP 10 be trusted with the expressions?
 
     It has no normcdf and does not see that rel_entr is convex. It corrupts its memory on an entropy that reaches 0.
-    Near a pole its bounds are false, so no denominator may change sign, and only a polynomial may lack a range.
+    Its bounds are false near a pole and towards infinity, so no denominator may change sign, and a nonconvex term
+    needs a finite range. Maxima and complementary pairs do not.
     """
-    locks = program.locks(box, spells_out=True)
-    for block, is_open in _open_terms(program, box):
-        function = getattr(block, "function", None)
-        name, exponent = getattr(function, "name", ""), getattr(function, "exponent", np.nan)
-        is_polynomial = isinstance(block, Products) or (exponent > 0 and exponent % 1 == 0)
+    locks, spelt = program.locks(box), program.locks(box, spells_out=True)
+    for block in program.nonlinear:
+        w, function = block.result, getattr(block, "function", None)
+        name = getattr(function, "name", "")
         is_at_zero = box.lower[block.args[0]] < 1e-6 * np.minimum(box.upper[block.args[0]], 1)
         is_unsuited = (name in ("normcdf", "rel_entr")) | ((name == "entr") & is_at_zero)
-        if isinstance(block, Quotients) or exponent == -1:
+        if isinstance(block, Quotients) or getattr(function, "exponent", 0) == -1:
             is_unsuited = box.sign(block.args[-1]) == 0
-        if (is_unsuited & locks.side(block.result, 0)).any() or (is_open.any() and not is_polynomial):
+        is_open = np.isinf(box.size[block.args]).any(axis=0)
+        is_open |= (locks.below[w] & np.isinf(box.lower[w])) | (locks.above[w] & np.isinf(box.upper[w]))
+        is_open &= locks.side(w, -block.curvature(box)) & (box.size[w] > 0) & (not isinstance(block, Maxima))
+        if is_open.any() or (is_unsuited & spelt.side(w, 0)).any():
             return False
     return True
 
@@ -120,10 +113,9 @@ class Spatial:
         self._objective()
 
     def run(self, limits: Limits, is_strict: bool) -> Run:
-        """SCIP may try a model with an infinite range, but only for a while, and not far out."""
+        """A convex term may have an infinite range, unless the solution runs off along it."""
         model, money = self.model, self.money
         self.size = model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss()
-        is_open = any(marks.any() for _, marks in _open_terms(self.program, self.box))
         if np.isfinite([value for _, value in self._start]).all():
             solution = model.createSol()
             for variable, value in self._start:
@@ -133,21 +125,30 @@ class Spatial:
             limits,
             gap=limits.gap / 2,
             gap_unit=(self.incumbent.gap_unit if self.incumbent.z is not None else min(money, 1)) / money,
-            nodes=limits.nodes or (PATIENCE if is_open else None),
             options={**self._settings(), **(STRICT if is_strict else {}), **limits.options},
             progress=limits.progress and (lambda value, bound: limits.show(value * money, bound * money)),
         )
         columns = np.flatnonzero(self.program.is_variable).tolist()
         run = scip.run_model(model, [self._variables[j][1] for j in columns], own)
         is_far = run.x is not None and abs(run.x).max(initial=0) > FAR and np.isinf(self.box.size[columns]).any()
-        is_lost = run.reason == "unbounded" or is_far or (run.reason == "node_limit" and own.nodes != limits.nodes)
-        if is_lost and np.isinf(self.box.size).any():
+        if (run.reason == "unbounded" or is_far) and np.isinf(self.box.size).any():
             raise RangeError.of_first(self.program, self.box)
         if run.x is None:
             return Run(run.reason, None, run.bound * money)
         z = np.zeros(len(self._z))
         z[columns] = [self._variables[j][0] for j in columns] + self.units[columns] * run.x
         return Run(run.reason, z, run.bound * money)
+
+    @property
+    def overflows(self) -> bool:
+        """Can a nonconvex term grow beyond what SCIP takes for finite?"""
+        locks = self.program.locks(self.box)
+        return any(
+            HUGE < self.box.size[w] / self._values[w][0] < np.inf
+            for block in self.program.nonlinear
+            for w in block.result[locks.side(block.result, -block.curvature(self.box))].tolist()
+            if w in self._values
+        )
 
     def _settings(self) -> dict[str, object]:
         """Only the speed rests on those that are chosen here."""

@@ -130,3 +130,11 @@ def test_a_model_too_large_for_slsqp_gets_a_good_first_solution():
     x, y = between(0, 1, 200), between(0, 1, 200)
     report = rf.solve(most(x @ y, x + y <= 1.5), gap=0.9, nonconvex=True)
     assert report.objective > 0.85 * 200 * 0.75**2
+
+
+def test_an_optimum_beyond_scips_infinity_is_not_missed(monkeypatch):
+    free, x = cp.Variable(), between(-1e9, 1e9)
+    with pytest.raises(ValueError, match="no finite range"):
+        rf.solve(least(free**2 - 1e-7 * free * free**2), nonconvex=True)
+    monkeypatch.setattr(search, "multistart", lambda checker, *_: checker.check(0 * checker.program.cost))
+    assert rf.solve(least(x**2 - 1e-7 * x * x**2), time_limit=2, nonconvex=True).bound <= -0.99 * 0.99e20
