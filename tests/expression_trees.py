@@ -155,7 +155,12 @@ def optimum(seed):
     for fixed in model(seed)[2]:
         problem = model(seed, fixed)[0]
         try:
-            values.append(problem.solve("CLARABEL", ignore_dpp=True, use_quad_obj=False))
+            problem.solve("CLARABEL", ignore_dpp=True, use_quad_obj=False)
+            if problem.status == "unbounded":  # which says that there is a ray, and not that there is a solution
+                anywhere = cp.Problem(cp.Minimize(0), [*problem.constraints, problem.objective.expr <= cp.Variable()])
+                anywhere.solve("CLARABEL", ignore_dpp=True)
+                problem = problem if anywhere.status == "optimal" else anywhere
+            values.append(problem.solution.opt_val)  # its value can be NaN at the edge of a domain
         except cp.SolverError:
             return None
         if problem.status not in ("optimal", "infeasible", "unbounded"):
