@@ -160,3 +160,10 @@ def test_a_long_list_of_orders_says_how_many_are_not_on_the_first_screen():
     products = {f"p{i}": pg.Product(45, buy=9) for i in range(40)}
     plan = pg.evaluate(replace(book(), products=products), [70], products=[1] * 40)
     assert "and 15 more" in display.text(terminal.brief(plan, [])) and "p39" in str(plan)
+
+
+@pytest.mark.parametrize("volume", [0, 5])
+def test_the_first_screen_says_why_a_trade_in_delivery_is_not_at_its_quote(volume):
+    case = replace(book("2025-08-01"), products={"strip": pg.Product(45, buy=9)})
+    screen = " ".join(display.text(terminal.brief(pg.evaluate(case, [70], products=[volume]), [])).split())
+    assert ("for the days left: strip (52.50 from 45.00)" in screen) == bool(volume)

@@ -15,6 +15,8 @@ from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.terms import Held, Product, Signed
 from pricegrid.model.trades import Trade, held, product
 
+IN_DELIVERY = "These products are in delivery"
+
 
 def within_horizon(
     rows: Any, kind: type, place: str, scenarios: Scenarios, currency: str | None
@@ -78,7 +80,7 @@ def undelivered(products: Mapping[str, Product], scenarios: Scenarios) -> tuple[
         if periods.any() and not periods.all()
     ]:
         notes.append(
-            f"These products are in delivery, and are traded from {scenarios.as_of} on, at the price that their quote "
+            f"{IN_DELIVERY}, and are traded from {scenarios.as_of} on, at the price that their quote "
             f"implies for the days left: {listing(running)}. If a quote is for those days alone, give it that start."
         )
     return {name: terms for name, terms in products.items() if name not in over}, notes

@@ -26,6 +26,7 @@ def brief(plan: Figures, verdict: list[str]) -> list[Part]:
     trades = orders.trades(plan).only(*TICKET)
     said = [
         *sentences.band_lines(plan),
+        *sentences.delivery_lines(plan),
         *sentences.cash_lines(plan),
         *sentences.gain_lines(plan),
         *sentences.limit_lines(plan),

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from pricegrid.case.book import IN_DELIVERY
 from pricegrid.case.policy import AT_THE_LIMIT
 from pricegrid.model.delivery import WHOLE_HORIZON
 from pricegrid.results.display import amount, money, percent
@@ -116,6 +117,11 @@ def objective_lines(plan: Figures) -> list[str]:
 
 def band_lines(plan: Figures) -> list[str]:
     return [note for note in plan.notes if note == IN_THE_BAND]
+
+
+def delivery_lines(plan: Figures) -> list[str]:
+    """Why a trade's price is not the one that was quoted."""
+    return [note for note in plan.notes if note.startswith(IN_DELIVERY) and placed(plan)]
 
 
 def limit_lines(plan: Figures) -> list[str]:
