@@ -50,7 +50,9 @@ def test_where_prices_decide_the_sign_of_the_net_load_both_signs_are_searched(se
         return 2 * ((p - 40) * served + (q - 40) * taken - 0.7 * spread * abs(served + taken)).sum()
 
     best = max(itertools.starmap(value, itertools.product(np.linspace(42, 50, 5), np.linspace(30, 38, 5))))
-    result = pg.solve(case, 5, solver=solver)
+    shown = []
+    result = pg.solve(case, 5, solver=solver, progress=lambda *figures: shown.append(figures))
+    assert all(objective - 1e-4 <= best <= bound + 1e-4 for objective, bound in shown)
     assert result.status == "optimal" and result.objective == pytest.approx(best, rel=1e-6)
     assert result.continuous_bound >= max(value(*rng.uniform([42, 30], [50, 38])) for _ in range(200))
     assert not [text for text in result.warnings if "breaks" in text]

@@ -1,5 +1,6 @@
 """The steady charge and the limits of a risk policy, by hand and against the brute force."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import book_truth
 import invented
 import pricegrid as pg
+from pricegrid.exact import solving
 
 MEASURES = ["exposure", "variance", "cvar"]
 MONTHS = [f"2024-{month:02}" for month in range(1, 7)]
@@ -58,6 +60,27 @@ def test_both_sides_of_the_no_trade_band_are_searched(seed, measure, cover):
     case = hedged_book(seed, measure, cover)
     assert case.steady.in_band.any()
     assert_exact(case)
+
+
+def test_progress_shows_no_bound_of_one_side_of_the_band_alone():
+    shown = []
+    best = pg.solve(hedged_book(1, "cvar", 0.6), 3, progress=lambda *figures: shown.append(figures)).objective
+    assert shown and all(objective - 1e-6 <= best <= bound + 1e-6 for objective, bound in shown)
+
+
+def test_ctrl_c_between_the_sides_of_the_band_keeps_the_plan_without_trades(monkeypatch):
+    case, calls, feasible_plan = hedged_book(1, "cvar", 0.6), itertools.count(), solving.feasible_plan
+
+    def interrupted_once(*given):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return feasible_plan(*given)
+
+    monkeypatch.setattr(solving, "feasible_plan", interrupted_once)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        pg.solve(case, 3)
+    result, best = stop.value.result, pg.solve(case, 3).objective
+    assert result.objective - 1e-6 <= best <= min(result.bound, *(each.bound for each in result.rounds)) + 1e-6
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -94,16 +93,18 @@ def options_of(case: Case, *arguments: Any, **keywords: Any) -> Options:
 
 
 def solve_reduced(reduced: Reduced, options: Options, progress: Show | None = None) -> Result:
-    steady, whole = reduced.case.steady, partial(_over_signs, progress=progress)
-    result = over_band(reduced, steady, options, whole) if steady and steady.in_band.any() else whole(reduced, options)
+    if (steady := reduced.case.steady) and steady.in_band.any():
+        result = over_band(reduced, steady, options, _over_signs, progress)
+    else:
+        result = _over_signs(reduced, options, progress)
     return result.changed(warnings=(*warnings.of_noise(reduced.case, result), *result.warnings))
 
 
 def _over_signs(reduced: Reduced, options: Options, progress: Show | None) -> Result:
-    root = partial(_solved, options=options, progress=progress)
+    """Only the root shows its progress: a branch's bound does not hold for the others."""
     if reduced.policy.ratios is None:
-        return root(reduced)
-    return over_disjunctions(reduced, options, root)
+        return _solved(reduced, options, progress)
+    return over_disjunctions(reduced, options, lambda at: _solved(at, options, progress if at is reduced else None))
 
 
 def _solved(reduced: Reduced, options: Options, progress: Show | None) -> Result:
@@ -120,7 +121,7 @@ def _solved(reduced: Reduced, options: Options, progress: Show | None) -> Result
                 or (state.objective, max(state.bound, state.objective)) != history[-1][2:4]
             ):
                 history.append(_round(state))
-            if progress:
+            if progress and state.is_allowed:
                 progress(*history[-1][2:4])
     except KeyboardInterrupt:
         interrupted = True

@@ -58,10 +58,16 @@ def over_disjunctions(root: Reduced, options: Options, solve: Callable[[Reduced]
         raise KeyboardInterrupt if interrupted else min(refusals, key=lambda error: error.is_proven)
 
     bound = max(best.objective, *bounds, *(ceiling for _, ceiling in nodes))
-    gap = (bound - best.objective) / max(1, abs(best.objective))
     anywhere = bound if options.grid.is_free else max(solved[0].continuous_bound, bound)
-    status = options.status(gap, interrupted)
-    result = best.changed(status=status, bound=bound, gap=gap, continuous_bound=anywhere, seconds=options.seconds)
+    return concluded(best, bound, anywhere, options, interrupted)
+
+
+def concluded(best: Result, bound: float, anywhere: float, options: Options, interrupted: bool) -> Result:
+    """The best branch's result, with the bounds that hold for all branches, in its rounds too."""
+    gap = (bound - best.objective) / max(1, abs(best.objective))
+    rounds = tuple(each._replace(bound=max(each.bound, bound)) for each in best.rounds)
+    result = best.changed(bound=bound, gap=gap, continuous_bound=anywhere, rounds=rounds)
+    result = result.changed(status=options.status(gap, interrupted), seconds=options.seconds)
     if interrupted:
         raise Interrupted(result)
     return result

@@ -49,7 +49,7 @@ def solve_cells(state: State, show: Show | None = None) -> Run:
     cells, near = state.with_incumbent(state.cells), state.incumbent.outcome
     reduced, within = narrowed(state.reduced, options.grid, cells, state.tightest, state.objective - state.rounding)
     program = build(reduced, cells, state.unit, state.active, options.encoding, whole, near, within)
-    report = _run(state, program, program.problem, show)
+    report = _run(state, program, program.problem, show if state.is_allowed else None)
 
     dual_bound = report.bound * program.model.unit if program.is_well_scaled else np.inf
     # The best plan is in the model, so a dual bound below it is false, whatever the dropped cells are worth.

@@ -13,19 +13,23 @@ import numpy as np
 from pricegrid.case.case import Case
 from pricegrid.case.steady import Steady
 from pricegrid.exact.reduced.problem import Reduced
-from pricegrid.exact.search.disjunctions import Interrupted
+from pricegrid.exact.search.disjunctions import Interrupted, concluded
 from pricegrid.exact.search.feasibility import InfeasibleError
+from pricegrid.exact.search.master_solve import Show
 from pricegrid.exact.search.state import Options
 from pricegrid.results.evaluation import evaluate_plan
 from pricegrid.results.plan import plan_of
 from pricegrid.results.results import Result
 from pricegrid.results.tables.sentences import IN_THE_BAND
 
+Solve = Callable[[Reduced, Options, Show | None], Result]
 
-def over_band(
-    reduced: Reduced, steady: Steady, options: Options, solve: Callable[[Reduced, Options], Result]
-) -> Result:
-    """The side without trades comes first. It is quick, and its optimum often cuts off the other at its root."""
+
+def over_band(reduced: Reduced, steady: Steady, options: Options, solve: Solve, progress: Show | None) -> Result:
+    """The side without trades comes first. It is quick, and its optimum often cuts off the other at its root.
+
+    Its bound says nothing of the other side, so ``progress`` starts with that.
+    """
     case, trades, no_band = reduced.case, reduced.layout.trades, np.zeros(len(steady.in_band), bool)
     in_band = np.asarray(reduced.objective.in_band)[trades]
     still = reduced.varied(_without_trades(case, replace(steady, in_band=no_band), steady.in_band))
@@ -36,14 +40,26 @@ def over_band(
 
     results: list[Result] = []
     interrupted, slack, charge = False, 0.0, case.risk.weight * steady.rebalancing
-    for side in (replace(still, low=low, high=high), moving):
-        own = replace(options, time_limit=0 if interrupted else options.time_limit)
+
+    def show(objective: float, bound: float) -> None:
+        for kept in results:
+            objective, bound = max(objective, kept.objective), max(bound, kept.bound)
+        if progress:
+            progress(objective, bound + slack)
+
+    sides = [moving, replace(still, low=low, high=high)]
+    while sides:
+        side, own = sides.pop(), replace(options, time_limit=0 if interrupted else options.time_limit)
         for kept in results:
             own = replace(own, cutoff=kept.objective, known=plan_of(case, kept))
         try:
-            results.append(solve(side, own))
+            results.append(solve(side, own, show if progress and side is moving and not interrupted else None))
         except Interrupted as stop:
             results, interrupted = [*results, stop.result], True
+        except KeyboardInterrupt:
+            if interrupted or not results:
+                raise
+            sides, interrupted = [side], True  # the first side's plan still needs a bound on this one
         except InfeasibleError as error:
             if side is moving:
                 raise
@@ -55,13 +71,8 @@ def over_band(
     bound = max(found.objective, *(each.bound + slack for each in results))
     # A side with no plan on the grid may have one off it.
     anywhere = max(bound, *(each.continuous_bound + charge * (len(results) == 1) for each in results))
-    gap = (bound - found.objective) / max(1, abs(found.objective))
     notes = (*found.notes, *[IN_THE_BAND] * (len(results) == 2 and best is results[0]))
-    result = best.changed(**vars(found)).changed(notes=notes, bound=bound, continuous_bound=anywhere, gap=gap)
-    result = result.changed(status=options.status(gap, interrupted), seconds=options.seconds)
-    if interrupted:
-        raise Interrupted(result)
-    return result
+    return concluded(best.changed(**vars(found)).changed(notes=notes), bound, anywhere, options, interrupted)
 
 
 def _without_trades(case: Case, steady: Steady, in_band: np.ndarray) -> Case:

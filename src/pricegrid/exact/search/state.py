@@ -112,6 +112,11 @@ class State:
         return self.is_closed or self.options.seconds_left <= 0
 
     @property
+    def is_allowed(self) -> bool:
+        """False if the incumbent keeps only the convex hull of a hedge ratio."""
+        return self.reduced.policy.allows(self.incumbent.outcome)
+
+    @property
     def unit(self) -> float:
         return money_unit(self.reduced, self.objective)
 
