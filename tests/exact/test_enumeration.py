@@ -1,12 +1,14 @@
 """The enumeration of lots, against the brute force and against the solver."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import book_truth
 import pricegrid as pg
+from pricegrid.exact.bounds.dual_ascent import Depth
 from pricegrid.exact.search import branching, enumeration
 
 TIME = np.datetime64("2025-01-31T12:00") + np.arange(24) * np.timedelta64(1, "h")
@@ -78,6 +80,17 @@ def test_the_enumeration_agrees_with_the_brute_force(seed, measure, passes, monk
     best = book_truth.brute_force(case, 3)
     assert pg.solve(case, 3).objective == pytest.approx(best, rel=2e-6)
     assert min(state.enumerated for state in passes) >= best - 1e-7 * abs(best)
+
+
+def test_the_closed_form_is_accurate_where_lots_are_a_trillion_times_the_shares():
+    rng, unit = np.random.default_rng(0), np.r_[1, 1, np.full(4, 1e12)]
+    root, none = rng.normal(size=(9, 6)) / unit, np.zeros((0, 6))
+    basis = np.c_[np.r_[np.zeros((2, 4)), 1e12 * np.linalg.inv(np.tri(4))], np.eye(6, 2)]
+    program = SimpleNamespace(low=-unit, high=unit, constant=0, gain=1 / unit, curvature=root.T @ root, tail_gain=none)
+    program.rows = SimpleNamespace(matrix=none)
+    depth = Depth.of(program, basis, 0, 1e-3)
+    best = program.gain @ np.linalg.solve(program.curvature, program.gain) / 4
+    assert np.square(depth.gain @ depth.root).sum() == pytest.approx(best, rel=1e-11)
 
 
 def test_settling_separate_runs_of_prices_loses_no_plan(monkeypatch):

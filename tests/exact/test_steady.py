@@ -132,6 +132,19 @@ def test_the_charge_is_the_stated_formula():
     assert (steady.cvar, plain.steady_charge) == (plain.cvar, None)
 
 
+def test_a_scenario_without_probability_changes_neither_the_charge_nor_the_band():
+    def steady(count):
+        spot, load = np.array([[20.0, 30], [40, 50], [90, 130]])[:count], np.full((count, 2), 10.0)
+        scenarios = pg.Scenarios(load, spot, ["all"] * 2, [0.5, 0.5, 0][:count])
+        products = {"swap": pg.Product(36, buy=20), "cap": pg.Product(1, buy=20, option="call", strike=60)}
+        risk, held = pg.Risk("cvar", 0.4, steady=True), {"old": pg.Held(35, 10)}
+        return pg.Case(scenarios, {"all": pg.Block(70, 1)}, risk, products, held=held).steady
+
+    without, with_it = steady(2), steady(3)
+    assert with_it.rebalancing == pytest.approx(without.rebalancing) and without.rebalancing > 0
+    assert with_it.weight == pytest.approx(without.weight)
+
+
 @pytest.fixture(scope="module")
 def half_year():
     history = pg.History(*invented.history("2022-01-01"), invented.PEAK)

@@ -234,6 +234,7 @@ def _moves(scenarios: Scenarios, atoms: _Atoms, low: float, high: float) -> tupl
     probability, price = scenarios.probability, scenarios.spot.clip(low, high)
     move = price - probability @ price
     total = atoms.sum(move.T).T
+    total[probability == 0] = 0
     total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
     side = (probability[:, None] * np.sign(total)).take(atoms.index, axis=1)
     move *= side

@@ -63,12 +63,13 @@ class Depth:
     def of(cls, dense: Dense, basis: np.ndarray, fixed: int, room: float) -> "Depth":
         """A flat direction has no highest value. There, ε·(δ − low)·(high − δ) is added, which is nowhere negative."""
         width, free = np.where(dense.high > dense.low, dense.high - dense.low, 1), basis[:, fixed:]
-        span = np.linalg.qr(free / width[:, None])[0] * width[:, None]
+        orthonormal, triangle = np.linalg.qr(free / width[:, None])  # in widths, so that no unit swamps another
+        span = orthonormal * width[:, None]
         values, vectors = np.linalg.eigh(span.T @ dense.curvature @ span)
         is_flat = np.linalg.norm(span @ vectors[:, values < FLAT * room], axis=1) > FLAT * width
         added = is_flat * 4 * ADDED * room / max(is_flat.sum(), 1) / width**2
         curvature, gain = dense.curvature + np.diag(added), dense.gain + added * (dense.low + dense.high)
-        root = np.linalg.pinv(free) @ span @ np.linalg.inv(np.linalg.cholesky(4 * span.T @ curvature @ span)).T
+        root = np.linalg.solve(triangle, np.linalg.inv(np.linalg.cholesky(4 * span.T @ curvature @ span)).T)
         terms = gain @ basis, basis.T @ curvature @ basis, dense.tail_gain @ basis, dense.rows.matrix @ basis
         return cls(dense, fixed, dense.constant - added @ (dense.low * dense.high), *terms, root, room)
 
