@@ -22,8 +22,8 @@ from pricegrid.model.delivery import delivers
 SEEDS, OTHER_SEEDS, MORNINGS = range(3), range(100, 106), 10
 STEADY = pg.Risk("cvar", 0.5, steady=True)
 ROWS = {
-    "wobble": ("Wobble between seeds", "{:.0%}"),
-    "rich": ("The same with caps, a tariff and lots", "{:.0%}"),
+    "wobble": ("Wobble between seeds", "{:.1%}"),
+    "rich": ("The same with caps, a tariff and lots", "{:.1%}"),
     "fresh": ("Tail on other scenarios, over the price-weighted hedge's", "{:.2f}"),
     "hope": ("Tail on other scenarios, over the stated one", "{:.2f}"),
     "turnover": ("Traded in nine more mornings, over a year's load", "{:.1%}"),
@@ -140,4 +140,4 @@ if __name__ == "__main__":
     rows = [[words, *map(form.format, found[key])] for key, (words, form) in ROWS.items()]
     publish("steady", markdown([["", *found.index], *rows]), "steady.md")
     if not given.years_only:
-        publish("steady-months", markdown(real_months.table(given.jobs)), "steady.md")
+        publish("steady-months", markdown([["", "Plain", "Steady"], *real_months.table(given.jobs)]), "steady.md")

@@ -1,11 +1,10 @@
 """The examples in the docs, and the notebooks, run as written."""
 
+import json
 import re
 import shlex
 from pathlib import Path
 
-import nbclient
-import nbformat
 import pytest
 from matplotlib import pyplot
 
@@ -47,7 +46,10 @@ def test_every_link_leads_somewhere(page):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_is_saved_with_its_outputs_and_runs(path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(path, as_version=4)
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
-    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    monkeypatch.chdir(path.parent)
+    cells = [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert any("image/png" in output.get("data", {}) for cell in cells for output in cell["outputs"])
+    names = {"display": repr}
+    for cell in cells:
+        exec("".join(cell["source"]), names)
+    pyplot.close("all")
