@@ -1,6 +1,6 @@
 """Time a quote and a tender against a year's book, and write the table in docs/tenders.md.
 
-It needs the market data of books.py, and takes about five minutes. The meters are invented.
+It needs the market data of books.py, and takes about four minutes. The meters are invented.
 """
 
 from dataclasses import replace

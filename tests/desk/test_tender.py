@@ -110,6 +110,14 @@ def test_held_lots_never_quote_below_the_best_ones_and_say_so():
     assert "lots are held" in " ".join(held.notes) and "lots" not in " ".join(best.notes)
 
 
+def test_a_long_tender_reuses_the_lots_of_its_largest_sites():
+    case = book(steady=True, lot=4)
+    table = pg.quote(case, {f"site {k}": SHOP * (1 - k / 1000) for k in range(11)})
+    last = table.attrs["offers"]["site 10"]
+    assert "lots are held" in " ".join(last.notes)
+    assert last.price == pytest.approx(pg.quote(case, SHOP * 0.99).price, abs=1e-3)
+
+
 def test_the_workbook_gives_rates_whose_bill_the_customer_can_work_out(tender, tmp_path):
     pg.write_tender(tender, tmp_path / "offer.xlsx")
     sheets = pd.read_excel(tmp_path / "offer.xlsx", sheet_name=None, index_col=0, engine="openpyxl")

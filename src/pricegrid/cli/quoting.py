@@ -43,7 +43,7 @@ def add(commands: Commands) -> None:
     for name, (metavar, text) in NUMBERS.items():
         sub.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=text)
     sub.add_argument("--like", metavar="CLASS", help="the class whose costs and losses apply")
-    lots = "keep the book's lots, which is quick (default: for more than ten sites)"
+    lots = "keep the book's lots, which is quick, or solve them for each site (default: where it gains)"
     sub.add_argument("--hold-lots", action=BooleanOptionalAction, help=lots)
     sent = "write the offer to send out, as .html or .xlsx; give it twice for both"
     sub.add_argument("--tender", action="append", metavar="FILE", help=sent)

@@ -59,6 +59,11 @@ class Quoter:
         return Hedging(self.reduced, self.plan)
 
     @cached_property
+    def pool(self) -> list[Hedging]:
+        """The book's lots, and those that were best for a customer so far. Few are near enough to be so."""
+        return [self.hedging]
+
+    @cached_property
     def served(self) -> float:
         """The MWh of the book's customers."""
         case = self.reduced.case
@@ -79,9 +84,14 @@ class Quoter:
         times = SMALLEST * self.served / abs(customer.sums.mean).sum()
         return customer.repeated(times) if times > 1 else customer
 
-    def with_lots_held(self, customer: Customer, hedging: Hedging | None = None) -> Priced | None:
+    def with_known_lots(self, customer: Customer) -> Priced | None:
+        """The customer's best price with any lots in the ``pool``."""
+        found = filter(None, (self._with(hedging, customer) for hedging in self.pool))
+        return min(found, key=lambda priced: customer.deal.sign * priced.rates[0], default=None)
+
+    def _with(self, hedging: Hedging, customer: Customer) -> Priced | None:
         """Each rate is its own hours' cost plus one amount for all, which is sought. None if no amount will do."""
-        hedging, sums, sign = hedging or self.hedging, customer.sums, customer.deal.sign
+        sums, sign = customer.sums, customer.deal.sign
         demands, costs = hedging.demands(customer, self.hedging.room(customer)), self._costs(customer)
         profit, energy, weights = sums.profit(costs), sign * sums.energy.sum(axis=1), self.before.weights
         start = 0.0
@@ -118,8 +128,8 @@ class Quoter:
             doubt = (self.gap + after.bound - after.objective) / size
             if known and after.objective <= self.before.objective:
                 return known._replace(doubt=doubt)
-            other = replace(self.plan, volumes=plan_of(case, after).volumes)
-            if not (found := self.with_lots_held(customer, Hedging(self.reduced, other)) or known):
+            self.pool.append(Hedging(self.reduced, replace(self.plan, volumes=plan_of(case, after).volumes)))
+            if not (found := self._with(self.pool[-1], customer) or known):
                 break
             if known and sign * (known.rates - found.rates)[0] <= LAST_STEP * self.usual / 10:
                 return found._replace(doubt=doubt)

@@ -27,10 +27,11 @@ from pricegrid.tables.disk import PathLike
 
 DOUBT = 1e-4  # of the usual price. Gaps that could move a price by more get a warning
 FEW = 10  # sites. In a tender of no more, each gets its own best lots
+NEAR = 1e-3  # of the usual price. Once solving a site's lots gains no more, smaller sites take the known lots
 BATCH = 50  # sites that share one compiled model and one process
 COLUMNS = ("mwh", "energy", "shape", "volume", "losses", "cost", "break_even", "risk", "price", "filled")
 GROUPS = {1: "All sites", -1: "All exports"}
-LOTS_HELD = "The book's lots are held. Other lots could only improve the price for the customer."
+LOTS_HELD = "The lots are held to known ones, and not solved again. Others could only improve the customer's price."
 
 
 def quote(
@@ -71,8 +72,8 @@ def quote(
         standing_charge, demand_charge: what each site pays a day, and for each kW of a month's highest hour.
         like: the class whose costs and losses apply.
         cost, losses, standing_cost, demand_cost: this customer's own, in place of the case's.
-        hold_lots: keep the book's lots, which is quick, or solve them again for each site. By default they are held
-            for the sites of a tender of more than ten. A group's are solved again, unless this is True.
+        hold_lots: keep the book's lots, which is quick, or solve them again for each site. By default, in a tender
+            of more than ten, they are solved for the largest sites until that gains little over the lots found so far.
         jobs: processes for several sites.
         options: as in ``solve``. The lots are solved with the same ``solver`` and ``time_limit``.
 
@@ -103,6 +104,8 @@ def quote(
     size = 1 if jobs and len(named) <= BATCH else BATCH
     tasks = [(quoter, deal, origins, moves, named[i : i + size], holds) for i in range(0, len(named), size)]
     found = dict(zip(loads, chain(*each(_quotes, tasks, jobs, "quote")), strict=True))
+    if holds and hold_lots is None and quoter.has_lots:
+        found |= _with_better_lots(quoter, found, origins)
     if isinstance(load, Mapping):
         return _table(found, dict(_groups(quoter, found, origins, bool(hold_lots))), case)
     if isinstance(only := found["load"], str):
@@ -131,6 +134,20 @@ def _quotes(
     return found
 
 
+def _with_better_lots(
+    quoter: Quoter, found: Mapping[str, Quoted | str], origins: Origins | None
+) -> Iterator[tuple[str, Quoted]]:
+    """From the largest site down, since a smaller load of one shape gains less for each MWh from other lots."""
+    priced, holds = {name: one.customer for name, one in found.items() if isinstance(one, Quoted)}, False
+    for name in sorted(priced, key=lambda name: -abs(priced[name].sums.mean).sum()):
+        customer = replace(priced[name], origins=origins)
+        offer = known = _offer(quoter, customer, True, name)
+        if not holds:
+            offer = _offer(quoter, customer, False, name)
+            holds = abs(offer.price - known.price) <= NEAR * quoter.usual
+        yield name, Quoted(customer, offer)
+
+
 def _groups(
     quoter: Quoter, found: Mapping[str, Quoted | str], origins: Origins | None, holds: bool
 ) -> Iterator[tuple[str, Offer | str]]:
@@ -147,7 +164,7 @@ def _offer(quoter: Quoter, customer: Customer, holds: bool, place: str) -> Offer
     sized, case, deal, mean = quoter.sized(customer), quoter.reduced.case, customer.deal, customer.sums.mean
     if not mean.sum():
         raise InputError(f"{place}: its expected load is 0, so it has no price per MWh.")
-    priced: Priced | None = quoter.with_lots_held(sized)
+    priced: Priced | None = quoter.with_known_lots(sized)
     notes = [LOTS_HELD] * bool(priced and holds and quoter.has_lots)
     try:
         if priced is None or (quoter.has_lots and not holds):
