@@ -76,7 +76,7 @@ def run_model(model: pyscipopt.Model, x: list[pyscipopt.Variable], limits: Limit
     try:
         interrupted = _optimize(model, limits)
     except Exception as error:  # PySCIPOpt raises a bare Exception when SCIP gives up
-        if not any(words in str(error) for words in ("LP solver", "branching depth")):
+        if not any(words in str(error) for words in ("LP solver", "branching depth", "invalid result code")):
             raise
         return Run("precision_limit")
     best = model.getBestSol() if model.getNSols() else None
