@@ -88,9 +88,10 @@ def _less_quadratic(goal: Goal, quadratic: Quadratic, weight: float, model: Mode
     if not len(quadratic.factor):
         return goal
     root = np.sqrt(weight / model.unit) * quadratic.factor
-    if model.within:
-        at, radius = root @ model.within.centre, np.sqrt(model.within.room / model.unit)
-        step = cp.Variable(len(root), bounds=[-radius, radius])
+    if model.within and model.near:
+        at, radius = root @ model.near.amounts, np.sqrt(model.within.room / model.unit)
+        centre = root @ model.within.centre - at
+        step = cp.Variable(len(root), bounds=[centre - radius, centre + radius])
         charge = cp.sum_squares(step) + at @ (2 * step + at)
         return Goal(goal.value - charge, [*goal.constraints, step == root @ model.amounts - at], lagrangian)
     charge = squared(root @ model.amounts, root @ model.near.amounts if model.near else None)

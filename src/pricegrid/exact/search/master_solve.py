@@ -27,6 +27,7 @@ OPTIONS: dict[str, dict[str, object]] = {
     "HIGHS": {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False},
 }
 
+LEAST_ROOM = 0.1  # in units, below the incumbent: ranges that are narrower still stall a solver
 COARSE_GAP = 1 / 50  # of the gap that is left, to which a model on wide cells is solved
 
 Show = Callable[[float, float], None]  # takes an objective and a bound
@@ -47,7 +48,9 @@ def solve_cells(state: State, show: Show | None = None) -> Run:
     options, lots = state.options, state.reduced.whole
     whole = np.r_[lots.first, lots.rest] if state.splits_lots else lots.first
     cells, near = state.with_incumbent(state.cells), state.incumbent.outcome
-    reduced, within = narrowed(state.reduced, options.grid, cells, state.tightest, state.objective - state.rounding)
+    reduced, within = narrowed(
+        state.reduced, options.grid, cells, state.tightest, state.objective - LEAST_ROOM * state.unit
+    )
     program = build(reduced, cells, state.unit, state.active, options.encoding, whole, near, within)
     report = _run(state, program, program.problem, show if state.is_allowed else None)
 
