@@ -115,8 +115,8 @@ def _with_least_big_m(form: Form, rounding: np.ndarray) -> Form:
     most = a * np.where(a > 0, form.upper[column], form.lower[column])
     count = len(form.floor)
     with np.errstate(invalid="ignore"):
-        doubt = rounding + 4 * EPSILON * (np.bincount(row, abs(most), count) + abs(form.ceiling))
-        enough = 2 * (np.bincount(row, most, count) - form.ceiling + doubt)[row]
+        error = rounding + 4 * EPSILON * (np.bincount(row, abs(most), count) + abs(form.ceiling))
+        enough = 2 * (np.bincount(row, most, count) - form.ceiling + error)[row]
     oversized = is_switch(form) & (enough > 0) & (abs(a) > LARGE_BIG_M * enough)
     if not oversized.any():
         return form

@@ -128,7 +128,7 @@ def fit_acceptance(table: Any, *, market_price: float | None = None, level: floa
         prices, first = np.unique(each.x.round(decimals), return_index=True)
         return (np.c_[prices, each.y[first].round(4)] + 0.0).tolist()
 
-    warnings = [*quotes.warnings, *_doubts(quotes, price, curve)]
+    warnings = [*quotes.warnings, *_warnings(quotes, price, curve)]
     counted = ", each counted by its volume" * quotes.by_volume
     notes = [f"Fitted to {len(price):,} quotes{counted}. Of them, {quotes.won.sum():,.0f} were won.", *quotes.notes]
     if market is not None:
@@ -161,7 +161,7 @@ def _check(quotes: PastQuotes, price: np.ndarray) -> None:
         raise InputError(f"{quotes.place}: every quote was {found}, so they show no curve. Add the {wanted} ones too.")
 
 
-def _doubts(quotes: PastQuotes, price: np.ndarray, curve: Curve) -> Iterator[str]:
+def _warnings(quotes: PastQuotes, price: np.ndarray, curve: Curve) -> Iterator[str]:
     worth = quotes.volume.sum() ** 2 / (quotes.volume @ quotes.volume)
     if len(price) < FEW:
         yield f"{len(price)} quotes are few. Read the band, and not the curve."

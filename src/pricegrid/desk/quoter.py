@@ -26,7 +26,7 @@ class Priced(NamedTuple):
     """A customer's indifference ``rates``, and how far the solves' gaps could move them."""
 
     rates: np.ndarray
-    doubt: float
+    error_bound: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +125,14 @@ class Quoter:
                     raise InputError(f"with this customer, {error}") from None
                 jumps += 1
                 continue
-            doubt = (self.gap + after.bound - after.objective) / size
+            error_bound = (self.gap + after.bound - after.objective) / size
             if known and after.objective <= self.before.objective:
-                return known._replace(doubt=doubt)
+                return known._replace(error_bound=error_bound)
             self.pool.append(Hedging(self.reduced, replace(self.plan, volumes=plan_of(case, after).volumes)))
             if not (found := self._with(self.pool[-1], customer) or known):
                 break
             if known and sign * (known.rates - found.rates)[0] <= LAST_STEP * self.usual / 10:
-                return found._replace(doubt=doubt)
+                return found._replace(error_bound=error_bound)
             known = found
         floor = f" or {FLOOR}" * (book.risk.min_cvar is not None)
         raise InputError(

@@ -196,8 +196,8 @@ def _offer(quoter: Quoter, customer: Customer, holds: bool, place: str) -> Offer
 def _warnings(quoter: Quoter, customer: Customer, priced: Priced) -> Iterator[str]:
     deal, mean = customer.deal, customer.sums.mean
     yield from deal.serving.warnings
-    if priced.doubt > DOUBT * quoter.usual:
-        yield f"The hedge is not proven best, which could move the price by about {priced.doubt:.2g}."
+    if priced.error_bound > DOUBT * quoter.usual:
+        yield f"The hedge is not proven best, which could move the price by about {priced.error_bound:.2g}."
     if deal.sign < 0:
         yield "The expected load is negative, so these are exports, and the price is what you could pay for them."
     if deal.sign < 0 and (mean > 0).any():

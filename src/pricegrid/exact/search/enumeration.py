@@ -102,8 +102,8 @@ def _independent(rows: np.ndarray) -> np.ndarray:
 
 
 def _searched(state: State, beam: int) -> State:
-    """One pass. Every plan that is not in a leaf is worth at most the cutoff, or what the beam ``left`` out."""
-    cells, lagrangian, room = state.with_incumbent(state.cells), state.tightest, state.bound - state.to_beat
+    """One pass. It gives a bound on the whole grid, and often a better incumbent."""
+    cells, lagrangian = state.with_incumbent(state.cells), state.tightest
     reduced, _ = narrowed(state.reduced, state.options.grid, cells, lagrangian, state.objective - state.rounding)
     active = np.zeros(len(reduced.probability), bool)
     if reduced.has_tail:
@@ -113,35 +113,8 @@ def _searched(state: State, beam: int) -> State:
     if (lattice := _lattice(reduced, program)) is None:
         return state
 
-    by_count = lattice.basis[:, : len(lattice.values) - len(lattice.sales)]
-    room = min(room, KINKS * np.trace(by_count.T @ program.curvature @ by_count) / 12 or room)
-    cutoff, left = state.to_beat + state.tolerance / 2, -np.inf
-    x, correction, multipliers = (np.zeros((1, size)) for size in (0, 1 + len(program.caps), len(program.rows.low)))
-    root = Nodes(x, correction, program.weights[None], multipliers, np.ones((1, 1)), np.zeros(1))
-    depth, chosen = Depth.of(program, lattice.basis, 0, room), np.zeros((1, 0), int)
-    nodes = depth.bounded(root, cutoff, 10 * STEPS)
-    for k, values in enumerate(lattice.values):
-        if state.options.seconds_left <= 0:
-            return state
-        parent, index, missed = _children(depth, nodes, values, cutoff, CHILDREN * beam)
-        children, chosen = replace(nodes[parent], x=np.c_[nodes.x[parent], values[index]]), np.c_[chosen[parent], index]
-        if k in lattice.sales:
-            children = replace(
-                children, correction=children.correction + program.levels[lattice.sales[k]].correction[index]
-            )
-        depth = Depth.of(program, lattice.basis, k + 1, room)
-        nodes = Nodes.joined(
-            [depth.bounded(children[at : at + CHUNK], cutoff) for at in range(0, len(parent) or 1, CHUNK)]
-        )
-        order = np.argsort(-nodes.bound)[: (nodes.bound > cutoff).sum()]
-        if missed > cutoff or len(order) > beam:
-            beam = min(beam, BEAMS[-2])  # there can be no proof, only a better incumbent
-        left = max(left, missed, nodes.bound[order[beam:]].max(initial=-np.inf))
-        nodes, chosen = nodes[order[:beam]], chosen[order[:beam]]
-        if not len(nodes):
-            break
-
-    for place, (x, index, bound) in enumerate(zip(nodes.x, chosen, nodes.bound, strict=True)):
+    leaves, chosen, left = _leaves(state, program, lattice, beam)
+    for place, (x, index, bound) in enumerate(zip(leaves.x, chosen, leaves.bound, strict=True)):
         is_discrete = len(x) == lattice.basis.shape[1]
         if bound > state.to_beat + state.tolerance / 2 and (is_discrete or place < MOST_POLISHED):
             price = np.array([levels.price[0] for levels in program.levels])
@@ -151,8 +124,34 @@ def _searched(state: State, beam: int) -> State:
             state, own = (_valued if is_discrete else _polished)(state, price, amounts)
             bound = min(bound, own)
         left = max(left, bound)
-    bound = max(max(left, cutoff) + ROUNDING * (state.bound - state.to_beat), state.dropped)
+    bound = max(left + ROUNDING * (state.bound - state.to_beat), state.dropped)
     return replace(state, enumerated=min(state.enumerated, bound))
+
+
+def _leaves(state: State, program: Dense, lattice: _Lattice, beam: int) -> tuple[Nodes, np.ndarray, float]:
+    """The leaves from the best down, the index of each of their values, and a bound on every plan outside them."""
+    by_count, room = lattice.basis[:, : len(lattice.values) - len(lattice.sales)], state.bound - state.to_beat
+    room = min(room, KINKS * np.trace(by_count.T @ program.curvature @ by_count) / 12 or room)
+    left = cutoff = state.to_beat + state.tolerance / 2
+    x, correction, multipliers = (np.zeros((1, size)) for size in (0, 1 + len(program.caps), len(program.rows.low)))
+    root = Nodes(x, correction, program.weights[None], multipliers, np.ones((1, 1)), np.zeros(1))
+    depth, chosen = Depth.of(program, lattice.basis, 0, room), np.zeros((1, 0), int)
+    nodes = depth.bounded(root, cutoff, 10 * STEPS)
+    for k, values in enumerate(lattice.values):
+        if not len(nodes) or state.options.seconds_left <= 0:
+            return nodes[:0], chosen[:0], nodes.bound.max(initial=left)
+        parent, index, missed = _children(depth, nodes, values, cutoff, CHILDREN * beam)
+        nodes, chosen = replace(nodes[parent], x=np.c_[nodes.x[parent], values[index]]), np.c_[chosen[parent], index]
+        if k in lattice.sales:
+            nodes = replace(nodes, correction=nodes.correction + program.levels[lattice.sales[k]].correction[index])
+        depth = Depth.of(program, lattice.basis, k + 1, room)
+        nodes = Nodes.joined([depth.bounded(nodes[at : at + CHUNK], cutoff) for at in range(0, len(nodes) or 1, CHUNK)])
+        order = np.argsort(-nodes.bound)[: (nodes.bound > cutoff).sum()]
+        if missed > cutoff or len(order) > beam:
+            beam = min(beam, BEAMS[-2])  # there can be no proof, only a better incumbent
+        left = max(left, missed, nodes.bound[order[beam:]].max(initial=-np.inf))
+        nodes, chosen = nodes[order[:beam]], chosen[order[:beam]]
+    return nodes, chosen, left
 
 
 def _children(
@@ -160,6 +159,8 @@ def _children(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Each child's parent and the index of its value, and a bound on those beyond the ``most`` promising."""
     centre, radius = depth.next_range(nodes, cutoff)
+    if np.isnan(centre + radius).any():
+        raise np.linalg.LinAlgError("a node has no range")  # or it would pass for one without children
     first, last = np.searchsorted(values, centre - radius), np.searchsorted(values, centre + radius, side="right")
     parent = np.repeat(np.arange(len(nodes)), last - first)
     index = np.arange(len(parent)) + np.repeat(last - np.cumsum(last - first), last - first)
