@@ -203,12 +203,13 @@ def score(
 
 
 def _best_trades(reduced: Reduced, lagrangian: Lagrangian) -> float:
-    """A trade's score is linear on each side of 0, so it is highest at an end of its range or at 0.
-
-    The signed customers count as one more, whose range is 1 alone.
-    """
+    """The signed customers count as one more trade, whose range is 1 alone."""
     own = np.r_[reduced.layout.trades, reduced.layout.signed]
     buying, selling = (gain[own] for gain in reduced.gains(lagrangian, 0 * reduced.caps))
-    low, high = reduced.low[own], reduced.high[own]
+    return float(best_scores(buying, selling, reduced.low[own], reduced.high[own]).sum())
+
+
+def best_scores(buying: np.ndarray, selling: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A trade's score is linear on each side of 0, so it is highest at an end of its range or at 0."""
     volumes = np.array([low, high, np.clip(0, low, high)])
-    return float((volumes * np.where(volumes > 0, buying, -selling)).max(axis=0).sum())
+    return (volumes * np.where(volumes > 0, buying, -selling)).max(axis=0)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from pricegrid.exact.bounds.pricing import score
+from pricegrid.exact.bounds.pricing import best_scores, score
 from pricegrid.exact.master.cells import Vertices, point
 from pricegrid.exact.master.continuous import solve_continuous
 from pricegrid.exact.master.grid import Grid
@@ -107,12 +107,11 @@ def narrowed(
 
 
 def _by_reduced_cost(reduced: Reduced, flat: Lagrangian, room: float) -> tuple[np.ndarray, np.ndarray]:
-    """A trade's score is at most buying·v for v ≥ 0, and selling·(−v) for v ≤ 0; and at its best it is ``top``."""
+    """A trade's score is buying·v for v ≥ 0 and selling·(−v) for v ≤ 0, and must be within ``room`` of its best."""
     trades = reduced.layout.trades
     buying, selling = (gain[trades] for gain in reduced.gains(flat, 0 * reduced.caps))
     low, high = reduced.low[trades], reduced.high[trades]
-    volumes = np.array([low, high, np.clip(0, low, high)])
-    needed = (volumes * np.where(volumes > 0, buying, -selling)).max(axis=0) - room
+    needed = best_scores(buying, selling, low, high) - room
     most, least = (
         np.divide(needed, gain, out=np.full(len(gain), np.inf), where=gain < 0).clip(min=0)
         for gain in (buying, selling)
