@@ -19,14 +19,13 @@ from dataclasses import dataclass
 from itertools import compress, pairwise
 
 import numpy as np
-import scipy.sparse as sp
 
+from pricegrid.case.atoms import Atoms, Moves
 from pricegrid.case.offtake import Offtake
 from pricegrid.case.parts import Part
 from pricegrid.case.positions import Positions
 from pricegrid.case.sales import Sale
 from pricegrid.case.signed import SignedBook
-from pricegrid.model import delivery
 from pricegrid.model.measures import Measure
 from pricegrid.model.scenarios import Scenarios
 from pricegrid.model.trades import Trade, delivery_matrix
@@ -78,7 +77,7 @@ def steady_charge(
     on_offer = np.array([part.max_forward > 0 for part in parts] + [trade.low < trade.high for trade in trades], bool)
     volumes: list[Part | Trade] = [*parts, *trades]
     offered = [*compress(volumes, on_offer)]
-    atoms, share = _Atoms.of(scenarios, offered), _likely_shares(scenarios, parts, sales)
+    atoms, share = Atoms.of(scenarios, offered), _likely_shares(scenarios, parts, sales)
     signed, likely = np.zeros((2, len(scenarios.block)))
     for each in book.offtakes:
         signed[each.periods] += _retained(each) * each.served.expected(scenarios.probability)
@@ -119,7 +118,7 @@ class Scale:
         signed, likely: (periods,), the ``retained`` load that has signed, and that is likely to.
     """
 
-    atoms: "_Atoms"
+    atoms: Atoms
     layers: list[tuple[float, float]]
     sd: np.ndarray
     signed: np.ndarray
@@ -141,41 +140,12 @@ class Scale:
 
     def moves(self, scenarios: Scenarios) -> list[np.ndarray]:
         """For each layer (scenarios, periods): the swap volume that a MWh there adds to its atom's natural hedge."""
-        found = (_moves(scenarios, self.atoms, *ends) for ends in self.layers)
-        return [move / unit[self.atoms.index] for _, _, move, _, unit in found]
+        found = (Moves(scenarios, self.atoms, *ends) for ends in self.layers)
+        return [each.at(slice(None))[2] / each.unit[self.atoms.index] for each in found]
 
     def natural(self, moved: np.ndarray) -> np.ndarray:
         """(positions,), from (layers, periods): the products of ``moves`` and an exposed load, over all scenarios."""
         return np.pad(self.atoms.sum(moved.T).T, [(0, len(self.sd) - len(moved)), (0, 0)])[self.sd > 0]
-
-
-@dataclass(frozen=True, eq=False)
-class _Atoms:
-    """``index`` is (periods,), each one's atom."""
-
-    index: np.ndarray
-    summing: sp.csr_array
-    hours: np.ndarray
-
-    @classmethod
-    def of(cls, scenarios: Scenarios, offered: Sequence[Part | Trade]) -> "_Atoms":
-        index = np.unique(np.char.add(delivery.labels(scenarios), scenarios.block), return_inverse=True)[1]
-        for periods in [scenarios.delivered, *{each.periods.tobytes(): each.periods for each in offered}.values()]:
-            index[periods] += index.max() + 1
-            index = np.unique(index, return_inverse=True)[1]
-        return cls(index, sp.csr_array((np.ones(len(index)), (index, np.arange(len(index))))), np.bincount(index))
-
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        """Over the first axis, which is that of periods."""
-        return self.summing @ values
-
-    def within(self, items: Sequence[Part | Trade], values: Sequence[np.ndarray]) -> np.ndarray:
-        """(atoms, items): the sums of each item's ``values`` over its own periods."""
-        sums = [
-            np.bincount(self.index[i.periods], v[i.periods], len(self.hours))
-            for i, v in zip(items, values, strict=True)
-        ]
-        return np.reshape(sums, (len(items), len(self.hours))).T
 
 
 Rows = tuple[np.ndarray, ...]  # sd for each atom, and its rows of ``Positions``
@@ -183,7 +153,7 @@ Rows = tuple[np.ndarray, ...]  # sd for each atom, and its rows of ``Positions``
 
 def _layer(
     scenarios: Scenarios,
-    atoms: _Atoms,
+    atoms: Atoms,
     parts: Sequence[Part],
     book: SignedBook,
     trades: Sequence[Trade],
@@ -191,28 +161,29 @@ def _layer(
     high: float,
 ) -> Rows:
     """The spot price between two strikes."""
-    probability, (price, side, move, sd, unit) = scenarios.probability, _moves(scenarios, atoms, low, high)
-    swap, moved = move.sum(axis=0), {}
+    moves, offtakes = Moves(scenarios, atoms, low, high), [*(part.offtake for part in parts), *book.offtakes]
+    loads = {id(each.table): each.table for offtake in offtakes for each in offtake.exposed}
+    kinds = {_kind(trade): trade for trade in trades}
+    means = {kind: moves.mean_of(t.pays) for kind, t in kinds.items() if t.option and t.settle == "period"}
+    swap = np.zeros(len(atoms.index))  # by period: how much more a swap, each load and each kind pays where it is dear
+    moved, gains = ({key: np.zeros(len(swap)) for key in keys} for keys in (loads, kinds))
+    for rows in moves.chunks:
+        price, side, move = moves.at(rows)
+        swap += move.sum(axis=0)
+        for key, table in loads.items():
+            moved[key] += np.einsum("st,st->t", move, table[rows])
+        for kind, trade in kinds.items():
+            paid = side * (trade.pays(price) - means[kind]) if kind in means else move
+            gains[kind] += (paid * scenarios.shapes[trade.shape][rows] if trade.shape else paid).sum(axis=0)
+    gains = {kind: gains[kind] * _delta(trade, scenarios) for kind, trade in kinds.items()}
 
     def need(offtakes: Iterable[Offtake]) -> np.ndarray:
         """(atoms,): how much more their exposed load costs where the layer is dear."""
         result = np.zeros(len(swap))
         for each in (profile for offtake in offtakes for profile in offtake.exposed):
-            if id(each.table) not in moved:
-                moved[id(each.table)] = np.einsum("st,st->t", move, each.table)
             result[each.periods] += each.weight * moved[id(each.table)][each.periods]
         return atoms.sum(result)
 
-    def gain(trade: Trade) -> np.ndarray:
-        """(periods,): how much more it pays where the layer is dear. An option on the average counts by its delta."""
-        paid = move
-        if trade.option and trade.settle == "period":
-            paid = trade.pays(price)
-            paid = side * (paid - probability @ paid)
-        by_period = np.einsum("st,st->t", paid, scenarios.shapes[trade.shape]) if trade.shape else paid.sum(axis=0)
-        return by_period * _delta(trade, scenarios)
-
-    gains = {kind: gain(trade) for kind, trade in {_kind(trade): trade for trade in trades}.items()}
     needed, signed = (
         np.transpose([need([part.offtake]) for part in parts]),
         np.tile(need(book.offtakes)[:, None], book.size),
@@ -223,26 +194,11 @@ def _layer(
         atoms.within(parts, [swap] * len(parts)),
         atoms.within(trades, [gains[_kind(t)] for t in trades]),
     )
-    return sd, *(table / unit[:, None] for table in tables)
-
-
-def _moves(scenarios: Scenarios, atoms: _Atoms, low: float, high: float) -> tuple[np.ndarray, ...]:
-    """A layer's price; ± each scenario's probability, as it is dear or cheap; and that times the price's deviation.
-
-    Then, for each atom, the standard deviation and the mean absolute deviation of the summed price.
-    """
-    probability, price = scenarios.probability, scenarios.spot.clip(low, high)
-    move = price - probability @ price
-    total = atoms.sum(move.T).T
-    total[probability == 0] = 0
-    total[:, abs(total).max(axis=0) <= 1e-12 * atoms.sum(abs(probability @ price))] = 0  # a price that is certain
-    side = (probability[:, None] * np.sign(total)).take(atoms.index, axis=1)
-    move *= side
-    return price, side, move, np.sqrt(probability @ total**2), np.where(total.any(axis=0), probability @ abs(total), 1)
+    return moves.sd, *(table / moves.unit[:, None] for table in tables)
 
 
 def _residuals(
-    scenarios: Scenarios, atoms: _Atoms, parts: Sequence[Part], book: SignedBook, trades: Sequence[Trade]
+    scenarios: Scenarios, atoms: Atoms, parts: Sequence[Part], book: SignedBook, trades: Sequence[Trade]
 ) -> Iterator[Rows]:
     """What a shape, or an option on the average, pays beyond any swap. That moves by itself too."""
     probability, nothing = scenarios.probability, np.zeros((len(atoms.hours), len(parts)))
@@ -271,6 +227,7 @@ def _kind(trade: Trade) -> tuple:
 
 
 def _delta(trade: Trade, scenarios: Scenarios) -> float:
+    """An option on the average counts by its delta."""
     if not trade.option or trade.settle == "period":
         return 1.0
     in_the_money = trade.pays(scenarios.spot[:, trade.periods].mean(axis=1)) > 0

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 BANDS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+IN_CACHE = 100_000  # numbers in one pass: few enough to stay in the processor's cache
 
 
 def variance(profit: np.ndarray, probability: np.ndarray) -> float:

@@ -18,7 +18,6 @@ from pricegrid.model.trades import Trade
 from pricegrid.results.plan import Plan, averages, shares
 
 REVENUE, SUPPLY, FEES, SETTLEMENT, COST, LOSSES = range(6)
-IN_CACHE = 200_000  # numbers in one pass: few enough to stay in the processor's cache
 _SIGNED: WeakKeyDictionary[Case, np.ndarray] = WeakKeyDictionary()  # a study values many plans in one case
 
 
@@ -35,7 +34,7 @@ def money_by_scenario(case: Case, plan: Plan) -> np.ndarray:
     money = np.zeros((len(case.parts) + len(case.trades) + case.signed_book.size, 6, len(scenarios)))
     for i, part in enumerate(case.parts):
         offtake, bought = part.offtake, share[i] * plan.forward[i]
-        for rows in risk.chunks(len(scenarios), len(part.periods), IN_CACHE):
+        for rows in risk.chunks(len(scenarios), len(part.periods), risk.IN_CACHE):
             spot, load = (table[rows].take(part.periods, axis=1) for table in (scenarios.spot, offtake.load))
             own = _served(offtake, plan.price[i] * offtake.share, spot, load, rows)
             own[FEES] = _fees(part, average[i], load)
@@ -54,7 +53,7 @@ def signed_money(case: Case) -> np.ndarray:
         money = np.zeros((len(portfolios), 6, len(scenarios)))
         for out, portfolio in zip(money, portfolios, strict=True):
             for offtake, bill in zip(portfolio.offtakes, portfolio.bills, strict=True):
-                for rows in risk.chunks(len(scenarios), len(offtake.periods), IN_CACHE):
+                for rows in risk.chunks(len(scenarios), len(offtake.periods), risk.IN_CACHE):
                     spot, load = (table[rows].take(offtake.periods, axis=1) for table in (scenarios.spot, offtake.load))
                     out[:, rows] += _served(offtake, bill, spot, load, rows)
         _SIGNED[case] = money
@@ -111,7 +110,7 @@ def _trade_money(trades: Sequence[Trade], volumes: Iterable[float], scenarios: S
     for out, trade, volume in zip(money, trades, volumes, strict=False):
         if volume:
             if (contract := (trade.underlying, trade.periods.tobytes())) not in delivered:
-                chunks = risk.chunks(len(scenarios), len(trade.periods), IN_CACHE)
+                chunks = risk.chunks(len(scenarios), len(trade.periods), risk.IN_CACHE)
                 delivered[contract] = np.hstack([_delivered(trade, scenarios, rows) for rows in chunks])
             energy, paid = delivered[contract]
             out[SUPPLY] = -volume * (trade.price if volume > 0 else trade.bid) * energy

@@ -13,6 +13,7 @@ from pricegrid.case.parts import Part
 from pricegrid.case.sales import Sale
 from pricegrid.case.signed import SignedBook
 from pricegrid.exact.reduced.fees import FeeTable, Schedule
+from pricegrid.model import risk
 from pricegrid.model.scenarios import Scenarios
 
 
@@ -78,23 +79,28 @@ def signed_profit(book: SignedBook, scenarios: Scenarios) -> np.ndarray:
     total = np.zeros(len(scenarios))
     for portfolio in book.portfolios:
         for offtake, bill in zip(portfolio.offtakes, portfolio.bills, strict=True):
-            load, spot = (table.take(offtake.periods, axis=1) for table in (offtake.load, scenarios.spot))
-            total += load @ bill - _cost(offtake, load, spot)
+            revenue, cost, _ = _totals(offtake, scenarios, bill)
+            total += revenue - cost
     return np.tile(total[:, None], book.size)
 
 
 def _sums(part: Part, prices: tuple[float, float], scenarios: Scenarios) -> tuple:
-    offtake = part.offtake
-    load, spot = (table.take(part.periods, axis=1) for table in (offtake.load, scenarios.spot))
-    charges = (charge for charge in part.charges if charge.rate)
-    fees = tuple(FeeTable.of(c, c.sign * (load - part.benchmark), prices, part.uptake, offtake.share) for c in charges)
-    return part.uptake * (load @ offtake.share), part.uptake * _cost(offtake, load, spot), spot.sum(axis=1), fees
+    offtake, charges = part.offtake, [charge for charge in part.charges if charge.rate]
+    deviation = offtake.load.take(part.periods, axis=1) - part.benchmark if charges else np.zeros(0)
+    fees = tuple(FeeTable.of(c, c.sign * deviation, prices, part.uptake, offtake.share) for c in charges)
+    load, cost, spot = _totals(offtake, scenarios, offtake.share)
+    return part.uptake * load, part.uptake * cost, spot, fees
 
 
-def _cost(offtake: Offtake, load: np.ndarray, spot: np.ndarray) -> np.ndarray:
-    """(scenarios,): all that the fixed price must earn back. ``load`` and ``spot`` are those of its own periods."""
-    cost = offtake.cost * (load @ offtake.share) + offtake.network - offtake.charges
-    cost += spot * load @ ((1 + offtake.losses) * offtake.share - offtake.indexed)
-    if offtake.export is not None:
-        cost += np.vecdot(offtake.export.take(offtake.periods, axis=1), offtake.feed_in - offtake.share * spot)
-    return cost
+def _totals(offtake: Offtake, scenarios: Scenarios, weights: np.ndarray) -> np.ndarray:
+    """(3, scenarios): Σ weights·load; all that the fixed price must earn back; and Σ spot."""
+    totals, exposed = np.empty((3, len(scenarios))), (1 + offtake.losses) * offtake.share - offtake.indexed
+    for rows in risk.chunks(len(scenarios), len(offtake.periods), risk.IN_CACHE):
+        load, spot = (table[rows].take(offtake.periods, axis=1) for table in (offtake.load, scenarios.spot))
+        cost = offtake.cost * (load @ offtake.share) + spot * load @ exposed
+        if offtake.export is not None:
+            export = offtake.export[rows].take(offtake.periods, axis=1)
+            cost += np.vecdot(export, offtake.feed_in - offtake.share * spot)
+        totals[:, rows] = load @ weights, cost, spot.sum(axis=1)
+    totals[1] += offtake.network - offtake.charges
+    return totals
