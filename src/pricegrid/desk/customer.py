@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ class Customer:
     def portfolio(self, rates: np.ndarray) -> Portfolio:
         """As a signed contract with its own meter."""
         deal, sums, ones = self.deal, self.sums, np.ones(len(self.sums.cost))
-        load: Any = self.times * sum(site.table(self.origins) for site in self.sites)
+        load = self.times * self._table()
         offtakes, bills, charges, network = [], [], sums.standing + sums.demand, sums.network
         terms = np.c_[deal.serving.cost, deal.serving.losses]
         for cost, losses in np.unique(terms[deal.term > 0], axis=0):
@@ -134,6 +135,13 @@ class Customer:
             bills.append(price)
             charges = network = 0 * ones  # they are due once
         return Portfolio("quoted", "", len(self.sites), tuple(offtakes), tuple(bills), 0.0)
+
+    def _table(self) -> np.ndarray:
+        """(scenarios, periods). Meters are added up by past hour first, so that a group needs only one table."""
+        sites = [site for site in self.sites if not site.is_meter]
+        if meters := [site.drawn.load for site in self.sites if site.is_meter]:
+            sites.append(Site(Drawn(reduce(np.add, meters)), True))
+        return reduce(np.add, (site.table(self.origins) for site in sites))
 
 
 def _sums(site: Site, deal: Deal, book: Case, origins: Origins | None, moves: Sequence[np.ndarray]) -> Sums:
