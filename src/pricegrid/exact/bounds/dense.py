@@ -1,182 +1,209 @@
-"""The reduced problem near its optimum, as a small dense program whose nodes have a bound in closed form.
+"""The reduced problem as small dense tables, whose Lagrangian bound is worked out for many nodes at once.
 
-For the step δ from a plan to any other within the limits, and for any dual weights μ of the tail and multipliers y,
+Money has a row for the mean, and one for each *group* of scenarios, which counts with its own mean. Dual weights that
+are even within each group are dual weights too, so any grouping gives a bound.
 
-    objective ≤ constant + gain·δ − δᵀ·curvature·δ + μ·(tail + tail_gain·δ) + Σ_rows y·(its side − row·δ).
-
-A sale's money is not affine in its share. It is overestimated by a concave parabola through one of its levels, which a
-*correction* makes exact once the level is chosen. That needs a measure that never prefers less profit.
+A plan is told by its *counts*: the lots of each product, and the steps taken along each piece of a sale's levels.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
-from pricegrid.case.policy import ROUNDING
-from pricegrid.exact.master.cells import PRICE, SUPPLY, is_wide
-from pricegrid.exact.reduced.lagrangian import Lagrangian
+from pricegrid.case.policy import ROUNDING as OF_LIMITS
+from pricegrid.exact.bounds.pricing import best_scores
+from pricegrid.exact.master.cells import is_wide
+from pricegrid.exact.master.choices import summing
 from pricegrid.exact.reduced.ledger import Ledger
+from pricegrid.exact.reduced.objective import Objective
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.model.measures import CVaR, Exposure, Measure
 
-
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """A sale's prices by rising share, and the ``correction`` of each: to the constant, and then to the tail."""
-
-    price: np.ndarray
-    share: np.ndarray
-    correction: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """low ≤ ``matrix``·δ ≤ high, or else each unit beyond costs ``penalty``."""
-
-    matrix: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    penalty: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Dense:
-    """The terms of the formula above. δ is the amounts less ``origin``, and lies from ``low`` to ``high``.
-
-    The dual weights lie from 0 to ``caps`` and sum to 1. ``weights`` are good ones to start from. The tail's term is at
-    least ``floor``, so any multiple of its excess may be added too.
-    """
-
-    origin: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    constant: float
-    gain: np.ndarray
-    curvature: np.ndarray
-    tail: np.ndarray
-    tail_gain: np.ndarray
-    caps: np.ndarray
-    weights: np.ndarray
-    floor: float | None
-    rows: Rows
-    levels: tuple[Levels, ...]
+ROUNDING = 1e-14  # of the terms of a bound, which is added to it. The proof rests on it: multipliers can be huge.
 
 
 def is_dense(reduced: Reduced, cells: Sequence[np.ndarray]) -> bool:
     """Whether each sale chooses among single prices, and the objective is made of a mean, a tail and a quadratic."""
     choose = any(each.split.is_free or np.ptp(each.supply_price) for each in reduced.case.sales)
-    is_known = type(reduced.objective.measure) in (Measure, Exposure, CVaR) and bool((reduced.spread >= 0).all())
-    return is_known and not choose and not any(is_wide(own).any() for own in cells)
+    is_known = type(reduced.objective) is Objective and type(reduced.objective.measure) in (Measure, Exposure, CVaR)
+    return is_known and not (choose or (reduced.spread < 0).any() or any(is_wide(own).any() for own in cells))
 
 
-def dense(
-    reduced: Reduced,
-    cells: Sequence[np.ndarray],
-    lagrangian: Lagrangian,
-    near: np.ndarray,
-    active: np.ndarray,
-    slack: float,
-) -> Dense:
-    """Around the volumes ``near``, with the ``active`` scenarios in the tail.
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A sale's rising prices, with the share and the ``money`` of each. Along a *piece*, both step evenly."""
 
-    A floor on CVaR keeps the Lagrangian's multiplier. A sale's parabola may lie ``slack`` above its levels.
-    """
-    layout, objective, policy, probability = reduced.layout, reduced.objective, reduced.policy, reduced.probability
-    weight, multiplier = objective.measure.weight, 0 if policy.floor is None else max(lagrangian.weights.sum() - 1, 0)
-    on_mean = 1 - weight * objective.measure.reads_tail
-    on_tail = 1 - on_mean + multiplier
+    price: np.ndarray
+    share: np.ndarray
+    money: np.ndarray
 
-    def columns(money: np.ndarray) -> np.ndarray:
-        """From (scenarios, ...) to the mean, and then the tail's scenarios."""
-        return np.concatenate([(probability @ money)[None], money[active]])
+    @classmethod
+    def of(cls, ledger: Ledger, price: np.ndarray, means: sp.csr_array) -> "Levels":
+        share = ledger.sale.share(price, ledger.sale.supply_price[0])
+        fees = sum(means @ table.over_prices(price) for table in ledger.fees)
+        return cls(price, share, share * (means @ ledger.group_load * price - (means @ ledger.cost)[:, None] + fees))
 
-    scale = np.r_[on_mean, np.full(active.sum(), on_tail)]
-    weights = np.r_[on_mean, (lagrangian.weights - on_mean * probability)[active].clip(min=0)]
-    slopes = np.zeros(layout.size) if lagrangian.slope is None else lagrangian.slope
-    fits = [
-        _parabola(ledger, own[:, PRICE, 0], own[0, SUPPLY, 0], columns, weights, slope, slack)
-        for ledger, own, slope in zip(reduced.ledgers, cells, slopes[layout.shares], strict=True)
-    ]
-    levels, share, at_origin, by_share, bend = zip(*fits, strict=True)
-    most = np.array([each.share[-1] for each in levels])
-    low, high = (
-        reduced.low.copy(),
-        np.minimum(reduced.high, layout.vector(most, most[reduced.owner] * reduced.caps, np.inf, 1)),
-    )
-    low[layout.shares] = [each.share[0] for each in levels]
-    origin = near.clip(low, high)
-    origin[layout.shares] = share
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """The levels at which pieces start and end."""
+        step = np.diff([self.price, self.share])
+        is_uneven = (abs(np.diff(step)) > 1e-6 * abs(step[:, 1:]) + 1e-14).any(axis=0)
+        return np.unique(np.r_[0, 1 + np.flatnonzero(is_uneven), len(self.price) - 1])
 
-    supply = np.array([part.supply_price[0] for part in reduced.case.parts])
-    money = np.zeros((len(scale), layout.size))
-    money[:, layout.forwards], money[:, layout.trades] = (
-        columns(reduced.spot - supply * reduced.periods),
-        columns(reduced.payoff),
-    )
-    money[:, layout.signed] = columns(reduced.signed)
-    is_fixed, spread = (low == high)[layout.trades], columns(reduced.spread)
-    start = sum(at_origin) + money @ origin - spread @ (np.maximum(-origin[layout.trades], 0) * is_fixed)
-    money[:, layout.shares] = np.transpose(by_share)
-
-    charge = weight * objective.quadratic.matrix if objective.quadratic else np.zeros((layout.size,) * 2)
-    constant = -weight * objective.constant - multiplier * (policy.floor or 0) - origin @ charge @ origin
-    least_spread = layout.vector(trades=(on_mean + on_tail) * spread.min(axis=0) * ~is_fixed)
-    return Dense(
-        origin,
-        low - origin,
-        high - origin,
-        constant + on_mean * start[0],
-        on_mean * money[0] - 2 * charge @ origin,
-        charge + np.diag(layout.vector((on_mean + on_tail) * np.array(bend))),
-        on_tail * start[1:],
-        on_tail * money[1:],
-        reduced.tail_caps[active],
-        weights[1:] / (on_tail or 1),
-        on_tail * policy.floor if policy.floor is not None and on_tail else None,
-        _rows(reduced, origin, low, high, least_spread),
-        tuple(
-            Levels(each.price, each.share - a, scale * each.correction) for each, a in zip(levels, share, strict=True)
-        ),
-    )
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(pieces, levels): the steps along each piece, from the lowest level to each."""
+        return (np.arange(len(self.price)) - self.corners[:-1, None]).clip(0, np.diff(self.corners)[:, None])
 
 
-def _parabola(
-    ledger: Ledger,
-    prices: np.ndarray,
-    supply: float,
-    columns: Callable,
-    weights: np.ndarray,
-    slope: float,
-    slack: float,
-) -> tuple[Levels, float, np.ndarray, np.ndarray, float]:
-    """The sale's levels, and a⁰, α, β and k such that its money is at most α + β·δ − k·δ² at each share a⁰ + δ.
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """A row for each node. ``tail`` need not sum to 1, but ``floor`` and ``limits`` must not be negative."""
 
-    a⁰ is that of the Lagrangian's best level, and β agrees with its ``slope``. Both only make the bound tight: α is
-    raised until the parabola lies above every level in every column.
-    """
-    shares = ledger.sale.share(prices, supply)
-    prices, shares = prices[order := np.argsort(shares)], shares[order]
-    load, fees = columns(ledger.group_load[:, 0]), sum(columns(each.over_prices(prices)) for each in ledger.fees)
-    money = (shares * (np.outer(load, prices) - columns(ledger.cost)[:, None] + fees)).T
-    score = money @ weights - slope * shares
-    step, best = shares - shares[score.argmax()], money[score.argmax()]
-    by_share, bend, share_of_load = np.zeros(len(load)), 0.0, load / (weights @ load or 1)
-    if step.any():
-        by_share = step @ (money - best) / (step @ step)
-        by_share += (slope - weights @ by_share) * share_of_load
-        bend = max(share_of_load.min(), 0) * ((score.max() - score + slack)[step != 0] / step[step != 0] ** 2).min()
-    above = money - np.outer(step, by_share) + bend * step[:, None] ** 2
-    return Levels(prices, shares, above - above.max(axis=0)), shares[score.argmax()], above.max(axis=0), by_share, bend
+    tail: np.ndarray
+    floor: np.ndarray
+    limits: np.ndarray
+    counts: np.ndarray
 
 
-def _rows(reduced: Reduced, origin: np.ndarray, low: np.ndarray, high: np.ndarray, spread: np.ndarray) -> Rows:
-    """The ranges, the limits, and the spread as a penalty on sales. Sold options relax the budget."""
-    policy, each = reduced.policy, np.eye(len(origin))
-    free, sells = low < high, (spread > 0) & (low < 0)
-    limits = np.r_[policy.rows, policy.premium[None][: int(policy.premium.any())]]
-    sides = np.r_[np.zeros(len(policy.rows)), policy.budget][: len(limits)] + ROUNDING
-    matrix, never = np.r_[each[free], limits, each[sells]], np.full(free.sum() + len(limits), np.inf)
-    lowest = np.r_[low[free], np.full(len(limits), -np.inf), np.zeros(sells.sum())]
-    highest = np.r_[high[free], sides, np.full(sells.sum(), np.inf)]
-    return Rows(matrix, lowest - matrix @ origin, highest - matrix @ origin, np.r_[never, spread[sells]])
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """``caps`` are those on the groups' dual weights. ``money`` is for a unit of each amount but the shares."""
+
+    reduced: Reduced
+    caps: np.ndarray
+    money: np.ndarray
+    spread: np.ndarray
+    levels: tuple[Levels, ...]
+
+    @classmethod
+    def of(cls, reduced: Reduced, prices: Sequence[np.ndarray], active: np.ndarray) -> "Dense":
+        """Each sale has these ``prices``. The ``active`` scenarios stand alone, and the others are one group."""
+        matters = reduced.has_tail and (reduced.objective.measure.weight > 0 or reduced.policy.floor is not None)
+        means, caps = _means(np.where(active, np.arange(len(active)), -1), reduced.tail_caps * matters)
+        means = sp.vstack([sp.csr_array(reduced.probability[None]), means], format="csr")
+        supply = np.array([part.supply_price[0] for part in reduced.case.parts])
+        shares = np.zeros((len(active), len(prices)))
+        money = np.c_[shares, reduced.spot - supply * reduced.periods, reduced.payoff, reduced.signed]
+        levels = tuple(Levels.of(ledger, own, means) for ledger, own in zip(reduced.ledgers, prices, strict=True))
+        return cls(reduced, caps, means @ money, means @ reduced.spread, levels)
+
+    def grouped(self, group: np.ndarray) -> "Dense":
+        """With the groups that have the same number joined."""
+        means, caps = _means(group, self.caps)
+        means = sp.block_diag([[[1]], means], format="csr")
+        levels = tuple(replace(each, money=means @ each.money) for each in self.levels)
+        return Dense(self.reduced, caps, means @ self.money, means @ self.spread, levels)
+
+    @cached_property
+    def on_tail(self) -> float:
+        """The weight of CVaR in the objective. The mean has the rest."""
+        measure = self.reduced.objective.measure
+        return measure.weight * measure.reads_tail
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """The quadratic charge is ‖root·z‖²."""
+        objective, nothing = self.reduced.objective, np.zeros((0, self.reduced.layout.size))
+        return np.sqrt(objective.measure.weight) * objective.quadratic.factor if objective.quadratic else nothing
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """(2, amounts): the range of each."""
+        reduced, layout, ends = self.reduced, self.reduced.layout, np.array([self.reduced.low, self.reduced.high])
+        ends[:, layout.shares] = np.transpose([(each.share.min(), each.share.max()) for each in self.levels])
+        ends[1, layout.forwards] = np.minimum(ends[1, layout.forwards], ends[1, reduced.owner] * reduced.caps)
+        return ends
+
+    @cached_property
+    def lots(self) -> np.ndarray:
+        """(amounts, products in lots that are not fixed): the volume in one lot of each."""
+        lots = self.reduced.layout.vector(trades=self.reduced.lots)
+        return np.diag(lots)[:, (lots > 0) & (self.ends[0] < self.ends[1])]
+
+    @cached_property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """rows @ z ≤ sides: the budget, which sold options relax; the limits on volumes; and y ≤ a·cap."""
+        reduced, policy, forwards = self.reduced, self.reduced.policy, self.reduced.layout.forwards
+        each, budgets = np.eye(reduced.layout.size), int(policy.premium.any())
+        caps = (each[forwards] - reduced.caps[:, None] * each[reduced.owner]) / reduced.typical[forwards, None]
+        rows = np.r_[policy.premium[None][:budgets], policy.rows, caps[reduced.caps > 0]]
+        return rows, np.r_[[policy.budget] * budgets, np.zeros(len(rows) - budgets)] + OF_LIMITS
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """(sales, counts): its product with a plan's counts is the number of each sale's level."""
+        pieces = np.eye(len(self.levels)).repeat([len(each.counts) for each in self.levels], axis=1)
+        return np.pad(pieces, [(0, 0), (self.lots.shape[1], 0)])
+
+    def nearest(self, numbers: np.ndarray) -> np.ndarray:
+        """The nearest numbers of levels that exist. The last axis is that of sales."""
+        return numbers.round().clip(0, self._last_levels).astype(int)
+
+    def bounds(self, z: np.ndarray, at: Multipliers, known: Mapping[int, np.ndarray] | None = None) -> np.ndarray:
+        """For each row: the most that the objective less ``at.counts``·counts can be, within the limits.
+
+        The quadratic charge is replaced by its tangent at the amounts z. Then each sale and trade takes its best. The
+        tangent is that of the squares, at whatever root·z rounds to, so it holds however far off z is.
+        A sale that is ``known`` has only the level that is given for it in each row.
+        """
+        reduced, layout, (rows, sides), in_lots = self.reduced, self.reduced.layout, self.limits, self.lots.shape[1]
+        tail = (self.on_tail + at.floor)[:, None] * _repaired(at.tail, self.caps)
+        weights, tangent = np.hstack([np.full((len(z), 1), 1 - self.on_tail), tail]), z @ self.root.T
+        slope = 2 * tangent @ self.root + at.limits @ rows + at.counts[:, :in_lots] @ self._in_lots
+        constant = np.vecdot(tangent, tangent) + at.limits @ sides - at.floor * (reduced.policy.floor or 0)
+        buying = weights @ self.money - slope
+        selling, rest = -buying, slice(layout.shares.stop, None)
+        selling[:, layout.trades] -= weights @ self.spread
+        volumes = best_scores(buying[:, rest], selling[:, rest], *self.ends[:, None, rest])
+        factors = np.hstack([weights, -slope[:, layout.shares], -at.counts[:, in_lots:]])
+        sales = sum(
+            np.vecdot(factors[:, own], table.T[known[i]]) if known and i in known else (factors[:, own] @ table).max(1)
+            for i, (own, table) in enumerate(self._by_sale)
+        )
+        rounding = ROUNDING * np.hstack([weights, at.limits, 2 * abs(tangent)]) @ self._largest_terms
+        return constant + reduced.objective.neutral.constant + volumes.sum(axis=1) + sales + rounding
+
+    @cached_property
+    def _largest_terms(self) -> np.ndarray:
+        """The most that each row of the money, of the limits and of the root can sum, without its signs."""
+        (rows, sides), z = self.limits, abs(self.ends).max(axis=0)
+        money = abs(self.money) @ z + self.spread @ z[self.reduced.layout.trades] + abs(self.reduced.policy.floor or 0)
+        money += sum(abs(each.money).max(axis=1) for each in self.levels)
+        return np.r_[money, abs(rows) @ z + sides, abs(self.root) @ z]
+
+    @cached_property
+    def _last_levels(self) -> np.ndarray:
+        return np.array([len(each.price) - 1 for each in self.levels])
+
+    @cached_property
+    def _in_lots(self) -> np.ndarray:
+        return (self.lots / np.square(self.lots).sum(axis=0)).T
+
+    @cached_property
+    def _by_sale(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Where each sale's factors stand, and what they multiply at each level."""
+        rows, levels = len(self.money), self.levels
+        first = rows + len(levels) + np.cumsum([0, *(len(each.counts) for each in levels)])
+        return [
+            (np.r_[:rows, rows + i, first[i] : first[i + 1]], np.vstack([each.money, each.share, each.counts]))
+            for i, each in enumerate(levels)
+        ]
+
+
+def _means(group: np.ndarray, caps: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """The matrix that takes each group's mean, and the groups' caps. A group that cannot be in the tail is left out."""
+    index = np.unique(group, return_inverse=True)[1]
+    sums = np.bincount(index, caps)
+    return summing(index, caps / np.where(sums > 0, sums, 1)[index])[sums > 0], sums[sums > 0]
+
+
+def _repaired(weights: np.ndarray, caps: np.ndarray) -> np.ndarray:
+    """The weights, moved until they lie within their caps and sum to 1. The proof rests on this."""
+    weights = weights.clip(0, caps)
+    total = weights.sum(axis=1, keepdims=True)
+    missing = np.maximum(1 - total, 0) / np.maximum(caps.sum() - total, 1e-300)
+    return weights / np.maximum(total, 1) + missing * (caps - weights)

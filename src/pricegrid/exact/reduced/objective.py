@@ -81,9 +81,9 @@ def _less_quadratic(goal: Goal, quadratic: Quadratic, weight: float, model: Mode
 
     def lagrangian() -> Lagrangian:
         z, inner = model.amounts.value, goal.lagrangian()
-        slope = 2 * weight * quadratic.matrix @ z
-        own = weight * quadratic.own
-        return replace(inner.less(slope, slope @ z / 2), centre=z, own=own, proven=quadratic.proven)
+        root = quadratic.factor @ z
+        tangent = inner.less(2 * weight * root @ quadratic.factor, weight * root @ root)
+        return replace(tangent, centre=z, own=weight * quadratic.own, proven=quadratic.proven)
 
     if not len(quadratic.factor):
         return goal

@@ -34,7 +34,8 @@ class Quadratic:
         return cls(matrix, root if len(root) <= layout.size else _factor(matrix), *own_curvature(matrix, layout.own))
 
     def value(self, z: np.ndarray) -> float:
-        return float(z @ self.matrix @ z)
+        """By its squares: where volumes offset each other, zᵀQz would be mostly rounding."""
+        return float(np.square(self.factor @ z).sum())
 
 
 def _factor(matrix: np.ndarray) -> np.ndarray:

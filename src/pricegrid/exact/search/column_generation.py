@@ -13,7 +13,7 @@ from pricegrid.exact.master.cells import distinct
 from pricegrid.exact.master.continuous import solve_continuous
 from pricegrid.exact.master.program import Solution, build
 from pricegrid.exact.search.fixing import fix_cells
-from pricegrid.exact.search.heuristics import local_search, try_solution
+from pricegrid.exact.search.heuristics import local_search, try_prices, try_solution
 from pricegrid.exact.search.state import State
 
 MOST_ROUNDS = 40  # for speed only
@@ -27,6 +27,13 @@ def solve_root(state: State) -> State:
     state, solution = relax(state)
     state = local_search(try_solution(state, solution, is_whole=False) if solution else state)
     return state if state.is_finished else fix_cells(state, state.tightest)[0]
+
+
+def bound_root(state: State) -> State:
+    """The same bound with one polish, for a search that finds its own plans."""
+    state, solution = relax(state)
+    state = try_prices(state, solution.price, solution.supply) if solution else state
+    return fix_cells(state, state.tightest)[0]
 
 
 def relax(state: State) -> tuple[State, Solution | None]:

@@ -1,201 +1,153 @@
-"""Branch and bound on whole lots and price levels, breadth first, with Lagrangian bounds.
+"""Branch and bound on whole lots and price levels together, with Lagrangian bounds and no solver.
 
-Where the objective is curved, few vectors of lots lie near its optimum. As in Fincke and Pohst's enumeration of lattice
-points, the curvature gives each coordinate a short range once those before it are fixed. The lots that move the tail
-most come first, and the prices last. A narrow beam finds a good incumbent, and a wide one the proof. Nodes that the
+Each region of the levels has a tree. A narrow beam finds a good incumbent, and a wide one the proof. Nodes that the
 beam has no room for stay in the bound, and are left to the solver.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pricegrid.exact.bounds.dense import Dense, dense, is_dense
-from pricegrid.exact.bounds.dual_ascent import STEPS, Depth, Nodes
+from pricegrid.exact.bounds.dense import Dense, is_dense
 from pricegrid.exact.bounds.pricing import score
+from pricegrid.exact.bounds.relaxation import Relaxation
 from pricegrid.exact.bounds.tightening import narrowed
 from pricegrid.exact.master.cells import point
 from pricegrid.exact.master.program import Solution
-from pricegrid.exact.reduced.lots import WHOLE
+from pricegrid.exact.reduced.outcome import worst_scenarios
 from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.exact.search.fixing import fix_cells
 from pricegrid.exact.search.incumbent import polish, with_lots
+from pricegrid.exact.search.lattice import core, lattice
+from pricegrid.exact.search.regions import Region, regions
 from pricegrid.exact.search.state import State
+from pricegrid.exact.search.tree import Tree
 from pricegrid.results.plan import Plan
-
-ROUNDING = 1e-7  # of the gap at the root, added to every bound. The proof rests on it.
 
 # For speed only.
 FEWEST_PRODUCTS = 8  # in lots. The solver is quick with fewer.
-MOST_PRODUCTS, MOST_SALES = 100, 4
-KINKS = 8  # times what rounding costs in the quadratic: about the most that it costs in all
-BEAMS = 16, 256, 8192  # the nodes that are kept at each depth
-CHILDREN = 12  # for each node that the beam could keep
-MOST_VALUES, MOST_POLISHED, CHUNK = 100_000, 12, 512
+BEAMS = 4, 48, 512, 8192  # the nodes that each pass keeps at a depth, and the most trees that it grows
+FULL_BEAM = 100  # counts. With more, a node costs so much that beams are narrower.
+CORE, MOST_COUNTS = 180, 500  # the products that any pass but the last leaves free, and the most that a tree takes
+ENOUGH = 0.9  # of the gap that is asked for
+LOOSE = 0.2  # of the gap at the root
+MOST_POLISHED = 12
 
 
 def can_enumerate(state: State) -> bool:
     reduced = state.reduced
     in_lots = (reduced.lots > 0) & (reduced.low < reduced.high)[reduced.layout.trades]
-    is_worthwhile = reduced.objective.quadratic is not None and in_lots.sum() >= FEWEST_PRODUCTS
-    return is_worthwhile and is_dense(reduced, state.cells) and not state.is_finished
+    is_possible = len(_levels(state)) == len(state.cells) and is_dense(reduced, state.cells)
+    return is_possible and in_lots.sum() >= FEWEST_PRODUCTS and not state.is_finished
 
 
-def enumerate_lots(state: State) -> State:
-    """With many prices to choose, or many lots, only a better incumbent is sought: at the present one's prices."""
-    sales, own = state.reduced.case.sales, state.incumbent
-    with suppress(np.linalg.LinAlgError):  # the solver takes over
-        if sum(len(cells) > 1 for cells in state.cells) > MOST_SALES or (state.reduced.lots > 0).sum() > MOST_PRODUCTS:
-            at_its_prices = replace(state, cells=(*map(point, sales, own.price, own.supply),), tightest=own.lagrangian)
-            return fix_cells(replace(state, incumbent=_searched(at_its_prices, BEAMS[0]).incumbent), state.tightest)[0]
-        for beam in BEAMS:
-            state, _ = fix_cells(_searched(state, beam), state.tightest)
-            if state.is_finished:
-                break
-    return state
+def enumerate_lots(state: State) -> Iterator[State]:
+    """Yield what is known after each pass."""
+    for beam in BEAMS:
+        if not (state.is_finished or (state.has_loose_leaves and beam == BEAMS[-1])):
+            state, _ = fix_cells(_searched(replace(state, has_loose_leaves=False), beam), state.tightest)
+            yield state
 
 
-@dataclass(frozen=True, eq=False)
-class _Lattice:
-    """Coordinates x with δ = ``basis``·x. The first take one of their ``values``; the others are continuous.
-
-    ``sales`` says which coordinate is each sale's share, for those that have a choice.
-    """
-
-    basis: np.ndarray
-    values: list[np.ndarray]
-    sales: dict[int, int]
+def _levels(state: State) -> list[np.ndarray]:
+    return [prices.levels for prices, _ in state.options.grid.axes if prices.levels is not None]
 
 
-def _lattice(reduced: Reduced, program: Dense) -> _Lattice | None:
-    """Lots are counted by the atoms' totals where products overlap, and by products for what those leave open."""
-    layout, free = reduced.layout, program.low < program.high
-    in_lots = free & (layout.vector(trades=reduced.lots) > 0)
-    lots, own = reduced.whole, in_lots[layout.trades]
-    whole = _independent(np.r_[lots.first, lots.rest][:, own])
-    offset = whole @ program.origin[in_lots]
-    ends = (
-        offset[:, None] + np.sort(whole * np.array([program.low, program.high])[:, None, in_lots], axis=0).sum(axis=2).T
-    )
-    if (np.diff(ends) > MOST_VALUES).any():
-        return None
-    each, by_count = np.eye(layout.size), np.eye(layout.size)[:, in_lots] @ np.linalg.inv(whole)
-    spread = program.weights @ (program.tail_gain @ by_count - program.weights @ program.tail_gain @ by_count) ** 2
-    order = np.argsort(-np.sqrt(spread) - np.vecdot(by_count.T @ program.curvature, by_count.T), kind="stable")
-    counts = [np.arange(np.ceil(ends[j, 0] - WHOLE), np.floor(ends[j, 1] + WHOLE) + 1) - offset[j] for j in order]
-    sales = [i for i, levels in enumerate(program.levels) if len(levels.price) > 1]
-    continuous = free & ~in_lots & (layout.vector(shares=1) == 0)
-    basis = np.c_[by_count[:, order], each[:, sales], each[:, continuous]]
-    values = [*counts, *(program.levels[i].share for i in sales)]
-    return _Lattice(basis, values, {len(counts) + place: i for place, i in enumerate(sales)})
-
-
-def _independent(rows: np.ndarray) -> np.ndarray:
-    """The first rows that span them all."""
-    kept, rest = [], rows.astype(float)
-    for i, row in enumerate(rest):
-        if (size := np.linalg.norm(row)) > 1e-9 * np.linalg.norm(rows[i]):
-            kept.append(i)
-            rest[i + 1 :] -= np.outer(rest[i + 1 :] @ row, row) / size**2
-    return rows[kept]
+def _cutoff(state: State) -> float:
+    return state.to_beat + ENOUGH * state.tolerance
 
 
 def _searched(state: State, beam: int) -> State:
     """One pass. It gives a bound on the whole grid, and often a better incumbent."""
-    cells, lagrangian = state.with_incumbent(state.cells), state.tightest
-    reduced, _ = narrowed(state.reduced, state.options.grid, cells, lagrangian, state.objective - state.rounding)
-    active = np.zeros(len(reduced.probability), bool)
-    if reduced.has_tail:
-        active = (reduced.tail_caps > 0) & (True if state.active is None else state.active)
-    slack = state.tolerance / (2 * len(cells))
-    program = dense(reduced, cells, lagrangian, state.incumbent.outcome.amounts, active, slack)
-    if (lattice := _lattice(reduced, program)) is None:
-        return state
-
-    leaves, chosen, left = _leaves(state, program, lattice, beam)
-    for place, (x, index, bound) in enumerate(zip(leaves.x, chosen, leaves.bound, strict=True)):
-        is_discrete = len(x) == lattice.basis.shape[1]
-        if bound > state.to_beat + state.tolerance / 2 and (is_discrete or place < MOST_POLISHED):
-            price = np.array([levels.price[0] for levels in program.levels])
-            for k, i in lattice.sales.items():
-                price[i] = program.levels[i].price[index[k]]
-            amounts = program.origin + lattice.basis[:, : len(x)] @ x
-            state, own = (_valued if is_discrete else _polished)(state, price, amounts)
-            bound = min(bound, own)
+    cells, grid = state.with_incumbent(state.cells), state.options.grid
+    reduced, _ = narrowed(state.reduced, grid, cells, state.tightest, state.objective - state.rounding)
+    priced = score(reduced, grid, cells, state.tightest.flat(), 0)
+    promising, left = regions(reduced.case.sales, cells, priced, _cutoff(state))
+    trees = 0
+    for region in promising:
+        bound = region.bound
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # the region keeps the bound that it has
+            if bound > _cutoff(state) and trees < beam and state.options.seconds_left > 0:
+                relaxation, bound = _root(state, reduced, region)
+                if bound > _cutoff(state):
+                    trees += 1
+                    state, bound = _explored(state, relaxation, bound, beam)
         left = max(left, bound)
-    bound = max(left + ROUNDING * (state.bound - state.to_beat), state.dropped)
+    bound = max(left, state.dropped, state.objective)
     return replace(state, enumerated=min(state.enumerated, bound))
 
 
-def _leaves(state: State, program: Dense, lattice: _Lattice, beam: int) -> tuple[Nodes, np.ndarray, float]:
-    """The leaves from the best down, the index of each of their values, and a bound on every plan outside them."""
-    by_count, room = lattice.basis[:, : len(lattice.values) - len(lattice.sales)], state.bound - state.to_beat
-    room = min(room, KINKS * np.trace(by_count.T @ program.curvature @ by_count) / 12 or room)
-    left = cutoff = state.to_beat + state.tolerance / 2
-    x, correction, multipliers = (np.zeros((1, size)) for size in (0, 1 + len(program.caps), len(program.rows.low)))
-    root = Nodes(x, correction, program.weights[None], multipliers, np.ones((1, 1)), np.zeros(1))
-    depth, chosen = Depth.of(program, lattice.basis, 0, room), np.zeros((1, 0), int)
-    nodes = depth.bounded(root, cutoff, 10 * STEPS)
-    for k, values in enumerate(lattice.values):
-        if not len(nodes) or state.options.seconds_left <= 0:
-            return nodes[:0], chosen[:0], nodes.bound.max(initial=left)
-        parent, index, missed = _children(depth, nodes, values, cutoff, CHILDREN * beam)
-        nodes, chosen = replace(nodes[parent], x=np.c_[nodes.x[parent], values[index]]), np.c_[chosen[parent], index]
-        if k in lattice.sales:
-            nodes = replace(nodes, correction=nodes.correction + program.levels[lattice.sales[k]].correction[index])
-        depth = Depth.of(program, lattice.basis, k + 1, room)
-        nodes = Nodes.joined([depth.bounded(nodes[at : at + CHUNK], cutoff) for at in range(0, len(nodes) or 1, CHUNK)])
-        order = np.argsort(-nodes.bound)[: (nodes.bound > cutoff).sum()]
-        if missed > cutoff or len(order) > beam:
-            beam = min(beam, BEAMS[-2])  # there can be no proof, only a better incumbent
-        left = max(left, missed, nodes.bound[order[beam:]].max(initial=-np.inf))
-        nodes, chosen = nodes[order[:beam]], chosen[order[:beam]]
-    return nodes, chosen, left
+def _root(state: State, reduced: Reduced, region: Region) -> tuple[Relaxation, float]:
+    """The region's relaxation around its optimum, and its bound. Scenarios join it until it has the worst there."""
+    price, bound, own, room = region.best, region.bound, state.incumbent.outcome, region.bound - state.to_beat
+    runs = zip(_levels(state), region.lowest, region.highest, strict=True)
+    levels = [np.union1d(each[(low < each) & (each < high)], [low, high]) for each, low, high in runs]
+    amounts, active = own.amounts, worst_scenarios(own.profit, reduced.tail_caps) | state.violated
+    while True:
+        relaxation = Relaxation.of(Dense.of(reduced, levels, active), price, amounts)
+        for at in relaxation.path(room, min(room / 100, state.tolerance)):
+            if (bound := np.fmin(bound, relaxation.bounds(at)[0][0])) <= _cutoff(state):
+                return relaxation, bound
+        price, amounts = relaxation.prices(at.v[0]), relaxation.amounts(at.v[0])
+        profit = _outcome(state, price, amounts).profit
+        if not len(relaxation.dense.caps) or active[worst_scenarios(profit, 2 * reduced.tail_caps)].all():
+            return replace(relaxation, start=at.v[0]), bound
+        active |= worst_scenarios(profit, reduced.tail_caps)
 
 
-def _children(
-    depth: Depth, nodes: Nodes, values: np.ndarray, cutoff: float, most: int
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each child's parent and the index of its value, and a bound on those beyond the ``most`` promising."""
-    centre, radius = depth.next_range(nodes, cutoff)
-    if np.isnan(centre + radius).any():
-        raise np.linalg.LinAlgError("a node has no range")  # or it would pass for one without children
-    first, last = np.searchsorted(values, centre - radius), np.searchsorted(values, centre + radius, side="right")
-    parent = np.repeat(np.arange(len(nodes)), last - first)
-    index = np.arange(len(parent)) + np.repeat(last - np.cumsum(last - first), last - first)
-    bound = nodes.bound[parent] - (values[index] - centre[parent]) ** 2 / (4 * depth.root[0] @ depth.root[0])
-    order = np.argsort(-bound)
-    return parent[order[:most]], index[order[:most]], bound[order[most:]].max(initial=-np.inf)
+def _explored(state: State, relaxation: Relaxation, top: float, beam: int) -> tuple[State, float]:
+    """The state with the best leaf of a region's tree, and a bound on the region that is at most ``top``."""
+    is_last = beam == BEAMS[-1]
+    searched = relaxation if is_last else core(relaxation, CORE)
+    is_whole, count = searched is relaxation, len(searched.whole)
+    if count > MOST_COUNTS:
+        return state, top
+    prices = searched.prices(searched.start)
+    if beam > BEAMS[0]:  # the incumbent is good by now, and bounds must be tightest near it
+        is_here = [
+            price in each.price for price, each in zip(state.incumbent.price, searched.dense.levels, strict=True)
+        ]
+        prices = np.where(is_here, state.incumbent.price, prices)
+    searched, scale, radii = lattice(searched, prices, top - state.to_beat, state.tolerance)
+    beam = max(int(beam / max(count / FULL_BEAM, 1) ** 3), BEAMS[0])
+    is_fine = np.minimum.accumulate(radii[::-1])[::-1] > 1  # from here on, many values are nearly as good
+    beams = np.where(is_fine & (not is_last), BEAMS[0], beam)
+    tree = Tree(top, _cutoff(state), state.tolerance, lambda: state.options.seconds_left > 0)
+    leaves, left = tree.leaves(searched, scale, beams, for_bound=is_last)
+    settled = _valued if searched.is_discrete else _polished
+    for place, (v, bound) in enumerate(zip(leaves.v, leaves.bound, strict=True)):
+        if bound > _cutoff(state) and (searched.is_discrete or place < MOST_POLISHED):
+            state, own = settled(state, searched.prices(v), searched.amounts(v))
+            bound = min(bound, own)
+        left = max(left, bound)
+    if leaves.bound.max(initial=-np.inf) - _cutoff(state) > LOOSE * (top - state.to_beat):
+        state = replace(state, has_loose_leaves=True)
+    return state, left if is_whole else top
 
 
-def _volumes(reduced: Reduced, amounts: np.ndarray) -> np.ndarray | None:
-    """A leaf's volumes, or None if its totals cannot be made of whole lots within their ranges."""
-    volumes, lots = amounts[reduced.layout.trades], reduced.lots
-    nearest = reduced.case.purchasable(volumes)
-    return nearest if (abs(nearest - volumes) <= WHOLE * lots)[lots > 0].all() else None
+def _outcome(state: State, price: np.ndarray, amounts: np.ndarray) -> PlanOutcome:
+    reduced, layout = state.reduced, state.reduced.layout
+    prices = reduced.by_part([sale.split.prices(p) for sale, p in zip(reduced.case.sales, price, strict=True)])
+    forward = amounts[layout.forwards] / np.maximum(amounts[reduced.owner], 1e-12)
+    volumes = reduced.case.purchasable(amounts[layout.trades])
+    return PlanOutcome(reduced, Plan(prices, state.incumbent.plan.supply, forward, volumes))
 
 
 def _valued(state: State, price: np.ndarray, amounts: np.ndarray) -> tuple[State, float]:
     """A leaf that is one plan: the state with it, and its objective."""
-    reduced, supply = state.reduced, state.incumbent.supply
-    if (volumes := _volumes(reduced, amounts)) is None:
-        return state, -np.inf
-    prices = reduced.by_part([sale.split.prices(p) for sale, p in zip(reduced.case.sales, price, strict=True)])
-    outcome = PlanOutcome(reduced, Plan(prices, state.incumbent.plan.supply, 0 * reduced.caps, volumes))
+    reduced, outcome = state.reduced, _outcome(state, price, amounts)
     objective = reduced.objective.value(outcome) if reduced.policy.admits(outcome) else -np.inf
     if objective > state.objective:
-        found = replace(state.incumbent, price=price, supply=supply, outcome=outcome, objective=objective)
-        state = replace(state, incumbent=found)
+        state = replace(state, incumbent=replace(state.incumbent, price=price, outcome=outcome, objective=objective))
     return state, objective
 
 
 def _polished(state: State, price: np.ndarray, amounts: np.ndarray) -> tuple[State, float]:
     """A leaf that has continuous volumes: the state with its best plan, and the Lagrangian bound there."""
     reduced, supply, sales = state.reduced, state.incumbent.supply, state.reduced.case.sales
-    if (volumes := _volumes(reduced, amounts)) is None:
-        return state, -np.inf
-    cells = [*map(point, sales, price, supply)]
+    cells, volumes = [*map(point, sales, price, supply)], reduced.case.purchasable(amounts[reduced.layout.trades])
     proposal = Solution(np.concatenate(cells), price, supply, [*price[:, None]], 0 * reduced.caps, volumes)
     if (found := polish(reduced, price, supply, state.unit, state.active, proposal)) is None:
         return state, np.inf

@@ -70,7 +70,7 @@ def _revalued(found: Incumbent, reduced: Reduced) -> Incumbent:
     outcome = PlanOutcome(reduced, found.plan)
     objective = reduced.objective.value(outcome)
     same = replace(found, outcome=outcome, objective=objective, lagrangian=reduced.objective.neutral)
-    polished = polish(with_trial_caps(reduced), found.price, found.supply, money_unit(reduced), None)
+    polished = polish(with_trial_caps(reduced), found.price, found.supply, money_unit(reduced), found.active)
     return polished if polished and polished.objective >= same.objective else same
 
 

@@ -60,13 +60,15 @@ def polish(
     """
     discrete = (reduced.lots > 0) | reduced.needs_side
     lagrangian = None
-    if proposal is None and discrete.any() and (relaxed := _solved(reduced, price, supply, unit, active)):
+    is_relaxed = proposal is None and discrete.any()
+    if is_relaxed and (relaxed := _solved(reduced, price, supply, unit, active)):
         if relaxed.problem.value * unit < cutoff:
             return None
         lagrangian, active = _lagrangian(relaxed, price), _worst(relaxed)
         proposal = _rounded(reduced, relaxed, price, supply, active)
     fixed = reduced if proposal is None else _with_discrete_choices(reduced, proposal.volumes)
-    program = _solved(fixed, price, supply, unit, active) if lagrangian is None or _has_choice(fixed) else None
+    is_new = not is_relaxed or (proposal is not None and _has_choice(fixed))
+    program = _solved(fixed, price, supply, unit, active) if is_new else None
     plans = [] if program is None else [*_plans(reduced, price, supply, program.solution())]
     if proposal is not None:
         plans += _plans(reduced, price, supply, proposal)

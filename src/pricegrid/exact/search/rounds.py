@@ -11,7 +11,7 @@ from pricegrid.exact.master.cells import cover, grouped
 from pricegrid.exact.master.program import Solution
 from pricegrid.exact.reduced.problem import Reduced
 from pricegrid.exact.search.branching import branch, can_branch, settle_prices
-from pricegrid.exact.search.column_generation import solve_root
+from pricegrid.exact.search.column_generation import bound_root, solve_root
 from pricegrid.exact.search.enumeration import can_enumerate, enumerate_lots
 from pricegrid.exact.search.fixing import FEW_CELLS, fix_cells
 from pricegrid.exact.search.heuristics import choice_key, local_search, on_grid, try_prices
@@ -53,15 +53,16 @@ def begin(reduced: Reduced, options: Options, cells: tuple[np.ndarray, ...], fir
 def rounds(state: State, show: Show | None = None) -> Iterator[Run]:
     """Yield what is known after fixing, and after each run of the solver."""
     if state.options.screen:
-        yield Run(state := solve_root(state))
+        yield Run(state := (bound_root if can_enumerate(state) else solve_root)(state))
         if can_branch(state):
             yield Run(state := branch(state))
-        if state.reduced.lots.any():
-            state = settle_prices(state)
         if can_enumerate(state):
-            yield Run(state := enumerate_lots(state))
+            passes = enumerate_lots(state)
+            yield from (Run(state := each) for each in passes)
             if state.is_closed:
                 return
+        if state.reduced.lots.any():
+            state = settle_prices(state)
         if state.size > MANY_LEVELS:
             state = replace(state, cells=tuple(map(grouped, state.cells, state.options.grid.axes)))
     else:

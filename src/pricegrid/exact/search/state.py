@@ -54,10 +54,12 @@ class State:
 
     Attributes:
         lagrangian_bound, tightest: the lowest bound that a Lagrangian gave, and that Lagrangian.
-        dual bounds: the solver's dual bounds.
+        enumerated: the lowest bound that the enumeration gave.
+        dual_bounds: the solver's dual bounds.
         tried: the choices that were polished already.
         violated: scenarios that a solver's model lacked, and that later ones get.
         splits_lots: whether a solution had whole totals and fractions of lots.
+        has_loose_leaves: whether the enumeration bounds single plans so poorly that a wider beam is of no use.
         elsewhere: if ``cells`` are only one region of the grid, the objective of a plan in another.
     """
 
@@ -73,6 +75,7 @@ class State:
     tried: frozenset[bytes] = frozenset()
     violated: np.ndarray | bool = False
     splits_lots: bool = False
+    has_loose_leaves: bool = False
     elsewhere: float = -np.inf
 
     @property
