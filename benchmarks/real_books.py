@@ -1,6 +1,6 @@
 """Time a desk's books beside a hand-written model, and write their tables in docs/benchmarks.md.
 
-It needs PRICEGRID_MARKET_DATA, and takes about twenty minutes.
+It needs PRICEGRID_MARKET_DATA, and takes about six minutes.
 """
 
 import tracemalloc
