@@ -102,6 +102,12 @@ class Programs:
         gradient = self.gain - at.v @ self.curvature + at.dual[:, : len(self.rows)] @ self.rows
         return gradient + at.dual[:, -1:] * self.floor.gradient(at.v) if self.floor else gradient
 
+    def is_feasible(self, at: Points) -> np.ndarray:
+        """Whether v itself keeps the floor and the rows that are not elastic, whatever the slacks say."""
+        k, values = len(self.cost), self.offset + at.v @ self.rows.T
+        spare = self.floor.value(at.v) + values[:, :k].clip(max=0) @ self.floor.use if self.floor else 0
+        return (values[:, k:] >= 0).all(axis=1) & (spare >= 0)
+
     def normal_equations(self, at: Points) -> tuple[np.ndarray, ...]:
         """The matrix; each row's weight in it; and the floor's shares of the u, its own row, and that row's weight."""
         m, k, free, ratio = len(self.rows), len(self.cost), self._free, at.slack / at.dual

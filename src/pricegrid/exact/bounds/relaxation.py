@@ -52,8 +52,8 @@ class Relaxation:
             start += at_risk * profit[tail > 0].max()
 
         spread, floor = layout.vector(trades=dense.spread[0]) * (low < 0) * (high > 0), None
-        if reduced.policy.floor is not None:  # the least bend, so that no node is infeasible in the program alone
-            bend, use = bends[1:][tail > 0].min(axis=0), np.r_[dense.caps, spread[spread > 0]]
+        if reduced.policy.floor is not None:
+            bend, use = tail @ bends[1:], np.r_[dense.caps, spread[spread > 0]]
             floor = Floor(-reduced.policy.floor - bend @ start**2 / 2, at_risk + bend * start, np.diag(bend), use)
         bend = np.r_[1 - on_tail, on_tail * tail] @ bends
         root = dense.root @ basis

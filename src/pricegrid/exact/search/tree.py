@@ -126,6 +126,7 @@ class Tree:
             bound = np.minimum(line[0, open_], parents.bound[open_])
             accuracy = np.minimum(OF_MARGIN * (bound - needed), OF_LOSS * (self.top - bound) + self.tolerance)
             is_accurate = (at.residual < RESIDUAL) & (at.gap < np.maximum(accuracy, self.tolerance / 10))
+            is_accurate &= programs.is_feasible(at)
             if (is_done := is_accurate | (bound <= needed)).any():
                 done = open_[is_done]
                 v[done], slack[done], dual[done] = at.v[is_done], at.slack[is_done], at.dual[is_done]
