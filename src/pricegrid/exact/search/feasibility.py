@@ -13,6 +13,7 @@ from pricegrid.errors import InputError
 from pricegrid.exact.bounds.tightening import with_trial_caps
 from pricegrid.exact.reduced import policy
 from pricegrid.exact.reduced.objective import Objective
+from pricegrid.exact.reduced.outcome import worst_scenarios
 from pricegrid.exact.reduced.problem import PlanOutcome, Reduced
 from pricegrid.exact.search.incumbent import Incumbent, polish
 from pricegrid.exact.search.rounds import begin, first_plan, rounds
@@ -68,9 +69,11 @@ def _search(reduced: Reduced, options: Options, cells: Cells, first: Incumbent) 
 def _revalued(found: Incumbent, reduced: Reduced) -> Incumbent:
     """The same plan under another objective, or a better one at its prices."""
     outcome = PlanOutcome(reduced, found.plan)
-    objective = reduced.objective.value(outcome)
-    same = replace(found, outcome=outcome, objective=objective, lagrangian=reduced.objective.neutral)
-    polished = polish(with_trial_caps(reduced), found.price, found.supply, money_unit(reduced), found.active)
+    objective, active = reduced.objective.value(outcome), found.active
+    if active is None and reduced.has_tail:
+        active = worst_scenarios(outcome.profit, reduced.tail_caps)
+    same = Incumbent(found.price, found.supply, outcome, objective, reduced.objective.neutral, active)
+    polished = polish(with_trial_caps(reduced), found.price, found.supply, money_unit(reduced), active)
     return polished if polished and polished.objective >= same.objective else same
 
 

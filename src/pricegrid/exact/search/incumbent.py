@@ -102,7 +102,7 @@ def _rounded(
     reduced: Reduced, relaxed: Program, price: np.ndarray, supply: np.ndarray, active: np.ndarray | None
 ) -> Solution:
     """Rounding lowers CVaR. Where that breaks a floor, aim above it by twice the shortfall, and round again."""
-    policy, margin, proposal = reduced.policy, 0.0, _with_whole_totals(relaxed)
+    policy, margin, proposal = reduced.policy, 0.0, _with_whole_totals(relaxed, price, supply)
     for _ in range(RETRIES * (policy.floor is not None and reduced.lots.any())):
         profit = PlanOutcome(reduced, next(_plans(reduced, price, supply, proposal))).profit
         if (shortfall := (policy.floor or 0) - risk.cvar(profit, policy.probability, policy.level)) <= 0:
@@ -110,18 +110,19 @@ def _rounded(
         aiming = replace(reduced, policy=replace(policy, margin=(margin := margin + 2 * shortfall)))
         if (again := _solved(aiming, price, supply, relaxed.model.unit, active)) is None:
             break
-        proposal = _with_whole_totals(again)
+        proposal = _with_whole_totals(again, price, supply)
     return proposal
 
 
-def _with_whole_totals(relaxed: Program) -> Solution:
+def _with_whole_totals(relaxed: Program, price: np.ndarray, supply: np.ndarray) -> Solution:
     """Where products overlap, rounding each one moves an atom by several lots. So round the atoms' totals first."""
-    solution, lots = relaxed.solution(), relaxed.reduced.whole
+    solution, reduced, lots = relaxed.solution(), relaxed.reduced, relaxed.reduced.whole
     if not 0 < len(lots.rest) <= FEW_PRODUCTS:
         return solution
-    totals = lots.first @ relaxed.model.amounts[relaxed.reduced.layout.trades]
-    rounded = cp.Problem(relaxed.problem.objective, [*relaxed.problem.constraints, totals == totals.value.round()])
-    return relaxed.solution() if solve_continuous(rounded) else solution
+    near = build(reduced, [*map(point, reduced.case.sales, price, supply)], relaxed.model.unit, _worst(relaxed))
+    totals, unrounded = (lots.first @ each.model.amounts[reduced.layout.trades] for each in (near, relaxed))
+    rounded = cp.Problem(near.problem.objective, [*near.problem.constraints, totals == unrounded.value.round()])
+    return near.solution() if solve_continuous(rounded) else solution
 
 
 def _worst(program: Program) -> np.ndarray | None:
