@@ -92,7 +92,7 @@ def test_any_multipliers_and_any_grouping_give_a_bound(tiny):
     )
     steps = dense.levels[0].counts[:, np.searchsorted(PRICES, tiny.plans[:, 0])]
     counts = np.r_[(tiny.plans[:, 1:5] / [25, 25, 20, 20]).T, steps]
-    bounds = dense.bounds(size[3] * rng.uniform(*dense.ends, (count, dense.ends.shape[1])), at)
+    bounds = dense.bounds(size[3] * rng.uniform(*dense.ends, (count, dense.ends.shape[1])) @ dense.root.T, at)
     assert (bounds >= (tiny.values - at.counts @ counts).max(axis=1)).all()
 
 
@@ -103,7 +103,8 @@ def test_a_bound_and_a_value_hold_where_volumes_of_a_billion_offset_each_other()
     tail = np.tile((2 * best.lagrangian.weights - reduced.probability), (50, 1))
     tie = reduced.layout.vector(trades=[1, 1, 0, 0, -1, 0, 0, 0, 0]) * np.linspace(1e9, 1e11, 50)[:, None]
     at = Multipliers(tail, np.zeros(50), np.zeros((50, 0)), np.zeros((50, 8)))
-    assert dense.bounds(z + tie, at) == pytest.approx(dense.bounds(z + 0 * tie, at), abs=1)
+    far, near = (dense.bounds((z + size * tie) @ dense.root.T, at) for size in (1, 0))
+    assert far == pytest.approx(near, abs=1)
     assert reduced.objective.quadratic.value(z + tie[0]) == pytest.approx(reduced.objective.quadratic.value(z))
 
 

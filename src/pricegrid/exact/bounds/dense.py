@@ -108,7 +108,7 @@ class Dense:
     def root(self) -> np.ndarray:
         """The quadratic charge is ‖root·z‖²."""
         objective, nothing = self.reduced.objective, np.zeros((0, self.reduced.layout.size))
-        return np.sqrt(objective.measure.weight) * objective.quadratic.factor if objective.quadratic else nothing
+        return np.sqrt(objective.measure.weight) * objective.quadratic.root if objective.quadratic else nothing
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -123,6 +123,11 @@ class Dense:
         """(amounts, products in lots that are not fixed): the volume in one lot of each."""
         lots = self.reduced.layout.vector(trades=self.reduced.lots)
         return np.diag(lots)[:, (lots > 0) & (self.ends[0] < self.ends[1])]
+
+    @cached_property
+    def in_lots(self) -> np.ndarray:
+        """Its product with the amounts is the counts of those lots."""
+        return (self.lots / np.square(self.lots).sum(axis=0)).T
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -143,23 +148,22 @@ class Dense:
         """The nearest numbers of levels that exist. The last axis is that of sales."""
         return numbers.round().clip(0, self._last_levels).astype(int)
 
-    def bounds(self, z: np.ndarray, at: Multipliers, known: Mapping[int, np.ndarray] | None = None) -> np.ndarray:
+    def bounds(self, tangent: np.ndarray, at: Multipliers, known: Mapping[int, np.ndarray] | None = None) -> np.ndarray:
         """For each row: the most that the objective less ``at.counts``·counts can be, within the limits.
 
-        The quadratic charge is replaced by its tangent at the amounts z. Then each sale and trade takes its best. The
-        tangent is that of the squares, at whatever root·z rounds to, so it holds however far off z is.
-        A sale that is ``known`` has only the level that is given for it in each row.
+        The charge's squares are replaced by their tangents where root·z is ``tangent``, which may be anywhere. Then
+        each sale and trade takes its best. A sale that is ``known`` has only the level that is given for each row.
         """
-        reduced, layout, (rows, sides), in_lots = self.reduced, self.reduced.layout, self.limits, self.lots.shape[1]
+        reduced, layout, (rows, sides), count = self.reduced, self.reduced.layout, self.limits, self.lots.shape[1]
         tail = (self.on_tail + at.floor)[:, None] * _repaired(at.tail, self.caps)
-        weights, tangent = np.hstack([np.full((len(z), 1), 1 - self.on_tail), tail]), z @ self.root.T
-        slope = 2 * tangent @ self.root + at.limits @ rows + at.counts[:, :in_lots] @ self._in_lots
+        weights = np.hstack([np.full((len(tail), 1), 1 - self.on_tail), tail])
+        slope = 2 * tangent @ self.root + at.limits @ rows + at.counts[:, :count] @ self.in_lots
         constant = np.vecdot(tangent, tangent) + at.limits @ sides - at.floor * (reduced.policy.floor or 0)
         buying = weights @ self.money - slope
         selling, rest = -buying, slice(layout.shares.stop, None)
         selling[:, layout.trades] -= weights @ self.spread
         volumes = best_scores(buying[:, rest], selling[:, rest], *self.ends[:, None, rest])
-        factors = np.hstack([weights, -slope[:, layout.shares], -at.counts[:, in_lots:]])
+        factors = np.hstack([weights, -slope[:, layout.shares], -at.counts[:, count:]])
         sales = sum(
             np.vecdot(factors[:, own], table.T[known[i]]) if known and i in known else (factors[:, own] @ table).max(1)
             for i, (own, table) in enumerate(self._by_sale)
@@ -178,10 +182,6 @@ class Dense:
     @cached_property
     def _last_levels(self) -> np.ndarray:
         return np.array([len(each.price) - 1 for each in self.levels])
-
-    @cached_property
-    def _in_lots(self) -> np.ndarray:
-        return (self.lots / np.square(self.lots).sum(axis=0)).T
 
     @cached_property
     def _by_sale(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -122,7 +122,8 @@ class Relaxation:
         earlier = max(fixed - 1, 0)
         numbers = dense.nearest(at.v[:, :earlier] @ self._steps[:, :earlier].T)
         known = {int(i): numbers[:, i] for i in np.flatnonzero(~self._steps[:, earlier:].any(axis=1))}
-        bounds = dense.bounds(self.amounts(at.v), Multipliers(tail, floor, limits, slopes @ self.whole[:fixed]), known)
+        multipliers = Multipliers(tail, floor, limits, slopes @ self.whole[:fixed])
+        bounds = dense.bounds(self.amounts(at.v) @ dense.root.T, multipliers, known)
         rounding = ROUNDING * abs(slopes) @ (abs(self.whole[:fixed]) @ abs(self.ends).max(axis=0))
         return bounds + np.vecdot(slopes, at.v[:, :fixed]) + rounding, slopes[:, -1:].sum(axis=1)
 

@@ -16,22 +16,24 @@ SEMIDEFINITE = -1e-14  # Q − c·O counts as positive semidefinite down to this
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """Q = ``matrix`` = ``factor``ᵀ·``factor``, and Q − ``proven``·``own`` ⪰ 0."""
+    """Q = ``matrix`` = ``factor``ᵀ·``factor``, and Q − ``proven``·``own`` ⪰ 0. ``root`` is the factor as given."""
 
     matrix: np.ndarray
     factor: np.ndarray
+    root: np.ndarray
     own: np.ndarray
     proven: float
 
     @classmethod
     def of(cls, matrix: np.ndarray, layout: Layout) -> "Quadratic":
-        return cls(matrix, _factor(matrix), *own_curvature(matrix, layout.own))
+        return cls(matrix, factor := _factor(matrix), factor, *own_curvature(matrix, layout.own))
 
     @classmethod
     def of_squares(cls, root: np.ndarray, layout: Layout) -> "Quadratic":
         """‖root·z‖². The rows are kept if they are few: they are sparse, and a solver bounds each square by itself."""
         matrix = root.T @ root
-        return cls(matrix, root if len(root) <= layout.size else _factor(matrix), *own_curvature(matrix, layout.own))
+        factor = root if len(root) <= layout.size else _factor(matrix)
+        return cls(matrix, factor, root, *own_curvature(matrix, layout.own))
 
     def value(self, z: np.ndarray) -> float:
         """By its squares: where volumes offset each other, zᵀQz would be mostly rounding."""

@@ -142,6 +142,9 @@ def _solved(
     """Solve at fixed prices, adding rows to the tail until none is violated."""
     if reduced.policy.floor is not None:
         reduced = replace(reduced, policy=replace(reduced.policy, margin=reduced.policy.margin + FLOOR_MARGIN * unit))
+    if active is None and reduced.has_tail and reduced.case.steady:  # a plain model would need many rounds
+        unhedged = PlanOutcome(reduced, next(_corners(reduced, price, supply))).profit
+        active = worst_scenarios(unhedged, reduced.tail_caps) | worst_scenarios(-unhedged, reduced.tail_caps)
     while True:
         program = build(reduced, [*map(point, reduced.case.sales, price, supply)], unit, active)
         if not solve_continuous(program.problem):

@@ -107,6 +107,11 @@ class State:
         return self.options.gap * max(1, abs(self.to_beat))
 
     @property
+    def to_prune(self) -> float:
+        """A node whose bound is no higher is within the gap, with some to spare."""
+        return self.to_beat + 0.9 * self.tolerance
+
+    @property
     def is_closed(self) -> bool:
         return self.bound - self.to_beat <= self.tolerance or self.objective >= self.options.enough
 
