@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -90,35 +91,70 @@ def test_lots_that_are_no_multiples_of_each_other_have_no_totals_and_keep_their_
     )
 
 
+def state_at(tiny, rank):
+    """With the plan of this rank for its incumbent."""
+    plan = tiny.plans[rank]
+    reduced, neutral = plan.reduced, plan.reduced.objective.neutral
+    start = Incumbent(plan.plan.price, np.zeros(2), plan, tiny.values[rank], neutral, None)
+    return State(options_of(reduced.case, dict.fromkeys("ab", PRICES)), reduced, (), start, neutral)
+
+
 def searched(tiny, most):
     """The objective and the bound after so many nodes, from the worst plan."""
-    worst = tiny.plans[-1]
-    reduced, neutral = worst.reduced, worst.reduced.objective.neutral
-    start = Incumbent(worst.plan.price, np.zeros(2), worst, tiny.values[-1], neutral, None)
-    state = State(options_of(reduced.case, dict.fromkeys("ab", PRICES)), reduced, (), start, neutral)
     root = Relaxation.of(tiny.dense, PRICES[:2], tiny.plans[0].amounts)
-    state, bound = totals_tree.branch_on_totals(state, root, 2 * tiny.values[0], most)
+    state, bound = totals_tree.branch_on_totals(state_at(tiny, -1), root, 2 * tiny.values[0], most)
     return state.objective, bound
 
 
-@pytest.mark.parametrize("near", [0, 9])
-def test_the_best_plan_is_in_the_bound_after_any_number_of_nodes(tiny, near, monkeypatch):
-    monkeypatch.setattr(totals_tree, "NEAR", near)
-    objectives, bounds = np.transpose([searched(tiny, most) for most in (*range(12), 999)])
+def test_the_best_plan_is_in_the_bound_after_any_number_of_nodes(tiny):
+    objectives, bounds = np.transpose([searched(tiny, most) for most in (*range(8), 999)])
     assert objectives.max() <= tiny.values[0] <= bounds.min() and bounds[-1] < bounds[0]
     if np.ptp(tiny.dense.reduced.lots[:4]) == 0:
         assert (objectives[-1], bounds[-1]) == pytest.approx([tiny.values[0]] * 2, rel=1e-6)
 
 
-def test_a_leaf_whose_plan_is_refused_stays_in_the_bound(tiny, monkeypatch):
+@pytest.mark.parametrize("near", [0, 9])
+def test_every_plan_above_the_cutoff_stays_in_the_tree_until_its_own_leaf(tiny, near, monkeypatch):
+    monkeypatch.setattr(totals_tree, "NEAR", near)
     monkeypatch.setattr(totals_tree, "valued", lambda state, *_: (state, -np.inf))
-    assert searched(tiny, 999)[1] >= tiny.values[0]
+    state, totals = state_at(tiny, 30), Totals.of(tiny.dense)
+    secants = Secants(totals, tiny.dense.root @ tiny.plans[0].amounts)
+    whole, own = totals_of(tiny, totals).round()[:30], np.full(30, -np.inf)
+    nodes = [totals_tree._root(secants, PRICES[:2], np.inf, state.to_prune)]
+    while nodes:
+        _, children, bound = totals_tree._branched(state, secants, node := nodes.pop())
+        is_here = (tiny.choices[:30] == node.choices[node.bounds.argmax()]).all(axis=1)
+        is_here &= ((node.ends[0] <= whole) & (whole <= node.ends[1])).all(axis=1)
+        own[is_here] = np.maximum(own[is_here], bound)
+        nodes += [each for each in children if each.bound > state.to_prune]
+    assert (own >= tiny.values[:30]).all()
 
 
-def test_a_node_that_is_not_solved_stays_in_the_bound(tiny, monkeypatch):
-    solve = Secants.solve
-    monkeypatch.setattr(Secants, "solve", lambda *given: solve(*given) if len(given) == 3 else None)
-    assert searched(tiny, 999)[1] >= tiny.values[0]
+FAULTS = {
+    "a plan is refused": (totals_tree, "valued", lambda state, *_: (state, -np.inf)),
+    "a dive goes nowhere": (totals_tree, "_branched", lambda state, _, node: (state, [node], -np.inf)),
+    "a node is not solved": (
+        Secants,
+        "solve",
+        lambda *given, solve=Secants.solve: None if given[3:] else solve(*given),
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_what_the_tree_cannot_settle_stays_in_the_bound(tiny, fault, monkeypatch):
+    monkeypatch.setattr(*FAULTS[fault])
+    assert searched(tiny, 200)[1] >= tiny.values[0]
+
+
+def test_duals_of_the_wrong_sign_do_not_reach_a_bound(tiny, monkeypatch):
+    def flipped(solver, solution=highspy.Highs.getSolution):
+        return SimpleNamespace(row_dual=1 - np.array((own := solution(solver)).row_dual), col_value=own.col_value)
+
+    monkeypatch.setattr(highspy.Highs, "getSolution", flipped)
+    totals = Totals.of(tiny.dense)
+    at = Secants(totals, 0 * totals.unit).solve(tiny.choices[0], totals.ends).multipliers
+    assert np.r_[at.floor, at.limits[0]].min() >= 0
 
 
 @pytest.mark.parametrize("seed", [1, 11, 12])
