@@ -20,7 +20,7 @@ from pricegrid.exact.search.leaves import valued
 from pricegrid.exact.search.state import State
 
 # For speed only.
-MOST_CHOICES = 50_000
+MOST_NUMBERS = 12_000_000  # in a table by choice
 NEAR = 0.3  # units: choices whose needs differ by no more are branched together
 DIVES = 100  # nodes that are taken best first between dives, which find plans
 ALONE, SHARE_ALONE = 40, 0.25  # the groups of scenarios that are not joined: at least so many, and this share
@@ -85,12 +85,12 @@ def _root(secants: Secants, prices: np.ndarray, top: float, cutoff: float) -> No
         return None
     choices, loss = np.zeros((1, 0), int), np.zeros(1)
     for i, each in enumerate(dense.levels):
-        if len(choices) * len(each.price) > 100 * MOST_CHOICES:
+        if len(choices) * len(each.price) > MOST_NUMBERS:
             return None
         bounds = dense.bounds(vertex.tangent[None], vertex.multipliers, {i: np.arange(len(each.price))})
         kept, level = np.nonzero(~(bounds - loss[:, None] <= cutoff))
         choices, loss = np.c_[choices[kept], level], loss[kept] + bounds.max() - bounds[level]
-    if len(choices) > MOST_CHOICES:
+    if len(choices) * len(totals.unit) > MOST_NUMBERS:
         return None
     bounds = totals.bounds(choices, vertex.tangent, vertex.multipliers, totals.ends)
     return Node(choices, np.fmin(top, bounds), totals.ends, vertex.basis)
