@@ -10,6 +10,8 @@ import book_truth
 import invented
 import pricegrid as pg
 from pricegrid.exact import solving
+from pricegrid.exact.search import no_trade
+from pricegrid.exact.search.feasibility import InfeasibleError
 
 MEASURES = ["exposure", "variance", "cvar"]
 MONTHS = [f"2024-{month:02}" for month in range(1, 7)]
@@ -66,6 +68,25 @@ def test_progress_shows_no_bound_of_one_side_of_the_band_alone():
     shown = []
     best = pg.solve(hedged_book(1, "cvar", 0.6), 3, progress=lambda *figures: shown.append(figures)).objective
     assert shown and all(objective - 1e-6 <= best <= bound + 1e-6 for objective, bound in shown)
+
+
+@pytest.mark.parametrize(("seed", "cover"), [(1, 0.6), (1, 1.0)])
+@pytest.mark.parametrize("has_plan", [True, False])
+def test_a_side_of_the_band_that_runs_out_of_its_time_goes_on_after_the_other(seed, cover, has_plan, monkeypatch):
+    case, limits, solved = hedged_book(seed, "cvar", cover), [], solving._over_signs
+    best = pg.solve(case, 9)
+
+    def slow_at_first(reduced, options, progress):
+        limits.append(options.time_limit)
+        if len(limits) == 1 and not has_plan:
+            raise InfeasibleError("no plan was found within the time limit")
+        return solved(reduced, options, progress)
+
+    monkeypatch.setattr(no_trade, "FIRST_SHARE", 0)
+    monkeypatch.setattr(solving, "_over_signs", slow_at_first)
+    result = pg.solve(case, 9, time_limit=600)
+    assert limits == [0, 600, 600] and result.status == "optimal" and result.notes == best.notes
+    assert result.objective == pytest.approx(best.objective, rel=1e-6) and result.bound >= best.objective - 1e-6
 
 
 def test_ctrl_c_between_the_sides_of_the_band_keeps_the_plan_without_trades(monkeypatch):

@@ -24,55 +24,72 @@ from pricegrid.results.tables.sentences import IN_THE_BAND
 
 Solve = Callable[[Reduced, Options, Show | None], Result]
 
+FIRST_SHARE = 0.5  # of a time limit, for the side without trades. It goes on if the other leaves any time.
+
 
 def over_band(reduced: Reduced, steady: Steady, options: Options, solve: Solve, progress: Show | None) -> Result:
-    """The side without trades comes first. It is quick, and its optimum often cuts off the other at its root.
+    """The side without trades comes first. It is quick as a rule, and its optimum often cuts off the other at its root.
 
     Its bound says nothing of the other side, so ``progress`` starts with that.
     """
     case, trades, no_band = reduced.case, reduced.layout.trades, np.zeros(len(steady.in_band), bool)
     in_band = np.asarray(reduced.objective.in_band)[trades]
-    still = reduced.varied(_without_trades(case, replace(steady, in_band=no_band), steady.in_band))
+    shut = reduced.varied(_without_trades(case, replace(steady, in_band=no_band), steady.in_band))
     low, high = (
         np.r_[end[: trades.start], end[trades] * ~in_band, end[trades.stop :]] for end in (reduced.low, reduced.high)
     )
+    still = replace(shut, low=low, high=high)
     moving = reduced.varied(_with(case, steady=replace(steady, in_band=no_band, constant=steady.rebalancing)))
 
-    results: list[Result] = []
+    results: dict[Reduced, Result] = {}
     interrupted, slack, charge = False, 0.0, case.risk.weight * steady.rebalancing
 
     def show(objective: float, bound: float) -> None:
-        for kept in results:
+        if kept := results.get(still):
             objective, bound = max(objective, kept.objective), max(bound, kept.bound)
         if progress:
             progress(objective, bound + slack)
 
-    sides = [moving, replace(still, low=low, high=high)]
-    while sides:
-        side, own = sides.pop(), replace(options, time_limit=0 if interrupted else options.time_limit)
-        for kept in results:
-            own = replace(own, cutoff=kept.objective, known=plan_of(case, kept))
+    turns = [(moving, 1.0), (still, FIRST_SHARE)]
+    while turns and not (moving in results and (interrupted or options.seconds_left <= 0)):
+        side, share = turns.pop()
+        own = replace(
+            options,
+            time_limit=0 if interrupted else share * options.time_limit,
+            cutoff=max((each.objective for each in results.values()), default=options.cutoff),
+            known=plan_of(case, results[still]) if still in results else options.known,
+        )
         try:
-            results.append(solve(side, own, show if progress and side is moving and not interrupted else None))
+            result = solve(side, own, show if progress and side is moving and not interrupted else None)
         except Interrupted as stop:
-            results, interrupted = [*results, stop.result], True
+            result, interrupted = stop.result, True
         except KeyboardInterrupt:
             if interrupted or not results:
                 raise
-            sides, interrupted = [side], True  # the first side's plan still needs a bound on this one
+            turns, interrupted = [(side, 1.0)], True  # the first side's plan still needs a bound on this one
+            continue
         except InfeasibleError as error:
             if side is moving:
                 raise
             # If this side is undecided, the other bounds it too, once that has its charge back.
-            slack = 0 if error.is_proven else charge
+            result, slack = None, 0 if error.is_proven or still in results else charge
+        if result:
+            results[side], slack = _merged(result, results.get(side, result)), slack * (side is moving)
+        if share < 1 and own.seconds_left <= 0:
+            turns.insert(0, (side, 1.0))
 
-    best = max(results, key=lambda each: each.objective)
+    best = max(results.get(still, results[moving]), results[moving], key=lambda each: each.objective)
     found = evaluate_plan(case, plan_of(case, best))
-    bound = max(found.objective, *(each.bound + slack for each in results))
+    bound = max(found.objective, *(each.bound + slack for each in results.values()))
     # A side with no plan on the grid may have one off it.
-    anywhere = max(bound, *(each.continuous_bound + charge * (len(results) == 1) for each in results))
-    notes = (*found.notes, *[IN_THE_BAND] * (len(results) == 2 and best is results[0]))
+    anywhere = max(bound, *(each.continuous_bound + charge * (still not in results) for each in results.values()))
+    notes = (*found.notes, *[IN_THE_BAND] * (best is results.get(still)))
     return concluded(best.changed(**vars(found)).changed(notes=notes), bound, anywhere, options, interrupted)
+
+
+def _merged(new: Result, old: Result) -> Result:
+    """Two solves of one side: the better plan, with the lower bound."""
+    return max(new, old, key=lambda each: each.objective).changed(bound=min(new.bound, old.bound))
 
 
 def _without_trades(case: Case, steady: Steady, in_band: np.ndarray) -> Case:
