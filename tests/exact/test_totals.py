@@ -157,12 +157,14 @@ def test_duals_of_the_wrong_sign_do_not_reach_a_bound(tiny, monkeypatch):
     assert np.r_[at.floor, at.limits[0]].min() >= 0
 
 
-@pytest.mark.parametrize("seed", [1, 11, 12])
-def test_the_totals_prove_the_optimum_of_the_lattice(seed, monkeypatch):
+@pytest.mark.parametrize(("seed", "alone"), [(1, 40), (11, 40), (12, 0)])
+def test_the_totals_prove_the_optimum_of_the_lattice_however_many_scenarios_are_joined(seed, alone, monkeypatch):
+    monkeypatch.setattr(totals_tree, "ALONE", alone)
+    monkeypatch.setattr(totals_tree, "SHARE_ALONE", 0)
     case = desk_book(seed)
     case = replace(case, products={name: replace(each, lot=4) for name, each in case.products.items()})
     theirs = pg.solve(case, 41)
-    for name, value in {"FULL_BEAM": 1, "CORE": 1, "BEAMS": (0, 999)}.items():
+    for name, value in {"FULL_BEAM": 1, "CORE": 1, "BEAMS": (0, 998, 999)}.items():
         monkeypatch.setattr(enumeration, name, value)
     monkeypatch.delattr(enumeration, "Tree")
     ours = pg.solve(case, 41)

@@ -164,10 +164,7 @@ class Dense:
         selling[:, layout.trades] -= weights @ self.spread
         volumes = best_scores(buying[:, rest], selling[:, rest], *self.ends[:, None, rest])
         factors = np.hstack([weights, -slope[:, layout.shares], -at.counts[:, count:]])
-        sales = sum(
-            np.vecdot(factors[:, own], table.T[known[i]]) if known and i in known else (factors[:, own] @ table).max(1)
-            for i, (own, table) in enumerate(self._by_sale)
-        )
+        sales = sum(_best(factors[:, own], table, (known or {}).get(i)) for i, (own, table) in enumerate(self._by_sale))
         rounding = ROUNDING * np.hstack([weights, at.limits, 2 * abs(tangent)]) @ self._largest_terms
         return constant + reduced.objective.neutral.constant + volumes.sum(axis=1) + sales + rounding
 
@@ -192,6 +189,13 @@ class Dense:
             (np.r_[:rows, rows + i, first[i] : first[i + 1]], np.vstack([each.money, each.share, each.counts]))
             for i, each in enumerate(levels)
         ]
+
+
+def _best(factors: np.ndarray, table: np.ndarray, known: np.ndarray | None) -> np.ndarray:
+    """A sale's score at its best level, or at the ``known`` ones. One row of factors may serve very many of those."""
+    if known is None:
+        return (factors @ table).max(axis=1)
+    return (factors[0] @ table)[known] if len(factors) == 1 else np.vecdot(factors, table.T[known])
 
 
 def _means(group: np.ndarray, caps: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:

@@ -24,7 +24,7 @@ from pricegrid.results.tables.sentences import IN_THE_BAND
 
 Solve = Callable[[Reduced, Options, Show | None], Result]
 
-FIRST_SHARE = 0.5  # of a time limit, for the side without trades. It goes on if the other leaves any time.
+FIRST_SHARE = 0.8  # of a time limit, for the side without trades. It starts again if the other leaves any time.
 
 
 def over_band(reduced: Reduced, steady: Steady, options: Options, solve: Solve, progress: Show | None) -> Result:

@@ -16,7 +16,8 @@ from pricegrid.exact.bounds.relaxation import Relaxation
 from pricegrid.exact.bounds.secants import Secants
 from pricegrid.exact.bounds.totals import Totals
 from pricegrid.exact.reduced.lots import WHOLE
-from pricegrid.exact.search.leaves import valued
+from pricegrid.exact.reduced.outcome import worst_scenarios
+from pricegrid.exact.search.leaves import outcome_at, valued
 from pricegrid.exact.search.state import State
 
 # For speed only.
@@ -48,7 +49,8 @@ class Node:
 
 def branch_on_totals(state: State, relaxation: Relaxation, top: float, most: int) -> tuple[State, float] | None:
     """The state after at ``most`` so many nodes, and a bound on the region. None if the method does not suit it."""
-    if not (relaxation.is_discrete and (totals := Totals.of(_near_value_at_risk(relaxation))).are_whole):
+    totals = Totals.of(relaxation.dense if np.any(state.violated) else _near_value_at_risk(relaxation))
+    if not (relaxation.is_discrete and totals.are_whole):
         return None
     secants = Secants(totals, totals.dense.root @ relaxation.amounts(relaxation.start))
     if (root := _root(secants, relaxation.prices(relaxation.start), top, state.to_prune)) is None:
@@ -107,7 +109,10 @@ def _branched(state: State, secants: Secants, node: Node) -> tuple[State, list[N
         return state, [node], -np.inf
     if (distance := abs(at - at.round())).max() < WHOLE:
         price = np.array([each.price[level] for each, level in zip(dense.levels, node.choices[best], strict=True)])
-        state, _ = valued(state, price, totals.fixed + dense.lots @ vertex.counts.round())
+        state, objective = valued(state, price, amounts := totals.fixed + dense.lots @ vertex.counts.round())
+        if len(dense.caps) and bounds[best] - objective > state.tolerance:  # the next pass joins fewer scenarios
+            worst = worst_scenarios(outcome_at(state, price, amounts).profit, state.reduced.tail_caps)
+            state = replace(state, violated=state.violated | worst)
         return state, [node[np.arange(len(bounds)) != best]], bounds[best]
 
     k, needs = np.argmax(totals.unit**2 * distance * (1 - distance)), totals.needs(node.choices)
