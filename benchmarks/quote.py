@@ -4,7 +4,7 @@ It needs the market data of books.py, and takes about four minutes. The meters a
 """
 
 from dataclasses import replace
-from time import process_time
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
@@ -32,15 +32,15 @@ def book(floor: bool, lots: bool, steady: bool) -> pg.Case:
 
 
 def measure(floor: bool, lots: bool, steady: bool) -> list[str]:
-    """CPU seconds, which a busy machine changes little."""
+    """By the clock. CPU time would count the idle spinning of BLAS threads."""
     case, seconds = book(floor, lots, steady), []
     loads = meters(case)
     pg.quote(pg.summer_week(), np.ones(168))  # so that no time below holds an import
 
     def timed(work, *arguments):
-        started = process_time()
+        started = perf_counter()
         result = work(case, *arguments)
-        seconds.append(process_time() - started)
+        seconds.append(perf_counter() - started)
         return result
 
     plan = timed(pg.solve)

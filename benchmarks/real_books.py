@@ -1,6 +1,6 @@
 """Time a desk's books beside a hand-written model, and write their tables in docs/benchmarks.md.
 
-It needs PRICEGRID_MARKET_DATA, and takes about six minutes.
+It needs PRICEGRID_MARKET_DATA, and takes about ten minutes.
 """
 
 import tracemalloc
@@ -94,6 +94,19 @@ def growth() -> Iterator[list[str]]:
         yield [words, change(*free), change(*whole), f"{memory[0] / 1e6:.0f} to {memory[1] / 1e6:.0f} MB"]
 
 
+def gap_left(seed: int, is_steady: bool) -> float:
+    case = books.steady("lots", weekly=True, seed=seed) if is_steady else books.lots(weekly=True, seed=seed)
+    return pg.solve(case, time_limit=TIME_LIMIT).gap
+
+
+def many_products() -> Iterator[list[str]]:
+    yield ["332 products in lots", f"Gaps within {TIME_LIMIT} s", "Geometric mean"]
+    for model in ("Steady", "Plain"):
+        gaps = [alone(gap_left, seed, model == "Steady") for seed in SEEDS]
+        yield [model, ", ".join(f"{gap:.1e}" for gap in gaps), f"{geometric_mean(gaps):.1e}"]
+
+
 if __name__ == "__main__":
     publish("books", f"{markdown([*races()])}\n\n{machine('cvxpy', 'pyscipopt', 'highspy')}")
     publish("tenfold", markdown([*growth()]))
+    publish("many", markdown([*many_products()]))

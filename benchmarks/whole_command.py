@@ -1,4 +1,4 @@
-"""CPU time of ``pricegrid solve --report`` on the starter case, the whole process, beside another checkout's.
+"""The time of ``pricegrid solve --report`` on the starter case, the whole process, beside another checkout's.
 
     python benchmarks/whole_command.py OTHER_CHECKOUT [RUNS]
 
@@ -11,13 +11,14 @@ import sys
 import tempfile
 from pathlib import Path
 from statistics import median
+from time import perf_counter
 
 
-def cpu_seconds(checkout: Path, folder: Path, *words: str) -> float:
+def seconds_of(checkout: Path, folder: Path, *words: str) -> float:
     paths = os.pathsep.join(map(str, (checkout / "src", checkout)))
-    command, before = [sys.executable, "-m", "pricegrid", *words], os.times()
+    command, before = [sys.executable, "-m", "pricegrid", *words], perf_counter()
     subprocess.run(command, cwd=folder, env=os.environ | {"PYTHONPATH": paths}, check=True, stdout=subprocess.DEVNULL)
-    return sum(os.times()[2:4]) - sum(before[2:4])
+    return perf_counter() - before
 
 
 def main(other: str, runs: str = "5") -> None:
@@ -25,11 +26,11 @@ def main(other: str, runs: str = "5") -> None:
     seconds: dict[str, list[float]] = {name: [] for name in checkouts}
     with tempfile.TemporaryDirectory() as folder:
         for name, checkout in checkouts.items():
-            cpu_seconds(checkout, Path(folder), "init", name)
+            seconds_of(checkout, Path(folder), "init", name)
         for _ in range(int(runs) + 1):
             for name, checkout in checkouts.items():
                 words = "solve", f"{name}/case.toml", "--report", "plan.html"
-                seconds[name].append(cpu_seconds(checkout, Path(folder), *words))
+                seconds[name].append(seconds_of(checkout, Path(folder), *words))
     ratios = [this / other for this, other in zip(*seconds.values(), strict=True)][1:]
     print(*(f"{name}: {median(each[1:]):.2f} s" for name, each in seconds.items()), sep="\n")
     print(f"ratio: {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
