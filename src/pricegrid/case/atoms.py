@@ -77,7 +77,7 @@ class Moves:
     def sd(self) -> np.ndarray:
         return np.sqrt(self.scenarios.probability @ self.total**2)
 
-    @property
+    @cached_property
     def unit(self) -> np.ndarray:
         """(atoms,): the mean absolute deviation of the summed price."""
         return np.where(self.total.any(axis=0), self.scenarios.probability @ abs(self.total), 1)

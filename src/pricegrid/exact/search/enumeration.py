@@ -108,9 +108,13 @@ def _solved_root(state: State, reduced: Reduced, region: Region) -> tuple[Relaxa
 def _explored(state: State, relaxation: Relaxation, top: float, beam: int) -> tuple[State, float]:
     """The state with the best leaf of a region's tree, and a bound on the region that is at most ``top``."""
     products = relaxation.dense.lots.shape[1]
-    is_too_wide = products > FULL_BEAM and beam > BEAMS[products <= CORE]  # narrower beams still find the best plans
-    if is_too_wide and (found := branch_on_totals(state, relaxation, top, NODES * beam)):
+    widest = BEAMS[0] if products > CORE else BEAMS[1]  # up to this, a beam still finds the best plans
+    if products > FULL_BEAM and beam > widest and (found := branch_on_totals(state, relaxation, top, NODES * beam)):
         return found
+    return _in_lattice(state, relaxation, top, beam)
+
+
+def _in_lattice(state: State, relaxation: Relaxation, top: float, beam: int) -> tuple[State, float]:
     is_last = beam == BEAMS[-1]
     searched = relaxation if is_last else core(relaxation, CORE)
     is_whole, count = searched is relaxation, len(searched.whole)

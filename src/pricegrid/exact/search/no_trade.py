@@ -72,13 +72,15 @@ def over_band(reduced: Reduced, steady: Steady, options: Options, solve: Solve, 
             if side is moving:
                 raise
             # If this side is undecided, the other bounds it too, once that has its charge back.
-            result, slack = None, 0 if error.is_proven or still in results else charge
+            result, slack = None, 0 if error.is_proven else charge
         if result:
-            results[side], slack = _merged(result, results.get(side, result)), slack * (side is moving)
+            results[side] = _merged(result, results[side]) if side in results else result
+        if still in results:
+            slack = 0
         if share < 1 and own.seconds_left <= 0:
             turns.insert(0, (side, 1.0))
 
-    best = max(results.get(still, results[moving]), results[moving], key=lambda each: each.objective)
+    best = max((results[side] for side in (still, moving) if side in results), key=lambda each: each.objective)
     found = evaluate_plan(case, plan_of(case, best))
     bound = max(found.objective, *(each.bound + slack for each in results.values()))
     # A side with no plan on the grid may have one off it.

@@ -57,8 +57,8 @@ def rounds(state: State, show: Show | None = None) -> Iterator[Run]:
         if can_branch(state):
             yield Run(state := branch(state))
         if can_enumerate(state):
-            passes = enumerate_lots(state)
-            yield from (Run(state := each) for each in passes)
+            for after_pass in enumerate_lots(state):
+                yield Run(state := after_pass)
             if state.is_closed:
                 return
         if state.reduced.lots.any():
