@@ -61,6 +61,22 @@ def swaps(drawn: pg.Scenarios, seed: int, weekly: bool = False) -> dict[str, pg.
     }
 
 
+def caps(drawn: pg.Scenarios, lot: float) -> dict[str, pg.Product]:
+    cap = pg.Product(0, buy=5000, lot=lot, option="call", strike=300)
+    return {f"cap {quarter}": quoted(drawn, replace(cap, delivery=quarter), 0.15) for quarter in QUARTERS}
+
+
+def without_lots(case: pg.Case) -> pg.Case:
+    return replace(case, products={name: replace(each, lot=None) for name, each in case.products.items()})
+
+
+def with_floor(case: pg.Case, gap: float) -> pg.Case:
+    """A floor on CVaR that binds: halfway from that of the best plan without lots to that of the safest."""
+    free, risk = without_lots(case), case.risk
+    usual, safest = (pg.solve(replace(free, risk=replace(risk, weight=w)), gap=gap).cvar for w in (risk.weight, 1))
+    return replace(case, risk=replace(risk, min_cvar=round((usual + safest) / 2)))
+
+
 def lots(count: int = 1000, seed: int = 0, method: str = "levels", weekly: bool = False, years: int = 1) -> pg.Case:
     """Two kinked blocks, CVaR, and 34 products in lots. Each further year adds its quarters and itself."""
     drawn = scenarios(count, seed, method, 365 * years)
@@ -71,10 +87,7 @@ def lots(count: int = 1000, seed: int = 0, method: str = "levels", weekly: bool 
 def full(count: int = 1000, seed: int = 0, method: str = "levels", steady: bool = False) -> pg.Case:
     """The same with held trades, a cap for each quarter, costs, a flat tariff, and a floor on CVaR that binds."""
     drawn, tail = scenarios(count, seed, method), replace(TAIL, steady=steady)
-    level, products = drawn.spot.mean(), swaps(drawn, seed)
-    for quarter in QUARTERS:
-        cap = pg.Product(0, buy=5000, lot=LOT, delivery=quarter, option="call", strike=300)
-        products[f"cap {quarter}"] = quoted(drawn, cap, 0.15)
+    level, products = drawn.spot.mean(), swaps(drawn, seed) | caps(drawn, LOT)
     held = {
         "year": pg.Held(round(1.05 * level), 1500, delivery=YEAR),
         "summer": pg.Held(round(1.5 * level), 500, delivery=QUARTERS[0], blocks="peak"),
@@ -82,9 +95,7 @@ def full(count: int = 1000, seed: int = 0, method: str = "levels", steady: bool 
     }
     blocks = dict.fromkeys(BLOCKS, pg.Block(cost=0.1 * round(level), losses=0.05))
     case = pg.Case(drawn, blocks, tail, products, held=held, tariffs={"flat": pg.Tariff(**kinked(level, 1.2))})
-    continuous = replace(case, products={name: replace(each, lot=None) for name, each in products.items()})
-    usual, safest = (pg.solve(replace(continuous, risk=replace(tail, weight=w)), gap=1e-4).cvar for w in (0.5, 1))
-    return replace(case, risk=replace(tail, min_cvar=round((usual + safest) / 2)))
+    return with_floor(case, gap=1e-4)
 
 
 def both_ways(count: int = 500, seed: int = 0) -> pg.Case:

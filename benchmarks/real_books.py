@@ -5,7 +5,6 @@ It needs PRICEGRID_MARKET_DATA, and takes about ten minutes.
 
 import tracemalloc
 from collections.abc import Iterator
-from dataclasses import replace
 from statistics import geometric_mean
 from typing import NamedTuple
 
@@ -75,7 +74,7 @@ def races() -> Iterator[list[str]]:
 def cost(name: str, options: dict) -> tuple[Timing, Timing, int]:
     """The results without lots and in lots, and the most that the first allocates in Python and NumPy."""
     case = books.steady(name, **options)
-    free = replace(case, products={key: replace(each, lot=None) for key, each in case.products.items()})
+    free = books.without_lots(case)
     results = [timing(pg.solve(each, time_limit=TIME_LIMIT)) for each in (free, case)]
     tracemalloc.start()
     pg.solve(free, time_limit=TIME_LIMIT)

@@ -28,9 +28,7 @@ def book(seed: int) -> pg.Case:
         product = books.quoted(drawn, product, 0.002) if is_fair else product
         selling = {"sell": 2000, "bid": round(product.price * (0.99 if is_fair else 0.95), 2)} if sells else {}
         products[name] = replace(product, lot=int(rng.choice(lots)), **selling)
-    for quarter in books.QUARTERS * int(has_caps):
-        cap = pg.Product(0, buy=5000, lot=lots[0], delivery=quarter, option="call", strike=300)
-        products[f"cap {quarter}"] = books.quoted(drawn, cap, 0.15)
+    products |= books.caps(drawn, lots[0]) if has_caps else {}
     risk = pg.Risk(
         "cvar",
         weight=rng.choice([0.2, 0.5, 0.5, 0.8]),
@@ -42,11 +40,7 @@ def book(seed: int) -> pg.Case:
     )
     held = {"year": pg.Held(70, rng.choice([1500, 4500]), delivery=books.YEAR)} if has_held else {}
     case = replace(case, products=products, held=held, risk=risk)
-    if not has_floor:
-        return case
-    free = replace(case, products={name: replace(each, lot=None) for name, each in products.items()})
-    usual, safest = (pg.solve(replace(free, risk=replace(risk, weight=w)), gap=1e-3).cvar for w in (risk.weight, 1))
-    return replace(case, risk=replace(risk, min_cvar=round((usual + safest) / 2)))
+    return books.with_floor(case, gap=1e-3) if has_floor else case
 
 
 def measure(seed: int) -> tuple[bool, bool, float, float]:
