@@ -11,7 +11,7 @@ import pytest
 import pricegrid as pg
 from lot_books import desk_book, tied_book
 from pricegrid.exact.bounds.dense import Dense, Multipliers, is_dense
-from pricegrid.exact.bounds.interior_point import Floor, Programs
+from pricegrid.exact.bounds.interior_point import Floor, Points, Programs
 from pricegrid.exact.bounds.relaxation import Relaxation
 from pricegrid.exact.bounds.tightening import narrowed
 from pricegrid.exact.master.cells import point
@@ -155,6 +155,16 @@ def test_the_interior_point_method_finds_clarabels_optimum(seed):
     constraints = [offset + rows @ v + np.eye(14, 6) @ u >= 0, spare >= floor.use @ u]
     cp.Problem(cp.Maximize(ours.gain @ v - cp.quad_form(v, ours.curvature) / 2 - ours.cost @ u), constraints).solve()
     assert at.v[0] == pytest.approx(v.value, abs=1e-3)
+
+
+def test_a_point_that_breaks_a_limit_or_the_floor_by_a_hair_is_not_feasible():
+    """The limit is v₀ ≥ 0. The floor is 1 − v₁²/2 ≥ 2·u, where u is the shortfall of v₁ below 0."""
+    floor = Floor(1, np.zeros(2), np.diag([0, 1.0]), np.array([2.0]))
+    programs = Programs(np.zeros(2), np.eye(2), np.eye(2)[::-1], np.zeros(2), np.ones(1), floor)
+    inside = np.array([[1e-9, 0], [1, 2**0.5 - 1e-9], [1, 2 - 6**0.5 + 1e-9]])
+    outside = inside + np.array([[-2e-9, 0], [0, 2e-9], [0, -2e-9]])
+    at = Points.starting(np.r_[inside, outside], np.ones((6, 4)), np.ones((6, 4)))
+    assert programs.is_feasible(at).tolist() == [True] * 3 + [False] * 3
 
 
 def test_the_reduction_finds_a_hidden_orthogonal_basis():
